@@ -1,0 +1,1 @@
+"""Point observations in, raster maps out."""

@@ -1,0 +1,1 @@
+"""Covariance models, their text form, the empirical variogram and model fitting."""

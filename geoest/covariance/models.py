@@ -1,0 +1,315 @@
+"""Covariance models: immutable structures that add up with `+`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import FrozenInstanceError
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from geoest._types import Floats
+from geoest.errors import InputError, check_number
+
+MOST_STRUCTURES = 32
+_SMALLEST, _LARGEST = 1e-100, 1e100  # their squares and products stay within float64
+
+
+class Model:
+    """A sum of covariance structures, such as ``Nugget(0.05) + Spherical(sill=0.59, range=900)``.
+
+    ``str(model)`` is the text that `parse_model` and ``--model`` read.
+    """
+
+    _parts: tuple["Structure", ...]
+
+    def __init__(self, *structures: "Structure") -> None:
+        if not 1 <= len(structures) <= MOST_STRUCTURES:
+            raise InputError(f"A model has from 1 to {MOST_STRUCTURES} structures, not {len(structures)}.")
+        vars(self)["_parts"] = structures
+
+    @property
+    def structures(self) -> tuple["Structure", ...]:
+        """The terms of the sum, in order."""
+        return self._parts
+
+    @property
+    def nugget(self) -> float:
+        """The sill of the nugget, or 0."""
+        return sum((part.sill for part in self.structures if isinstance(part, Nugget)), 0.0)
+
+    @property
+    def sill(self) -> float:
+        """The variance: the sum of the partial sills, nugget included. Infinite with a `Power`."""
+        return sum(part.sill for part in self.structures)
+
+    def variogram(self, distance: Any, *, azimuth: float | None = None) -> Floats:
+        """The semivariance at each distance along `azimuth`; by default along each structure's major axis."""
+        distance = np.abs(np.asarray(distance, dtype=np.float64))
+        return np.sum([part._variogram(distance, azimuth) for part in self.structures], axis=0)  # type: ignore[no-any-return]
+
+    def __add__(self, other: "Model") -> "Model":
+        if not isinstance(other, Model):
+            return NotImplemented
+        return Model(*self.structures, *other.structures)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+    def __repr__(self) -> str:
+        return " + ".join(part._text() for part in self.structures)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError("Models are immutable: make a new one.")
+
+
+class Structure(Model):
+    """One term of a model: ``sill * correlation(h / scale)``, with its own anisotropy.
+
+    A family supplies `_correlation`, and `_range_per_scale` where its range is not its scale.
+
+    Parameters
+    ----------
+    sill
+        The partial sill.
+    range, scale
+        Give one: the practical range, or the scale in the family's formula (gstat's range parameter).
+    ratio
+        The minor range over the major one.
+    azimuth
+        The direction of the major axis, in degrees clockwise from north.
+    """
+
+    _range_per_scale: ClassVar[float] = 1.0
+    _given: dict[str, float]
+
+    def __init__(
+        self,
+        sill: float = 1.0,
+        *,
+        range: float | None = None,
+        scale: float | None = None,
+        ratio: float = 1.0,
+        azimuth: float = 0.0,
+    ) -> None:
+        name = type(self).__name__
+        if (range is None) == (scale is None):
+            raise InputError(f"{name} needs either range= (practical) or scale= (gstat's range), not both.")
+        key, length = ("range", range) if scale is None else ("scale", scale)
+        check_number(f"The {key} of {name}", length, above=0)
+        length = check_number(f"The {key} of {name}", length, least=_SMALLEST, most=_LARGEST)
+        self._keep(sill=self._amount("sill", sill), **{key: length}, **self._anisotropy(ratio, azimuth))
+
+    @property
+    def structures(self) -> tuple["Structure", ...]:
+        return (self,)
+
+    @property
+    def sill(self) -> float:
+        """The partial sill."""
+        return self._given["sill"]
+
+    @property
+    def scale(self) -> float:
+        """The length in the family's formula, along the major axis."""
+        return self._given.get("scale") or self._given["range"] / self._stretch()
+
+    @property
+    def range(self) -> float:
+        """The practical range, along the major axis."""
+        return self._given.get("range") or self._given["scale"] * self._stretch()
+
+    @property
+    def ratio(self) -> float:
+        """The minor range over the major one."""
+        return self._given.get("ratio", 1.0)
+
+    @property
+    def azimuth(self) -> float:
+        """The direction of the major axis, in degrees clockwise from north."""
+        return self._given.get("azimuth", 0.0)
+
+    def _correlation(self, lag: Floats) -> Floats:
+        """The correlation at distances in units of `scale`."""
+        raise NotImplementedError
+
+    def _stretch(self) -> float:
+        return self._range_per_scale
+
+    def _variogram(self, distance: Floats, azimuth: float | None) -> Floats:
+        return self.sill * (1 - self._correlation(self._reduced(distance, azimuth)))
+
+    def _reduced(self, distance: Floats, azimuth: float | None) -> Floats:
+        turn = 0.0 if azimuth is None else math.radians(azimuth - self.azimuth)
+        return distance * math.hypot(math.cos(turn), math.sin(turn) / self.ratio) / self.scale
+
+    def _replace(self, **changes: float) -> Self:
+        """A copy with other parameters. A new range or scale takes the place of either."""
+        lengths = {"range", "scale"} if {"range", "scale"} & changes.keys() else set()
+        return type(self)(**{key: value for key, value in self._given.items() if key not in lengths} | changes)
+
+    def _keep(self, **parameters: float) -> None:
+        vars(self)["_given"] = vars(self).get("_given", {}) | parameters
+
+    def _amount(self, key: str, value: float) -> float:
+        return check_number(f"The {key} of {type(self).__name__}", value, least=0, most=_LARGEST) + 0.0
+
+    def _anisotropy(self, ratio: float, azimuth: float) -> dict[str, float]:
+        ratio = check_number("The ratio (minor range over major range)", ratio, least=1e-6, most=1)
+        azimuth = check_number("The azimuth", azimuth) + 0.0
+        return {"ratio": ratio, "azimuth": azimuth} if ratio != 1 or azimuth != 0 else {}
+
+    def _text(self) -> str:
+        arguments = (f"{key}={repr(value).removesuffix('.0')}" for key, value in self._given.items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
+
+
+class Nugget(Structure):
+    """Variation at distances too short to resolve: correlation 1 at h = 0, and 0 elsewhere."""
+
+    def __init__(self, sill: float = 1.0) -> None:
+        self._keep(sill=self._amount("sill", sill))
+
+    @property
+    def scale(self) -> float:
+        return 0.0
+
+    @property
+    def range(self) -> float:
+        return 0.0
+
+    def _variogram(self, distance: Floats, azimuth: float | None) -> Floats:
+        return np.where(distance > 0, self.sill, 0.0)
+
+
+class Spherical(Structure):
+    """Correlation ``1 - 1.5 h/scale + 0.5 (h/scale)^3`` below `scale`, then 0. The range is `scale`."""
+
+    def _correlation(self, lag: Floats) -> Floats:
+        lag = np.minimum(lag, 1.0)
+        return 1 - lag * (1.5 - 0.5 * lag**2)
+
+
+class Exponential(Structure):
+    """Correlation ``exp(-h/scale)``. The range is ``3 scale``."""
+
+    _range_per_scale = 3.0
+
+    def _correlation(self, lag: Floats) -> Floats:
+        return np.exp(-lag)
+
+
+class Gaussian(Structure):
+    """Correlation ``exp(-(h/scale)^2)``. The range is ``sqrt(3) scale``."""
+
+    _range_per_scale = math.sqrt(3)
+
+    def _correlation(self, lag: Floats) -> Floats:
+        return np.exp(-(lag**2))
+
+
+class HoleEffect(Structure):
+    """Correlation ``sin(h/scale) / (h/scale)``. The range is `scale`."""
+
+    def _correlation(self, lag: Floats) -> Floats:
+        return np.sinc(lag / np.pi)
+
+
+class Matern(Structure):
+    """Correlation ``2^(1-v) / Gamma(v) (h/scale)^v K_v(h/scale)``, for a smoothness v up to 50.
+
+    The range is where it falls to ``exp(-3)``. A smoothness of 0.5 gives `Exponential`.
+    """
+
+    def __init__(
+        self,
+        sill: float = 1.0,
+        *,
+        range: float | None = None,
+        scale: float | None = None,
+        smoothness: float = 1.5,
+        ratio: float = 1.0,
+        azimuth: float = 0.0,
+    ) -> None:
+        super().__init__(sill, range=range, scale=scale)
+        smoothness = check_number("The smoothness of Matern", smoothness, least=0.01, most=50)
+        self._keep(smoothness=smoothness, **self._anisotropy(ratio, azimuth))
+
+    @property
+    def smoothness(self) -> float:
+        return self._given["smoothness"]
+
+    def _correlation(self, lag: Floats) -> Floats:
+        v, lag = self.smoothness, np.minimum(lag, 700.0)
+        with np.errstate(all="ignore"):
+            bessel = special.kv(v, lag)
+            value = 2 / math.gamma(v) * ((lag / 2) ** v * bessel)
+        # Where the Bessel function overflows, two terms of the series are exact.
+        return np.where(bessel < 1e290, value, 1 - lag**2 / (4 * max(v - 1, 1)))
+
+    def _stretch(self) -> float:
+        if "_root" not in vars(self):
+            low, high = 0.0, 32.0
+            for _ in range(12):
+                lags = np.linspace(low, high, 33)
+                beyond = max(1, int(np.argmax(self._correlation(lags) <= math.exp(-3))))
+                low, high = lags[beyond - 1], lags[beyond]
+            vars(self)["_root"] = float(high)
+        return float(vars(self)["_root"])
+
+
+class Power(Structure):
+    """The variogram ``slope h^exponent``. It has no sill, so it needs weights that sum to 1."""
+
+    def __init__(self, slope: float, exponent: float, *, ratio: float = 1.0, azimuth: float = 0.0) -> None:
+        exponent = check_number("The exponent of Power", exponent, above=0, below=2)
+        self._keep(slope=self._amount("slope", slope), exponent=exponent, **self._anisotropy(ratio, azimuth))
+
+    @property
+    def slope(self) -> float:
+        return self._given["slope"]
+
+    @property
+    def exponent(self) -> float:
+        return self._given["exponent"]
+
+    @property
+    def sill(self) -> float:
+        return math.inf
+
+    @property
+    def scale(self) -> float:
+        return 1.0
+
+    @property
+    def range(self) -> float:
+        return math.inf
+
+    def _correlation(self, lag: Floats) -> Floats:
+        """A generalised covariance: minus the variogram of unit slope."""
+        return -(lag**self.exponent)
+
+    def _variogram(self, distance: Floats, azimuth: float | None) -> Floats:
+        return -self.slope * self._correlation(self._reduced(distance, azimuth))
+
+
+FAMILIES: dict[str, type[Structure]] = {
+    family.__name__: family for family in (Nugget, Spherical, Exponential, Gaussian, Matern, HoleEffect, Power)
+}
+
+
+def spatial_structures(model: Model) -> Iterator[Structure]:
+    """The structures other than the nugget."""
+    return (part for part in model.structures if not isinstance(part, Nugget))
+
+
+def rounded(model: Model, digits: int = 6) -> Model:
+    """The model with its parameters cut to a few significant digits, so that its text is short and exact."""
+    parts = [
+        part._replace(**{key: float(f"{value:.{digits}g}") for key, value in part._given.items()})
+        for part in model.structures
+    ]
+    return parts[0] if len(parts) == 1 else Model(*parts)

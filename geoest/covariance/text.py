@@ -1,0 +1,63 @@
+"""The text form of a model. It is matched against a small grammar, and never evaluated."""
+
+import inspect
+import re
+
+from geoest.covariance.models import FAMILIES, Model, Structure
+from geoest.errors import InputError, listed
+
+MOST_CHARACTERS = 10_000
+_TERM = re.compile(r"\s*(\w+)\s*\(([^()]*)\)\s*(\+|\Z)")
+_ARGUMENT = re.compile(r"(?:(\w+)\s*=\s*)?([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
+_EXAMPLE = 'Write it like "Nugget(0.05) + Spherical(sill=0.59, range=900)".'
+
+
+def parse_model(text: str) -> Model:
+    """Read a model from its text, such as ``"Nugget(0.05) + Spherical(sill=0.59, range=900)"``.
+
+    ``parse_model(str(model)) == model`` for every model. Names may be in any letter case.
+    """
+    if not isinstance(text, str):
+        raise InputError(f"A model's text must be a string, not {type(text).__name__}. {_EXAMPLE}")
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"The model text has {len(text):,} characters, past {MOST_CHARACTERS:,}. {_EXAMPLE}")
+    structures, start = [], 0
+    while term := _TERM.match(text, start):
+        structures.append(_structure(term[1], term[2]))
+        if not term[3]:
+            return structures[0] if len(structures) == 1 else Model(*structures)
+        start = term.end()
+    place = repr(text[start:].strip()[:60]) if text[start:].strip() else "its end"
+    raise InputError(f"Cannot read the model at {place}. {_EXAMPLE}")
+
+
+def as_model(model: Model | str) -> Model:
+    """Accept a model or its text."""
+    return model if isinstance(model, Model) else parse_model(model)
+
+
+def _structure(name: str, arguments: str) -> Structure:
+    family = next((family for key, family in FAMILIES.items() if key.lower() == name.lower()), None)
+    if family is None:
+        raise InputError(f"Unknown structure {name[:60]!r} in the model. Choose from: {listed(FAMILIES)}.")
+    signature = inspect.signature(family)
+    positional: list[float] = []
+    named: dict[str, float] = {}
+    for argument in arguments.split(",") if arguments.strip() else []:
+        match = _ARGUMENT.fullmatch(argument.strip())
+        if match is None or (named and not match[1]) or (match[1] or "").lower() in named:
+            raise InputError(
+                f"Cannot read {argument.strip()[:60]!r} in {family.__name__}(...): each parameter is "
+                f"name=number, once, with a decimal point. {_EXAMPLE}"
+            )
+        if match[1]:
+            named[match[1].lower()] = float(match[2])
+        else:
+            positional.append(float(match[2]))
+    try:
+        signature.bind(*positional, **named)
+    except TypeError as error:
+        raise InputError(
+            f"{family.__name__}(...) in the model: {error}. It takes {listed(signature.parameters)}. {_EXAMPLE}"
+        ) from None
+    return family(*positional, **named)

@@ -1,0 +1,1 @@
+"""Cross-validation, and what explains the weights behind a map."""

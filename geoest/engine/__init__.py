@@ -1,0 +1,1 @@
+"""Arrays only: neighbour search, compiled kernels, solves and tile scheduling."""

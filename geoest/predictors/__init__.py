@@ -1,0 +1,1 @@
+"""Weight rules, and the fitting and prediction that they share."""

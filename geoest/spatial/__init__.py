@@ -1,0 +1,1 @@
+"""Grids, observations, coordinate systems and distances."""

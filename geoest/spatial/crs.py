@@ -1,0 +1,152 @@
+"""Coordinate systems, and the Cartesian positions in which distances are measured."""
+
+import functools
+import math
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError, ProjError
+
+from geoest._types import Floats
+from geoest.errors import InputError, counted
+
+
+def as_crs(crs: object) -> CRS | None:
+    """Parse anything that names a CRS. The "undefined" placeholders of GeoPackage count as none."""
+    if crs is None:
+        return None
+    try:
+        parsed = CRS.from_user_input(crs)
+    except CRSError:
+        raise InputError(f"{crs!r} is not a known CRS. Give a code such as EPSG:4326, or WKT.") from None
+    return None if parsed.name.lower().startswith("undefined") else parsed
+
+
+def is_geographic(crs: CRS | None) -> bool:
+    return crs is not None and crs.is_geographic
+
+
+def same_crs(first: CRS | None, second: CRS | None) -> bool:
+    """Whether coordinates need no conversion. A missing CRS is taken to be the other one."""
+    return first is None or second is None or first.equals(second, ignore_axis_order=True)
+
+
+def crs_name(crs: CRS | None) -> str:
+    """A short name for summaries."""
+    if crs is None:
+        return "no CRS"
+    authority = crs.to_authority()
+    return ":".join(authority) if authority else crs.name
+
+
+def unit_name(crs: CRS | None) -> str:
+    """The unit of the coordinates, such as "metre" or "degree"."""
+    return crs.axis_info[0].unit_name if crs is not None and crs.axis_info else "unit"
+
+
+def full_turn(crs: CRS) -> float:
+    """A whole circle in the angular unit of a geographic CRS: 360, or 400 for grads."""
+    return round(2 * math.pi / crs.axis_info[0].unit_conversion_factor, 9)
+
+
+@functools.lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def reproject(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
+    """Convert (n, 2) coordinates. A place that the target CRS cannot show becomes NaN."""
+    if source is None or target is None or same_crs(source, target):
+        return xy
+    try:
+        moved = np.column_stack(_transformer(source.srs, target.srs).transform(xy[:, 0], xy[:, 1]))
+    except ProjError:
+        raise InputError(
+            f"There is no conversion from {crs_name(source)} to {crs_name(target)}. "
+            "Give every input a CRS that is tied to the Earth."
+        ) from None
+    moved[~np.isfinite(moved).all(axis=1)] = np.nan
+    return moved
+
+
+def check_angles(xy: Floats, crs: CRS | None) -> None:
+    """Refuse longitudes and latitudes that are not on the Earth, naming the likely cause."""
+    if crs is None or not crs.is_geographic:
+        return
+    turn = full_turn(crs)
+    size = np.abs(xy)
+    outside = (size[:, 0] > turn * (1 + 1e-12)) | (size[:, 1] > turn / 4 * (1 + 1e-12))
+    if not outside.any():
+        return
+    swapped = np.nanmax(size[:, 0]) <= turn / 4 and np.nanmax(size[:, 1]) <= turn
+    cause = (
+        "Latitude and longitude look swapped: x must be the longitude (--x and --y name the columns)."
+        if swapped
+        else "They look like projected coordinates: give their real CRS with --crs (crs= in Python)."
+    )
+    x, y = xy[outside][0]
+    raise InputError(
+        f"{crs_name(crs)} is in degrees, but that puts {counted(int(outside.sum()), 'point')} off the "
+        f"globe, such as longitude {x:,.10g}, latitude {y:,.10g}. {cause}"
+    )
+
+
+def looks_like_degrees(xy: Floats) -> bool:
+    """Whether coordinates without a CRS would all be valid longitudes and latitudes."""
+    low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+    return bool(low[0] >= -180 and high[0] <= 360 and low[1] >= -90 and high[1] <= 90)
+
+
+def wrap_longitudes(xy: Floats, crs: CRS | None, centre: float) -> Floats:
+    """Shift longitudes by whole turns to within half a turn of `centre`."""
+    if crs is None or not crs.is_geographic:
+        return xy
+    turn = full_turn(crs)
+    return np.column_stack([xy[:, 0] - turn * np.floor((xy[:, 0] - centre) / turn + 0.5), xy[:, 1]])
+
+
+def compact_longitudes(xy: Floats, crs: CRS | None) -> Floats:
+    """Rewrite longitudes so that a region on the date line or the prime meridian is one interval."""
+    if crs is None or not crs.is_geographic:
+        return xy
+    turn = full_turn(crs)
+    east = np.sort(wrap_longitudes(xy, crs, 0)[:, 0])
+    gaps = np.diff(east, prepend=east[-1] - turn)
+    widest = int(gaps.argmax())
+    if gaps[widest] < turn / 4:  # the points circle the globe
+        return wrap_longitudes(xy, crs, 0)
+    if np.ptp(xy[:, 0]) <= turn - gaps[widest] + 1e-9:
+        return xy
+    return wrap_longitudes(xy, crs, east[widest] + (turn - gaps[widest]) / 2)
+
+
+def positions(xy: Floats, crs: CRS | None) -> Floats:
+    """Return (3, n) Cartesian positions, between which every distance is Euclidean.
+
+    Projected coordinates keep their unit and get a third coordinate of 0. Longitudes and latitudes
+    become metres from the Earth's centre, so that distances are chords of the ellipsoid.
+    """
+    if crs is None or not crs.is_geographic or crs.ellipsoid is None:
+        return np.stack([xy[:, 0], xy[:, 1], np.zeros(len(xy))])
+    longitude, latitude = xy.T * (2 * math.pi / full_turn(crs))
+    major = crs.ellipsoid.semi_major_metre
+    squashed = (crs.ellipsoid.semi_minor_metre / major) ** 2
+    sine = np.sin(latitude)
+    normal = major / np.sqrt(1 - (1 - squashed) * sine**2)
+    ring = normal * np.cos(latitude)
+    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), normal * squashed * sine])
+
+
+def utm_zone(xy: Floats, crs: CRS) -> CRS:
+    """The UTM zone, or polar stereographic cap, at the middle of the points."""
+    degrees = CRS.from_epsg(4326)
+    places = compact_longitudes(reproject(xy, crs, degrees), degrees)
+    longitude, latitude = (places.min(axis=0) + places.max(axis=0)) / 2
+    if not -80 <= latitude <= 84:
+        return CRS.from_epsg(32661 if latitude > 0 else 32761)
+    if np.ptp(places[:, 0]) > 30:
+        raise InputError(
+            f"The points span {np.ptp(places[:, 0]):.0f} degrees of longitude, too wide for one UTM zone. "
+            "Leave out --to-crs, or name a projection made for the region."
+        )
+    return CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6))

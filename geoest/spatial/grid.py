@@ -1,0 +1,202 @@
+"""The north-up lattice of cells on which a map is drawn."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+
+from geoest._types import Floats
+from geoest.errors import InputError, check_number
+from geoest.spatial.crs import as_crs, compact_longitudes, crs_name, full_turn, unit_name
+from geoest.spatial.places import PointsLike, locate
+from geoest.spatial.raster import raster_frame
+
+Window: TypeAlias = tuple[slice, slice]
+"""Rows and columns of a grid, with explicit starts and stops."""
+
+MOST_CELLS = 2_000_000_000
+MOST_CELLS_PER_SIDE = 1_000_000
+_SLACK = 1e-6  # of a cell: rounding error must not add a row or a column
+
+
+@dataclass(frozen=True, repr=False)
+class Grid:
+    """A north-up raster grid. Make one with `around`, `from_bounds` or `like`.
+
+    Attributes
+    ----------
+    west, north
+        The outer corner of the first cell.
+    resolution
+        Width and height of a cell, in the units of the CRS.
+    shape
+        Rows and columns.
+    crs
+        The coordinate system, or None.
+    """
+
+    west: float
+    north: float
+    resolution: tuple[float, float]
+    shape: tuple[int, int]
+    crs: CRS | None
+
+    def __post_init__(self) -> None:
+        _check_size(*self.shape, self.resolution[0], self.crs)
+
+    @classmethod
+    def from_bounds(cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None) -> Self:
+        """Cover (west, south, east, north). The cell size is kept: the extent grows east and south to fit.
+
+        Without a resolution, a round one gives a few hundred cells a side. In a geographic CRS, an
+        east that is less than west crosses the date line.
+        """
+        system = as_crs(crs)
+        west, south, east, north = _checked_bounds(bounds, system)
+        size = _cell_size(resolution, (west, south, east, north), 0, system)
+        rows, columns = (north - south) / size, (east - west) / size
+        _check_size(rows, columns, size, system)
+        shape = max(1, math.ceil(rows - _SLACK)), max(1, math.ceil(columns - _SLACK))
+        return cls(west, north, (size, size), shape, system)
+
+    @classmethod
+    def around(cls, points: PointsLike, resolution: float | None = None) -> Self:
+        """Cover the points, with cell edges on multiples of the resolution.
+
+        Without a resolution, a round one is chosen from the extent and the number of points.
+        """
+        places = locate(points)
+        if not places.located.any():
+            raise InputError("No row has coordinates, so there is nothing to lay a grid around.")
+        return cls._covering(places.xy[places.located], resolution, places.crs)
+
+    @classmethod
+    def like(cls, raster: Any) -> Self:
+        """Take the cells and CRS of a raster: a path, a DataArray or a Dataset."""
+        transform, (rows, columns), crs = raster_frame(raster)
+        west = min(transform.c, transform.c + transform.a * columns)
+        north = max(transform.f, transform.f + transform.e * rows)
+        return cls(west, north, (abs(transform.a), abs(transform.e)), (rows, columns), crs)
+
+    @classmethod
+    def _covering(cls, xy: Floats, resolution: float | None, crs: CRS | None) -> Self:
+        xy = compact_longitudes(xy, crs)
+        (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
+        return cls._snapped((west, south, east, north), resolution, len(xy), crs)
+
+    @classmethod
+    def _snapped(cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Self:
+        """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
+        west, south, east, north = bounds
+        size = _cell_size(resolution, bounds, points, crs)
+        _check_size((north - south) / size, (east - west) / size, size, crs)
+        left, bottom = math.floor(west / size + _SLACK), math.floor(south / size + _SLACK)
+        right, top = math.ceil(east / size - _SLACK), math.ceil(north / size - _SLACK)
+        edges = [edge * size for edge in (left, bottom, max(right, left + 1), max(top, bottom + 1))]
+        if crs is not None and crs.is_geographic:
+            pole = full_turn(crs) / 4
+            edges[1], edges[3] = min(max(edges[1], -pole), pole - size), min(edges[3], pole)
+        return cls.from_bounds(edges, size, crs)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        (rows, columns), (width, height) = self.shape, self.resolution
+        return self.west, self.north - rows * height, self.west + columns * width, self.north
+
+    @property
+    def transform(self) -> Affine:
+        """The map from column and row to x and y."""
+        return Affine(self.resolution[0], 0.0, self.west, 0.0, -self.resolution[1], self.north)
+
+    @property
+    def x(self) -> Floats:
+        """Cell centres, west to east."""
+        return self.west + (np.arange(self.shape[1]) + 0.5) * self.resolution[0]
+
+    @property
+    def y(self) -> Floats:
+        """Cell centres, north to south."""
+        return self.north - (np.arange(self.shape[0]) + 0.5) * self.resolution[1]
+
+    def __repr__(self) -> str:
+        return f"<Grid: {describe_grid(self)}>"
+
+
+def describe_grid(grid: Grid) -> str:
+    size = " x ".join(f"{side:g}" for side in dict.fromkeys(grid.resolution))
+    unit = {"metre": " m", "unit": ""}.get(unit_name(grid.crs), f" {unit_name(grid.crs)}")
+    return f"{grid.shape[1]:,} x {grid.shape[0]:,} cells of {size}{unit}, {crs_name(grid.crs)}"
+
+
+def windows(shape: tuple[int, int], side: int) -> Iterator[Window]:
+    """Cut a grid into square tiles, row by row."""
+    for top in range(0, shape[0], side):
+        for left in range(0, shape[1], side):
+            yield slice(top, min(top + side, shape[0])), slice(left, min(left + side, shape[1]))
+
+
+def cell_centres(grid: Grid, window: Window) -> Floats:
+    """The (n, 2) centres of a window's cells, row by row."""
+    rows, columns = window
+    centres = np.empty((rows.stop - rows.start, columns.stop - columns.start, 2))
+    centres[..., 0] = grid.west + (np.arange(columns.start, columns.stop) + 0.5) * grid.resolution[0]
+    centres[..., 1] = grid.north - (np.arange(rows.start, rows.stop)[:, None] + 0.5) * grid.resolution[1]
+    return centres.reshape(-1, 2)
+
+
+def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> tuple[float, float, float, float]:
+    if np.shape(bounds) != (4,):
+        raise InputError(f"Bounds are four numbers (west, south, east, north), not {bounds!r}.")
+    west, south, east, north = (check_number("Each bound", bound) for bound in bounds)
+    if crs is not None and crs.is_geographic:
+        turn = full_turn(crs)
+        if max(abs(south), abs(north)) > turn / 4 + 1e-9 or max(abs(west), abs(east)) > 2 * turn:
+            raise InputError(
+                f"The bounds {west:g} {south:g} {east:g} {north:g} are off the globe. Give them in the "
+                f"degrees of {crs_name(crs)}, or project the map with --to-crs."
+            )
+        east += turn * (east < west)
+    if west >= east or south >= north:
+        raise InputError(
+            f"The bounds {west:g} {south:g} {east:g} {north:g} enclose nothing. "
+            "Their order is west, south, east, north."
+        )
+    return west, south, east, north
+
+
+def _cell_size(resolution: float | None, bounds: Sequence[float], points: int, crs: CRS | None) -> float:
+    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    if resolution is None:
+        return _round_resolution(width, height, points)
+    size = check_number("The resolution", resolution, above=0)
+    if crs is not None and crs.is_geographic and (size > 45 or (size >= 5 and size > max(width, height))):
+        raise InputError(
+            f"A resolution of {size:g} means {size:g} degrees in {crs_name(crs)}. For cells of {size:g} m, "
+            f"add --to-crs utm, or give about {size / 111_320:.2g} degrees."
+        )
+    return size
+
+
+def _round_resolution(width: float, height: float, points: int) -> float:
+    """The round size that gives at least four cells a point, and from 40,000 to about 4 million cells."""
+    if max(width, height) == 0:
+        raise InputError("All the points are at one place, so they give no extent. Give bounds for the map.")
+    cells = min(max(4 * points, 40_000), 2_000_000)
+    ideal = max(math.sqrt(width * height / cells), max(width, height) / (10 * math.sqrt(cells)))
+    exponent = math.floor(math.log10(ideal))
+    step = max(step for step in (1, 2, 2.5, 5) if step * 10.0**exponent <= ideal * (1 + 1e-9))
+    return float(f"{step}e{exponent}")
+
+
+def _check_size(rows: float, columns: float, size: float, crs: CRS | None) -> None:
+    if rows * columns > MOST_CELLS or max(rows, columns) > MOST_CELLS_PER_SIDE:
+        raise InputError(
+            f"A resolution of {size:g} gives {columns:,.0f} x {rows:,.0f} cells; the limit is "
+            f"{MOST_CELLS:,} cells, and {MOST_CELLS_PER_SIDE:,} a side. The resolution is in the unit of "
+            f"the coordinates ({unit_name(crs)}): give a larger --resolution, or smaller --bounds."
+        )

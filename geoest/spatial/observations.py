@@ -1,0 +1,190 @@
+"""Clean observations: located, finite, distinct, and in an order that ignores the order of the rows."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from geoest._types import Booleans, Floats, Integers
+from geoest.errors import InputError, counted, listed, warn
+from geoest.spatial.coincident import coincidence_tolerance, group_coincident
+from geoest.spatial.columns import find_column, numeric_column
+from geoest.spatial.crs import compact_longitudes, is_geographic, looks_like_degrees, positions
+from geoest.spatial.places import Places, PointsLike, locate
+
+ValuesLike: TypeAlias = Any
+"""The name of a column of the points, or an array with one number a point."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The n distinct sites that carry a value.
+
+    Attributes
+    ----------
+    xy
+        (n, 2) map coordinates. Longitudes form one interval.
+    position
+        (3, n) Cartesian positions, for distances.
+    covariates
+        (p, n) values of the covariates.
+    noise
+        Variance of each value's known measurement error, or None.
+    labels, site
+        For each input row that was used, in input order: its label, and the site it belongs to.
+    tolerance
+        Places closer than this are one place.
+    """
+
+    name: str
+    crs: CRS | None
+    xy: Floats
+    position: Floats
+    values: Floats
+    covariates: Floats
+    noise: Floats | None
+    labels: pd.Index
+    site: Integers
+    tolerance: float
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def geographic(self) -> bool:
+        return is_geographic(self.crs)
+
+    @cached_property
+    def diameter(self) -> float:
+        """The diagonal of the box around the sites, in units of distance."""
+        return float(np.linalg.norm(np.ptp(self.position, axis=1)))
+
+    def first_rows(self) -> Integers:
+        """For each site, the position in `labels` of its first row."""
+        return np.unique(self.site, return_index=True)[1]
+
+    def subset(self, keep: Booleans) -> Self:
+        rows = keep[self.site]
+        return replace(
+            self,
+            xy=self.xy[keep],
+            position=np.ascontiguousarray(self.position[:, keep]),
+            values=self.values[keep],
+            covariates=self.covariates[:, keep],
+            noise=None if self.noise is None else self.noise[keep],
+            labels=self.labels[rows],
+            site=(np.cumsum(keep) - 1)[self.site[rows]],
+        )
+
+    def sample(self, count: int, seed: int = 0) -> Self:
+        """At most `count` sites, drawn at random."""
+        if len(self) <= count:
+            return self
+        keep = np.zeros(len(self), dtype=bool)
+        keep[np.random.default_rng(seed).choice(len(self), count, replace=False)] = True
+        return self.subset(keep)
+
+
+def observe(
+    points: PointsLike,
+    values: ValuesLike,
+    covariates: dict[str, Floats] | None = None,
+    noise: Floats | None = None,
+) -> Observations:
+    """Drop the rows that cannot be used and average coincident ones, with a warning that counts them.
+
+    `covariates` and `noise` hold one number for each row of `points`.
+    """
+    places = locate(points)
+    name, numbers = read_values(points, values, places.labels)
+    covariates = covariates or {}
+    usable = _usable_rows(places, name, numbers, covariates, noise)
+    rows = slice(None) if usable.all() else usable
+    xy = compact_longitudes(places.xy[rows], places.crs)
+    if places.crs is None and isinstance(points, pd.DataFrame) and looks_like_degrees(xy):
+        warn(
+            "The points have no CRS and could be degrees; they are treated as a plane. If they are "
+            "longitude and latitude, say so with --crs EPSG:4326 (crs= in Python)."
+        )
+    position = positions(xy, places.crs)
+    tolerance = coincidence_tolerance(position)
+    site, first = group_coincident(position, tolerance)
+    copies = np.bincount(site)
+    if len(first) < len(site):
+        warn(
+            f"Merged {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
+            f"{counted(int((copies > 1).sum()), 'site')}, averaging their values."
+        )
+
+    def averaged(column: Floats) -> Floats:
+        if len(first) == len(site):
+            return column[rows][first]
+        lowest = np.full(len(first), np.inf)  # as the origin, it keeps the mean of equal values exact
+        np.minimum.at(lowest, site, column[rows])
+        return lowest + np.bincount(site, column[rows] - lowest[site]) / copies
+
+    return Observations(
+        name=name,
+        crs=places.crs,
+        xy=xy.take(first, axis=0),
+        position=position.take(first, axis=1),
+        values=averaged(numbers),
+        covariates=np.array([averaged(column) for column in covariates.values()]).reshape(-1, len(first)),
+        noise=None if noise is None else averaged(noise) / copies,
+        labels=places.labels[rows],
+        site=site,
+        tolerance=tolerance,
+    )
+
+
+def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tuple[str, Floats]:
+    """Return the name and the numbers of a column or an array, one for each point."""
+    if isinstance(values, str):
+        if not isinstance(points, pd.DataFrame):
+            raise InputError(f"The points are bare coordinates, with no column {values!r}. Pass its values.")
+        return str(find_column(points, values)), numeric_column(points, values)
+    if np.shape(values) != (len(labels),):
+        raise InputError(
+            f"There are {counted(len(labels), 'point')}, but the values have shape {np.shape(values)}. "
+            "Give one value a point."
+        )
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    if not isinstance(values, pd.Series):
+        values = pd.Series(values, index=labels)
+    elif isinstance(points, pd.DataFrame | pd.Series) and not values.index.equals(labels):
+        if not (values.index.is_unique and labels.isin(values.index).all()):
+            raise InputError(
+                "The values are a Series with other row labels than the points. Give it the same index, "
+                "or pass values.to_numpy() to match by position."
+            )
+        values = values.loc[labels]
+    name = "value" if values.name is None else str(values.name)
+    return name, numeric_column(values.to_frame(name), name)
+
+
+def _usable_rows(
+    places: Places, name: str, values: Floats, covariates: dict[str, Floats], noise: Floats | None
+) -> Booleans:
+    faults = {
+        "no geometry": ~places.located,
+        f"no value of {name!r}": np.isnan(values),
+        f"an infinite value of {name!r}": np.isinf(values),
+        **{f"no value of the covariate {key!r}": ~np.isfinite(each) for key, each in covariates.items()},
+        **({} if noise is None else {"no measurement error": ~np.isfinite(noise)}),
+    }
+    usable = np.ones(len(values), dtype=bool)
+    reasons = []
+    for reason, faulty in faults.items():
+        if count := int((faulty & usable).sum()):
+            reasons.append(f"{count:,} with {reason}")
+            usable &= ~faulty
+    if not usable.any():
+        found = f"there are {listed(reasons)}" if reasons else "the table is empty"
+        raise InputError(f"No row can be used: {found}. Each row needs a place and a number.")
+    if reasons:
+        warn(f"Dropped {int((~usable).sum()):,} of {counted(len(usable), 'row')}: {listed(reasons)}.")
+    return usable

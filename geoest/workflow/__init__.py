@@ -1,0 +1,1 @@
+"""Whole jobs, from a file of points to a map."""
