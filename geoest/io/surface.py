@@ -3,16 +3,20 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from pyproj import CRS
 
+from geoest._types import Floats
 from geoest.spatial.crs import unit_name
-from geoest.spatial.grid import Grid
+from geoest.spatial.grid import Grid, Window
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Tile: TypeAlias = tuple[Window, Mapping[str, Floats]]
+"""A window of the grid, and the values of each variable in it."""
 
 GRID_MAPPING = "spatial_ref"
 """The scalar coordinate that carries the CRS and the transform, under the name that rioxarray gives it."""

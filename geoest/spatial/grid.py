@@ -13,7 +13,7 @@ from geoest._types import Floats
 from geoest.errors import InputError, check_number
 from geoest.spatial.crs import as_crs, compact_longitudes, crs_name, full_turn, unit_name
 from geoest.spatial.places import PointsLike, locate
-from geoest.spatial.raster import raster_frame
+from geoest.spatial.raster import Frame, raster_frame
 
 Window: TypeAlias = tuple[slice, slice]
 """Rows and columns of a grid, with explicit starts and stops."""
@@ -49,7 +49,9 @@ class Grid:
         _check_size(*self.shape, self.resolution[0], self.crs)
 
     @classmethod
-    def from_bounds(cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None) -> Self:
+    def from_bounds(
+        cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None
+    ) -> Self:
         """Cover (west, south, east, north). The cell size is kept: the extent grows east and south to fit.
 
         Without a resolution, a round one gives a few hundred cells a side. In a geographic CRS, an
@@ -77,7 +79,11 @@ class Grid:
     @classmethod
     def like(cls, raster: Any) -> Self:
         """Take the cells and CRS of a raster: a path, a DataArray or a Dataset."""
-        transform, (rows, columns), crs = raster_frame(raster)
+        return cls._of_frame(raster_frame(raster))
+
+    @classmethod
+    def _of_frame(cls, frame: Frame) -> Self:
+        transform, (rows, columns), crs = frame
         west = min(transform.c, transform.c + transform.a * columns)
         north = max(transform.f, transform.f + transform.e * rows)
         return cls(west, north, (abs(transform.a), abs(transform.e)), (rows, columns), crs)
@@ -89,7 +95,9 @@ class Grid:
         return cls._snapped((west, south, east, north), resolution, len(xy), crs)
 
     @classmethod
-    def _snapped(cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Self:
+    def _snapped(
+        cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None
+    ) -> Self:
         """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
         west, south, east, north = bounds
         size = _cell_size(resolution, bounds, points, crs)
