@@ -1,0 +1,158 @@
+"""The empirical variogram."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geoest.engine.pairs import Cone, sum_pairs
+from geoest.errors import InputError, check_choice, check_integer, check_number, counted, warn
+from geoest.spatial.crs import unit_name
+from geoest.spatial.observations import Observations, ValuesLike, observe
+from geoest.spatial.places import PointsLike
+
+ESTIMATORS = ("classical", "cressie")
+MOST_POINTS = 100_000
+MOST_CLASSES = 10_000
+_DEFAULT_CLASSES = 15
+_DEFAULT_SHARE_OF_DIAGONAL = 0.33333  # gstat's third, to its five digits
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variogram:
+    """An empirical variogram.
+
+    Attributes
+    ----------
+    table
+        A row for each distance class that holds a pair: ``lag`` (their mean distance), ``gamma`` (their
+        semivariance) and ``pairs`` (their number), and ``azimuth`` if the variogram is directional.
+    name
+        The name of the variable.
+    unit
+        The unit of `cutoff`, `width` and the lags; "unit" for points without a CRS.
+    points
+        The number of sites that were paired.
+    """
+
+    table: pd.DataFrame
+    name: str
+    estimator: str
+    cutoff: float
+    width: float
+    unit: str
+    points: int
+
+    def __repr__(self) -> str:
+        pairs, lags = counted(int(self.table["pairs"].sum()), "pair"), counted(len(self.table), "lag")
+        return f"<Variogram of {self.name}: {self.estimator}, {pairs} at {lags} up to {self.cutoff:g}>"
+
+
+def variogram(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    cutoff: float | None = None,
+    width: float | None = None,
+    estimator: str = "classical",
+    azimuth: float | Sequence[float] | None = None,
+    tolerance: float = 22.5,
+    seed: int = 0,
+) -> Variogram:
+    """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
+
+    Parameters
+    ----------
+    points, values
+        A GeoDataFrame or an (n, 2) array, and a column name or an array.
+    cutoff, width
+        The longest distance, and the width of a class. As in gstat, they default to a third of the diagonal
+        of the points' bounding box, and to a fifteenth of the cutoff. In a geographic CRS both are metres.
+    estimator
+        For N pairs with differences d: "classical" is ``mean(d^2) / 2``, and "cressie" is Cressie and
+        Hawkins' ``mean(sqrt|d|)^4 / (2 (0.457 + 0.494 / N))``, which outliers disturb less.
+    azimuth, tolerance
+        One direction or several, in degrees clockwise from north, and how many degrees a pair may lie to
+        either side. By default every pair counts.
+    seed
+        Beyond 100,000 points, that many are drawn at random with this seed.
+    """
+    observations = observe(points, values)
+    result = empirical_variogram(
+        observations,
+        cutoff=cutoff,
+        width=width,
+        estimator=estimator,
+        azimuth=azimuth,
+        tolerance=tolerance,
+        seed=seed,
+    )
+    if result.table.empty:
+        remedy = "a longer cutoff" if azimuth is None else "a longer cutoff or a wider tolerance"
+        raise InputError(f"No pair of points lies within the cutoff of {result.cutoff:g}. Give {remedy}.")
+    if result.points < len(observations):
+        warn(f"The variogram uses {result.points:,} of the {len(observations):,} points, drawn at random.")
+    return result
+
+
+def empirical_variogram(
+    observations: Observations,
+    *,
+    cutoff: float | None = None,
+    width: float | None = None,
+    estimator: str = "classical",
+    azimuth: float | Sequence[float] | None = None,
+    tolerance: float = 22.5,
+    seed: int = 0,
+) -> Variogram:
+    """`variogram` for clean observations. It never warns, and its table may be empty."""
+    if len(observations) < 2:
+        raise InputError("A variogram needs values at two or more places, but there is only one place.")
+    check_choice("estimator", estimator, ESTIMATORS)
+    cutoff, width = _classes(cutoff, width, observations.diameter)
+    sample = observations.sample(MOST_POINTS, check_integer("The seed", seed, least=0))
+    if azimuth is None:
+        table = _table(sample, cutoff, width, estimator, Cone())
+    else:
+        tables = [
+            _table(sample, cutoff, width, estimator, cone).assign(azimuth=cone.azimuth)
+            for cone in _cones(azimuth, tolerance, observations.geographic)
+        ]
+        table = pd.concat(tables, ignore_index=True)
+    unit = "metre" if observations.geographic else unit_name(observations.crs)
+    return Variogram(table, observations.name, estimator, cutoff, width, unit, len(sample))
+
+
+def _classes(cutoff: float | None, width: float | None, diameter: float) -> tuple[float, float]:
+    if cutoff is None:
+        cutoff = _DEFAULT_SHARE_OF_DIAGONAL * diameter
+    cutoff = check_number("The cutoff", cutoff, above=0)
+    width = check_number("The width", cutoff / _DEFAULT_CLASSES if width is None else width, above=0)
+    if cutoff > MOST_CLASSES * width:
+        raise InputError(
+            f"A cutoff of {cutoff:g} and a width of {width:g} give more than {MOST_CLASSES:,} distance "
+            "classes. Give a larger width or a shorter cutoff."
+        )
+    return cutoff, width
+
+
+def _cones(azimuth: float | Sequence[float], tolerance: float, geographic: bool) -> list[Cone]:
+    if geographic:
+        raise InputError(
+            "A directional variogram needs a projected CRS, but the points are in degrees. "
+            "Project them with --to-crs utm (points.to_crs in Python)."
+        )
+    tolerance = check_number("The tolerance, in degrees,", tolerance, above=0, most=90)
+    azimuths = [check_number("Each azimuth", each) for each in np.array(azimuth, dtype=object).ravel()]
+    if not azimuths:
+        raise InputError("The list of azimuths is empty. Give at least one, or None for all directions.")
+    return [Cone(each, tolerance) for each in dict.fromkeys(azimuths)]
+
+
+def _table(sites: Observations, cutoff: float, width: float, estimator: str, cone: Cone) -> pd.DataFrame:
+    robust = estimator == "cressie"
+    totals = sum_pairs(sites.position, sites.values, cutoff, width, cone, roots=robust)
+    pairs, distances, terms = totals[:, totals[0] > 0]
+    mean_square = (terms / pairs) ** 4 / (0.457 + 0.494 / pairs) if robust else terms / pairs
+    return pd.DataFrame({"lag": distances / pairs, "gamma": mean_square / 2, "pairs": pairs.astype(np.int64)})
