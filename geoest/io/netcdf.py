@@ -1,6 +1,8 @@
-"""Streaming tiles into one compressed NetCDF file, which reads back like `as_dataset`."""
+"""Streaming tiles into one NetCDF file, which reads back like `as_dataset`.
 
-import itertools
+It is not compressed: the low bits of float64 are noise, so zlib would take long and save little.
+"""
+
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,19 +21,18 @@ from geoest.io.surface import (
     variable_attributes,
 )
 
+_CHUNK = 256
 _CACHE_BYTES = 16 * 2**20
 
 
 def write_netcdf(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
-    tiles = iter(tiles)
-    first = list(itertools.islice(tiles, 1))
     with _library():
         file = netCDF4.Dataset(path, "w")
     try:
         with _library():
             _define_grid(file, layout)
-            _define_variables(file, layout, _chunk_side(first))
-        for window, arrays in itertools.chain(first, tiles):
+            _define_variables(file, layout)
+        for window, arrays in tiles:
             with _library():
                 for name in layout.variables:
                     file.variables[name][window] = arrays[name]
@@ -50,12 +51,6 @@ def _library() -> Iterator[None]:
         raise OSError(str(error)) from error
 
 
-def _chunk_side(first: list[Tile]) -> int:
-    """Chunks that match the tiles are compressed once, whatever the order and the width of the map."""
-    side = max((part.stop - part.start for window, _ in first for part in window), default=512)
-    return next((size for size in (64, 128, 256) if size >= side), 512)
-
-
 def _define_grid(file: Any, layout: Layout) -> None:
     grid = layout.grid
     file.setncatts({**layout.attrs, "Conventions": "CF-1.8"})
@@ -69,12 +64,10 @@ def _define_grid(file: Any, layout: Layout) -> None:
     mapping.assignValue(0)
 
 
-def _define_variables(file: Any, layout: Layout, side: int) -> None:
-    chunks = [min(side, size) for size in layout.grid.shape]
+def _define_variables(file: Any, layout: Layout) -> None:
+    chunks = [min(_CHUNK, size) for size in layout.grid.shape]
     for name in layout.variables:
-        variable = file.createVariable(
-            name, "f8", ("y", "x"), compression="zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
-        )
+        variable = file.createVariable(name, "f8", ("y", "x"), chunksizes=chunks, fill_value=np.nan)
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
         variable.set_auto_maskandscale(False)
         variable.setncatts({**variable_attributes(layout, name), "coordinates": GRID_MAPPING})

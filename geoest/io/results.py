@@ -1,8 +1,10 @@
 """Writing a table of results as text, a spreadsheet or a vector file."""
 
 import importlib.util
+import io
 import math
 import re
+import struct
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -149,18 +151,33 @@ def _write_vector(frame: pd.DataFrame, path: Path) -> None:
         "GPKG": {"FID": _free_name("fid", frame), "GEOMETRY_NAME": _free_name("geom", frame)},
         "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # an index would reorder the rows
     }
+    # GDAL overlooks some failed writes, so where it can, it writes to memory and Python fills the file.
+    target = path if driver == "ESRI Shapefile" else io.BytesIO()
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(frame, path, driver=driver, layer_options=options.get(driver))
-        with warnings.catch_warnings(action="ignore"):
-            complete = len(pyogrio.read_dataframe(path)) == len(frame)  # a failure at close is only logged
+            pyogrio.write_dataframe(frame, target, path.stem, driver, layer_options=options.get(driver))
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise OSError(f"GDAL failed ({error})") from error
-    if not complete:
+    if isinstance(target, io.BytesIO):
+        path.write_bytes(target.getbuffer())
+    elif not _is_whole_shapefile(path, frame):
         raise OSError("the disk did not take all of the data")
     if changes := [str(remark.message) for remark in remarks or () if remark.category is RuntimeWarning]:
         warn(f"{path.name} cannot hold everything as it is: {listed(dict.fromkeys(changes), most=5)}.")
+
+
+def _is_whole_shapefile(path: Path, frame: pd.DataFrame) -> bool:
+    """Whether each part is as long as its header and the number of rows say."""
+    try:
+        shapes, index, table = (path.with_suffix(part).read_bytes() for part in (".shp", ".shx", ".dbf"))
+        (words,) = struct.unpack_from(">I", shapes, 24)
+        rows, header, row = struct.unpack_from("<IHH", table, 4)
+        texts = [path.with_suffix(part).read_bytes() for part in (".cpg", ".prj")[: 2 if frame.crs else 1]]
+    except (FileNotFoundError, struct.error):
+        return False
+    expected = 2 * words, 100 + 8 * rows, header + rows * row + 1  # the table ends with a one-byte mark
+    return rows == len(frame) and (len(shapes), len(index), len(table)) == expected and all(texts)
 
 
 _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {

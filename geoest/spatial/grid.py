@@ -63,7 +63,7 @@ class Grid:
         rows, columns = (north - south) / size, (east - west) / size
         _check_size(rows, columns, size, system)
         shape = max(1, math.ceil(rows - _SLACK)), max(1, math.ceil(columns - _SLACK))
-        return cls(west, north, (size, size), shape, system)
+        return cls(west, _on_the_globe(north, shape[0], size, system), (size, size), shape, system)
 
     @classmethod
     def around(cls, points: PointsLike, resolution: float | None = None) -> Self:
@@ -175,6 +175,16 @@ def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> tuple[float, fl
             "Their order is west, south, east, north."
         )
     return west, south, east, north
+
+
+def _on_the_globe(north: float, rows: int, size: float, crs: CRS | None) -> float:
+    """The northern edge, moved north if growing south would put a cell centre beyond the pole."""
+    if crs is None or not crs.is_geographic:
+        return north
+    pole = full_turn(crs) / 4
+    if north - (rows - 0.5) * size >= -pole:
+        return north
+    return rows * size - pole if rows * size <= 2 * pole else rows * size / 2
 
 
 def _cell_size(resolution: float | None, bounds: Sequence[float], points: int, crs: CRS | None) -> float:
