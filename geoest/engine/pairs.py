@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geoest._types import Floats, Integers
 from geoest.engine.compile import helper, kernel
@@ -97,7 +98,7 @@ def _add_rows(
     totals: Floats,
     distances: Floats,
     terms: Floats,
-    slots: Integers,
+    slots: NDArray[np.uint32],
 ) -> None:
     """Add the pairs that join the points from `start` to `stop` with every later point.
 

@@ -58,4 +58,4 @@ def _label(ax: "Axes", variogram: Variogram) -> None:
     ax.set_xlim(0, variogram.cutoff)
     ax.set_ylim(0, ax.dataLim.ymax * 1.08 if ax.dataLim.ymax > 0 else 1)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(title="Azimuth" if "azimuth" in variogram.table else None, loc="lower right", frameon=False)
+    ax.legend(title="Azimuth" if "azimuth" in variogram.table else None, frameon=False)
