@@ -1,0 +1,58 @@
+"""The public API against R gstat. reference/gstat.R made the stored answers."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import geoest as ge
+
+REFERENCE = json.loads((Path(__file__).parent / "reference" / "gstat.json").read_text())
+TARGETS = {each["id"]: np.column_stack([each["x"], each["y"]]) for each in REFERENCE["targets"]}
+TOLERANCE = 1e-8
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*neighbour:geoest.GeoestWarning")
+
+
+def cases(section):
+    return pytest.mark.parametrize("case", REFERENCE[section], ids=lambda case: case["id"])
+
+
+def predictor(case):
+    neighbours = "all" if case["neighbours"] == "all" else ge.Search(**case["neighbours"])
+    model = ge.parse_model(case["model"])
+    return getattr(ge, case["class"])(model, neighbours=neighbours, **case.get("options", {}))
+
+
+def assert_equals_gstat(actual, stored):
+    """Relative to each value, or absolute for values below 1. gstat's NA must be NaN."""
+    expected = np.array(stored, dtype=float)
+    size = np.fmax(np.abs(expected), 1)
+    assert_allclose(actual.to_numpy() / size, expected / size, rtol=0, atol=TOLERANCE)
+
+
+@cases("variogram")
+def test_variogram(case, request):
+    table = ge.variogram(request.getfixturevalue(case["data"]), case["column"], **case["options"]).table
+    assert list(table.columns) == list(case["table"])
+    for column, expected in case["table"].items():
+        assert_equals_gstat(table[column], expected)
+
+
+@cases("kriging")
+@pytest.mark.parametrize("extra", [(), ("sparsity",)], ids=["without_weights", "with_weights"])
+def test_kriging(case, extra, request):
+    fitted = predictor(case).fit(request.getfixturevalue(case["data"]), case["column"])
+    result = fitted.predict(TARGETS[case["data"]], outputs=("prediction", "variance", *extra))
+    assert_equals_gstat(result["prediction"], case["prediction"])
+    assert_equals_gstat(result["variance"], case["variance"])
+
+
+@pytest.mark.parametrize("data", TARGETS)
+def test_the_stored_minimum_leaves_some_targets_empty_and_fills_others(data):
+    case = next(
+        each for each in REFERENCE["kriging"] if each["id"] == f"{data}-ordinary-nested-radius_minimum"
+    )
+    assert 2 <= case["prediction"].count(None) <= len(case["prediction"]) - 4
