@@ -1,0 +1,84 @@
+"""Numbers as people type them: either decimal mark, thousands separators, and words for "missing"."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Booleans, Floats
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "\u2014", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan"}
+    | {"null", "<null>", "none", "missing", "nodata", "no data"}
+)
+"""In lower case. "nd" is absent on purpose: "not detected" is a low value, not an unknown one."""
+
+_PLAIN_CHARACTERS = {
+    **{0xFF01 + offset: 0x21 + offset for offset in range(94)},  # full-width forms
+    **str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   "),
+}
+_NUMERALS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d+{bare})?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?|[+-]?inf(?:inity)?",
+        re.ASCII,
+    )
+    for mark, group, bare in ((".", ",", r"|\."), (",", ".", ""))
+}
+_TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def readings(cell: object) -> dict[str, float]:
+    """The value of a cell under each decimal mark that fits it: NaN if missing, and none for other text."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(".,", float(cell)) if isinstance(cell, Real | Decimal | np.bool_) else {}
+    text = (cell if cell.isascii() else cell.translate(_PLAIN_CHARACTERS)).strip().lower()
+    if text in MISSING:
+        return dict.fromkeys(".,", math.nan)
+    fitting = (mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(text))
+    return {mark: float(text.translate(_TO_PYTHON[mark])) for mark in fitting}
+
+
+def is_number(cell: object) -> bool:
+    return any(not math.isnan(value) for value in readings(cell).values())
+
+
+def is_word(cell: object) -> bool:
+    """Whether a cell holds text that is neither a number nor a spelling of "missing"."""
+    return isinstance(cell, str) and not readings(cell)
+
+
+def is_ambiguous(cell: object) -> bool:
+    """Whether the value depends on the decimal mark, as that of 1,234 and of 1.234 does."""
+    return len(set(readings(cell).values())) == 2
+
+
+def proven_marks(cells: Iterable[object]) -> set[str]:
+    """The decimal marks that some cell needs: 12,5 proves the comma, and 1,234 proves nothing."""
+    return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+
+
+def parse_numbers(cells: pd.Series, decimal: str | None = None) -> tuple[Floats, Booleans]:
+    """Return the numbers in a column of any type, and which cells could not be read.
+
+    A cell such as 1,234 follows the other cells of its column, and failing that `decimal`. Failing
+    both, a point is a decimal point and a comma is unreadable.
+    """
+    codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+    proven = proven_marks(distinct)
+    if len(proven) == 1:
+        decimal = proven.pop()
+    elif not proven and decimal is None and not any("," in str(cell) for cell in distinct):
+        decimal = "."
+    values = [*(_value(cell, decimal) for cell in distinct), math.nan]  # the code of a missing cell is -1
+    return np.array(values, dtype=np.float64)[codes], np.array([value is None for value in values])[codes]
+
+
+def _value(cell: object, decimal: str | None) -> float | None:
+    found = readings(cell)
+    values = set(found.values())
+    return values.pop() if len(values) == 1 else found.get(decimal or "")
