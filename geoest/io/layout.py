@@ -52,7 +52,7 @@ def unnamed(index: int) -> str:
 
 def _top_of_table(rows: Rows) -> tuple[int, bool]:
     """The first row of a table with no usual coordinate names, and whether it holds names."""
-    filled = [sum(is_word(cell) or is_number(cell) for cell in row) for row in rows]
+    filled = [_filled(row) for row in rows]
     half = max(filled, default=0) / 2
     wide = [index for index, count in enumerate(filled) if count > half]
     if not wide:
@@ -64,8 +64,13 @@ def _top_of_table(rows: Rows) -> tuple[int, bool]:
     above = [index for index in wide if not numeric or index < numeric[0]]
     if not above:
         return _start_of_block(rows, numeric[0]), False
-    fullest = max(filled[index] for index in above)
-    return next(index for index in above if filled[index] + (not rows[index][0]) >= fullest), True
+    return max(above, key=filled.__getitem__), True
+
+
+def _filled(row: list[str]) -> int:
+    """The cells in use. An empty first cell counts, as R and pandas leave one above their row names."""
+    count = sum(is_word(cell) or is_number(cell) for cell in row)
+    return count + (count > 0 and not row[0])
 
 
 def _start_of_block(rows: Rows, index: int) -> int:
