@@ -1,0 +1,72 @@
+"""Time geoest beside its fastest peers, and check that their results agree.
+
+    pip install boitata pykrige
+    python -m tests.benchmarks.speed [WORKLOAD ...] [--also krigekit gstat]
+
+Kriging is timed from fit to prediction and variance, with compiled kernels cached. Only ratios within one
+run mean much. PyKrige needs about 4 GiB for the global workload. The exit code is 1 if results differ.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+
+from tests.benchmarks.harness import markdown_table, measure
+from tests.benchmarks.programs import PROGRAMS, is_installed, prepare
+from tests.benchmarks.workloads import WORKLOADS
+
+PEERS = {"local": ["boitata"], "dense": ["boitata"], "global": ["pykrige"], "variogram": ["boitata", "gstat"]}
+TOLERANCES = dict.fromkeys(PROGRAMS, 1e-8) | {"krigekit": 1e-4}  # it differs from all the others by 1e-6
+
+
+def compare(name, workload, peers, repeats):
+    """Yield a table row for geoest and for each peer."""
+    measure(prepare, "geoest", workload, repeats=1)  # compiling must not count towards the memory
+    ours = measure(prepare, "geoest", workload, repeats=repeats)
+    yield _row(name, "geoest", ours, ours)
+    for peer in dict.fromkeys(peers):
+        if not is_installed(peer):
+            print(f"{name}: skipped {peer}, which is not installed", file=sys.stderr)
+        elif workload.task in PROGRAMS[peer]:
+            yield _row(name, peer, measure(prepare, peer, workload, repeats=repeats), ours)
+
+
+def _row(name, program, theirs, ours):
+    difference = np.abs(np.asarray(theirs.result) - ours.result).max()
+    return {
+        "workload": name,
+        "program": program,
+        "seconds": f"{theirs.seconds:.3f}",
+        "ratio to geoest": f"{theirs.seconds / ours.seconds:.1f}",
+        "peak MiB": f"{theirs.mebibytes:,.0f}",
+        "largest difference": f"{difference:.0e}" if difference else "0",
+        "agrees": "yes" if difference <= TOLERANCES[program] else "NO",
+    }
+
+
+def _options():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=f"default: {' '.join(WORKLOADS)}")
+    parser.add_argument("--also", nargs="+", default=[], choices=["krigekit", "gstat"], help="slower peers")
+    parser.add_argument("--repeats", type=int, default=3, help="the best of so many runs counts")
+    parser.add_argument("--small", action="store_true", help="shrink the jobs, to check that they run")
+    options = parser.parse_args()
+    if options.repeats < 1 or set(options.workloads) - set(WORKLOADS):
+        parser.error(f"give at least one repeat, and workloads from: {', '.join(WORKLOADS)}")
+    return options
+
+
+def main():
+    options, rows = _options(), []
+    for name in options.workloads or WORKLOADS:
+        workload = WORKLOADS[name].shrunk() if options.small else WORKLOADS[name]
+        for row in compare(name, workload, PEERS[name] + options.also, options.repeats):
+            print(f"{name}: {row['program']} took {row['seconds']} s", file=sys.stderr)
+            rows.append(row)
+    print(markdown_table(rows))
+    return int(any(row["agrees"] != "yes" for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
