@@ -13,7 +13,7 @@ REFERENCE = json.loads((Path(__file__).parent / "reference" / "gstat.json").read
 TARGETS = {each["id"]: np.column_stack([each["x"], each["y"]]) for each in REFERENCE["targets"]}
 TOLERANCE = 1e-8
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*neighbour:geoest.GeoestWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(neighbour|outside the data's range):geoest.GeoestWarning")
 
 
 def cases(section):
