@@ -20,7 +20,7 @@ def geoest_kriging(xy, values, targets, neighbours):
     import geoest as ge
 
     kriging = ge.OrdinaryKriging(
-        ge.Nugget(NUGGET) + ge.Exponential(SILL, range=RANGE), neighbours=neighbours or "all"
+        ge.Nugget(NUGGET) + ge.Exponential(SILL, range=RANGE), neighbours=ge.Search(neighbours)
     )
     return kriging.fit(xy, values).predict(targets, outputs=("prediction", "variance")).to_numpy().T
 
