@@ -1,1 +1,9 @@
-"""Point observations in, raster maps out."""
+"""Point observations in, raster maps out.
+
+The public names are those in `__init__.pyi`; the subpackages are private. Each name is imported when it
+is first used, so that the command starts quickly.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

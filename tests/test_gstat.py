@@ -52,7 +52,5 @@ def test_kriging(case, extra, request):
 
 @pytest.mark.parametrize("data", TARGETS)
 def test_the_stored_minimum_leaves_some_targets_empty_and_fills_others(data):
-    case = next(
-        each for each in REFERENCE["kriging"] if each["id"] == f"{data}-ordinary-nested-radius_minimum"
-    )
+    case = next(each for each in REFERENCE["kriging"] if each["id"] == f"{data}-ordinary-nested-radius_minimum")
     assert 2 <= case["prediction"].count(None) <= len(case["prediction"]) - 4

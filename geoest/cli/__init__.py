@@ -1,1 +1,40 @@
-def main() -> None: ...
+"""The `geoest` command: parse, call, print. Heavy imports wait inside the commands, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from geoest._version import __version__
+from geoest.cli.interpolate import interpolate
+from geoest.cli.options import grouped
+from geoest.cli.running import guarded
+from geoest.cli.variogram import variogram
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (interpolate, variogram):
+    app.command(no_args_is_help=True)(guarded(grouped(command)))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"geoest {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Turn point observations into raster maps, with their variance and the weights behind them."""
+
+
+def main() -> None:
+    app(prog_name="geoest")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -17,6 +18,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # numba does not notice an edit to a callee in another file, so cache entries are named after all of them.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _VERSION = hashlib.sha256(_SOURCES).hexdigest()[:10]
+
+whole = cast(Callable[[Any], int], np.intp)
+"""An integer inside a kernel. Passed a literal such as 0, numba would compile a helper once more for that value."""
 
 
 def kernel(function: _Function) -> _Function:

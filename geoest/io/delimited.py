@@ -176,9 +176,7 @@ def _parser_options(dialect: _Dialect, decimal: str | None, width: int) -> dict[
         "decimal": mark,
         "dtype": dict.fromkeys(as_text, str),
         "keep_default_na": False,
-        "na_values": {
-            index: [""] if index in labels or index >= dialect.width else _MISSING for index in range(width)
-        },
+        "na_values": {index: [""] if index in labels or index >= dialect.width else _MISSING for index in range(width)},
         **_EXACT_FLOATS,
     }
 

@@ -40,9 +40,7 @@ def column_names(header: list[str], width: int) -> list[str]:
     names = [" ".join(cell.split()) for cell in header[:width]] + [""] * (width - len(header))
     names = [name or unnamed(index) for index, name in enumerate(names)]
     while repeated := {name for name, count in Counter(names).items() if count > 1}:
-        names = [
-            f"{name} ({unnamed(index)})" if name in repeated else name for index, name in enumerate(names)
-        ]
+        names = [f"{name} ({unnamed(index)})" if name in repeated else name for index, name in enumerate(names)]
     return names
 
 

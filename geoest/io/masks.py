@@ -81,10 +81,7 @@ def _shifts(west: float, east: float, area: Area, crs: CRS | None) -> list[float
     if crs is None or not crs.is_geographic:
         return [0.0]
     turn, (left, _, right, _) = full_turn(crs), area.bounds
-    return [
-        turn * count
-        for count in range(math.ceil((left - east) / turn), math.floor((right - west) / turn) + 1)
-    ]
+    return [turn * count for count in range(math.ceil((left - east) / turn), math.floor((right - west) / turn) + 1)]
 
 
 def _single_parts(shapes: Any) -> Any:

@@ -49,9 +49,7 @@ def check_table_format(path: FilePath) -> Path:
         raise InputError(f"Cannot write {path}: end a shapefile's name in lower-case .shp.")
     package = _PACKAGES.get(path.suffix.lower())
     if package and importlib.util.find_spec(package) is None:
-        raise InputError(
-            f"Writing {path} needs {package}. Run `pip install {package}`, or write a .csv file."
-        )
+        raise InputError(f"Writing {path} needs {package}. Run `pip install {package}`, or write a .csv file.")
     return path
 
 

@@ -65,9 +65,7 @@ def _check_content(source: Source, name: str, signature: bytes) -> None:
     if name == "GeoJSON":
         with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
             if _LINKED_CRS.search(content) is not None:
-                raise InputError(
-                    'Its CRS is a link, which is not followed. Remove "crs" from it and give --crs.'
-                )
+                raise InputError('Its CRS is a link, which is not followed. Remove "crs" from it and give --crs.')
 
 
 def _read_dataset(source: Source) -> pd.DataFrame:
@@ -76,9 +74,7 @@ def _read_dataset(source: Source) -> pd.DataFrame:
             source = stack.enter_context(copied(source))
         if source.suffix == ".shp":
             source = stack.enter_context(completed(source))
-        return (
-            _read_with_code_page(source) if source.suffix in (".shp", ".dbf") else _read_layer(source, None)
-        )
+        return _read_with_code_page(source) if source.suffix in (".shp", ".dbf") else _read_layer(source, None)
 
 
 def _read_with_code_page(source: Source) -> pd.DataFrame:
@@ -88,9 +84,7 @@ def _read_with_code_page(source: Source) -> pd.DataFrame:
         return _read_layer(source, "utf-8" if undeclared else source.encoding)
     except UnicodeDecodeError:
         if not undeclared:
-            raise InputError(
-                "Its text is not in the stated encoding. Name the real one with --encoding."
-            ) from None
+            raise InputError("Its text is not in the stated encoding. Name the real one with --encoding.") from None
     source.warn(
         "It has no .cpg file and is not UTF-8, so the code page of its .dbf file, or else Latin-1, was used. "
         "If names look wrong, give the real one with --encoding (encoding= in Python)."

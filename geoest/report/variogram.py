@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_variogram(
-    variogram: Variogram, model: Model | str | None = None, *, ax: "Axes | None" = None
-) -> "Axes":
+def plot_variogram(variogram: Variogram, model: Model | str | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the semivariances as dots whose area shows their number of pairs, and `model` as a line.
 
     Each direction has its own colour and its own line. Without `ax`, a new pyplot figure is made.

@@ -23,9 +23,7 @@ def folded(name: object) -> str:
 def matching_names(names: Iterable[str], name: str) -> list[str]:
     """The names equal to `name`, or failing that those that differ only in case and spacing."""
     names = list(names)
-    return [each for each in names if each == name] or [
-        each for each in names if folded(each) == folded(name)
-    ]
+    return [each for each in names if each == name] or [each for each in names if folded(each) == folded(name)]
 
 
 def find_column(table: pd.DataFrame, name: str) -> str:
@@ -39,9 +37,7 @@ def find_column(table: pd.DataFrame, name: str) -> str:
     if not found:
         raise InputError(f"There is no column {name!r}. The columns are: {_quoted(table.columns)}.")
     if len(found) > 1:
-        raise InputError(
-            f"{len(found)} columns fit {name!r}: {_quoted(found)}. Give the exact name, or rename one."
-        )
+        raise InputError(f"{len(found)} columns fit {name!r}: {_quoted(found)}. Give the exact name, or rename one.")
     return found[0]
 
 
@@ -87,9 +83,7 @@ def _describe_unreadable(name: str, cells: pd.Series, unreadable: Booleans) -> s
 def _warn_of_sentinels(name: str, values: Floats) -> None:
     """Warn of a customary code for "no data" that lies further from the other values than they span."""
     for extreme in {np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)}:
-        if not (
-            _HUGE <= abs(extreme) < np.inf or extreme == -99 or round(abs(float(extreme)), 2) in _SENTINELS
-        ):
+        if not (_HUGE <= abs(extreme) < np.inf or extreme == -99 or round(abs(float(extreme)), 2) in _SENTINELS):
             continue
         others = values[np.isfinite(values) & (values != extreme)]
         if not others.size:

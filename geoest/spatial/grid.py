@@ -49,9 +49,7 @@ class Grid:
         _check_size(*self.shape, self.resolution[0], self.crs)
 
     @classmethod
-    def from_bounds(
-        cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None
-    ) -> Self:
+    def from_bounds(cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None) -> Self:
         """Cover (west, south, east, north). The cell size is kept: the extent grows east and south to fit.
 
         Without a resolution, a round one gives a few hundred cells a side. In a geographic CRS, an
@@ -95,9 +93,7 @@ class Grid:
         return cls._snapped((west, south, east, north), resolution, len(xy), crs)
 
     @classmethod
-    def _snapped(
-        cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None
-    ) -> Self:
+    def _snapped(cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Self:
         """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
         west, south, east, north = bounds
         size = _cell_size(resolution, bounds, points, crs)

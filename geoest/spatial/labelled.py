@@ -40,8 +40,7 @@ def map_dimensions(raster: Any, name: str) -> tuple[Hashable, Hashable]:
     if not isinstance(raster, xr.DataArray | xr.Dataset):
         raise InputError(f"{name} must be an xarray DataArray or Dataset, not this {type(raster).__name__}.")
     y, x = (
-        [dimension for dimension in raster.dims if _labels(raster[dimension]) & names]
-        for names in _AXIS_NAMES.values()
+        [dimension for dimension in raster.dims if _labels(raster[dimension]) & names] for names in _AXIS_NAMES.values()
     )
     if len(y) != 1 or len(x) != 1:
         raise InputError(
@@ -61,9 +60,7 @@ def map_variables(raster: xr.DataArray | xr.Dataset, name: str) -> dict[str, xr.
     """The variables that cover the map, by name."""
     plane = set(map_dimensions(raster, name))
     arrays = [raster] if isinstance(raster, xr.DataArray) else raster.data_vars.values()
-    found = {
-        "value" if each.name is None else str(each.name): each for each in arrays if plane <= {*each.dims}
-    }
+    found = {"value" if each.name is None else str(each.name): each for each in arrays if plane <= {*each.dims}}
     if not found:
         raise InputError(f"{name} has no variable with both an x and a y dimension, so it holds no map.")
     return found
@@ -116,9 +113,7 @@ def _stored_transform(raster: Any) -> Affine | None:
     return None
 
 
-def _axis(
-    raster: Any, dimension: Hashable, stored: tuple[float, float] | None, name: str
-) -> tuple[float, float]:
+def _axis(raster: Any, dimension: Hashable, stored: tuple[float, float] | None, name: str) -> tuple[float, float]:
     """The outer edge of the first cell, and the signed step. Stored ones are exact, where they still fit."""
     count = raster.sizes[dimension]
     if count == 0:
@@ -135,9 +130,7 @@ def _axis(
     elif stored is not None:
         step = stored[1]
     else:
-        raise InputError(
-            f"{name} has one cell along {dimension!r}, of unknown size. Use rio.write_transform."
-        )
+        raise InputError(f"{name} has one cell along {dimension!r}, of unknown size. Use rio.write_transform.")
 
     def fits(edge: float, size: float, slack: float) -> bool:
         error = np.abs(edge + (np.arange(count) + 0.5) * size - centres).max()

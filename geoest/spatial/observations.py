@@ -124,7 +124,7 @@ def observe(
             return column[rows][first]
         lowest = np.full(len(first), np.inf)  # as the origin, it keeps the mean of equal values exact
         np.minimum.at(lowest, site, column[rows])
-        return lowest + np.bincount(site, column[rows] - lowest[site]) / copies
+        return np.asarray(lowest + np.bincount(site, column[rows] - lowest[site]) / copies)
 
     return Observations(
         name=name,
@@ -152,7 +152,7 @@ def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tup
             "Give one value a point."
         )
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if not isinstance(values, pd.Series):
         values = pd.Series(values, index=labels)
     elif isinstance(points, pd.DataFrame | pd.Series) and not values.index.equals(labels):

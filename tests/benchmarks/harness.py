@@ -49,9 +49,7 @@ def _measure_here(prepare, arguments, repeats):
         start = time.perf_counter()
         result = job()
         times.append(result.seconds if isinstance(result, SelfTimed) else time.perf_counter() - start)
-    return Measurement(
-        min(times), _peak_mebibytes(), result.result if isinstance(result, SelfTimed) else result
-    )
+    return Measurement(min(times), _peak_mebibytes(), result.result if isinstance(result, SelfTimed) else result)
 
 
 def _peak_mebibytes():

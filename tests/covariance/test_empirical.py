@@ -22,18 +22,14 @@ def scatter(count):
 def all_pairs(position, values, cutoff, width, estimator="classical", azimuth=0, tolerance=90):
     first, second = np.triu_indices(len(values), 1)
     step = position[first] - position[second]
-    pairs = pd.DataFrame(
-        {"lag": np.linalg.norm(step, axis=1), "change": np.abs(values[first] - values[second])}
-    )
+    pairs = pd.DataFrame({"lag": np.linalg.norm(step, axis=1), "change": np.abs(values[first] - values[second])})
     turn = (np.degrees(np.arctan2(step[:, 0], step[:, 1])) - azimuth + 90) % 180 - 90
     pairs = pairs[(pairs["lag"] <= cutoff) & (np.abs(turn) <= tolerance)]
     rows = []
     for _, group in pairs.groupby(np.ceil(pairs["lag"] / width)):
         change, count = group["change"], len(group)
         robust = np.sqrt(change).mean() ** 4 / (0.457 + 0.494 / count)
-        rows.append(
-            (group["lag"].mean(), (robust if estimator == "cressie" else (change**2).mean()) / 2, count)
-        )
+        rows.append((group["lag"].mean(), (robust if estimator == "cressie" else (change**2).mean()) / 2, count))
     return pd.DataFrame(rows, columns=["lag", "gamma", "pairs"])
 
 
@@ -70,9 +66,7 @@ def test_degrees_give_chords_in_metres_across_the_date_line():
 @pytest.mark.parametrize("spacing", [1, 0.1, 0.3])
 def test_a_pair_on_an_edge_belongs_to_the_class_below(spacing):
     steps = np.arange(20.0)
-    result = variogram(
-        np.column_stack([steps * spacing, 0 * steps]), steps, cutoff=3 * spacing, width=spacing
-    )
+    result = variogram(np.column_stack([steps * spacing, 0 * steps]), steps, cutoff=3 * spacing, width=spacing)
     assert result.table["pairs"].tolist() == [19, 18, 17]
     assert result.table["gamma"].tolist() == [0.5, 2, 4.5]
 
@@ -101,10 +95,7 @@ def test_too_many_points_are_sampled_by_seed_with_a_warning(monkeypatch):
 
 
 def test_repr_is_short(meuse):
-    assert (
-        repr(variogram(meuse, "zinc"))
-        == "<Variogram of zinc: classical, 6,883 pairs at 15 lags up to 1596.61>"
-    )
+    assert repr(variogram(meuse, "zinc")) == "<Variogram of zinc: classical, 6,883 pairs at 15 lags up to 1596.61>"
 
 
 @pytest.mark.parametrize(

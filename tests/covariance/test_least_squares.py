@@ -63,9 +63,7 @@ def krige(model, xy, values, targets):
 def test_an_exact_table_gives_back_its_family_and_parameters(truth):
     sites, lags = observe(scatter(20), np.arange(20)), np.linspace(2, 50, 15)
     table = pd.DataFrame({"lag": lags, "gamma": truth.variogram(lags), "pairs": 100})
-    model = fit_least_squares(
-        sites, families=FAMILIES, empirical=replace(empirical_variogram(sites), table=table)
-    )
+    model = fit_least_squares(sites, families=FAMILIES, empirical=replace(empirical_variogram(sites), table=table))
     assert type(model.structures[-1]) is type(truth.structures[-1])
     assert_allclose(model.variogram(lags), table["gamma"], rtol=2e-3)
     assert model.nugget == pytest.approx(truth.nugget, rel=5e-3)

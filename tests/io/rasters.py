@@ -39,9 +39,7 @@ def make_surface(**options):
 def save_raster(path, values, transform=TRANSFORM, crs="EPSG:28992", driver="GTiff", **options):
     bands = np.array(values, ndmin=3)
     count, height, width = bands.shape
-    with rasterio.open(
-        path, "w", driver, width, height, count, crs, transform, bands.dtype, **options
-    ) as file:
+    with rasterio.open(path, "w", driver, width, height, count, crs, transform, bands.dtype, **options) as file:
         file.write(bands)
     return path
 

@@ -95,9 +95,7 @@ def test_any_tiling_on_any_thread_gives_the_same_cells(side):
     x, y = np.meshgrid(grid.x, grid.y)
     tiles, inside = list(windows(grid.shape, side)), np.zeros(grid.shape, dtype=bool)
     with ThreadPoolExecutor(4) as pool:
-        for tile, cells in zip(
-            tiles, pool.map(lambda tile: cells_inside(mask, grid, tile), tiles), strict=True
-        ):
+        for tile, cells in zip(tiles, pool.map(lambda tile: cells_inside(mask, grid, tile), tiles), strict=True):
             inside[tile].flat = cells
     assert_array_equal(inside, (x + y <= 20) & ~((x > 2) & (x < 5) & (y > 2) & (y < 6)))
     assert not shapely.is_prepared(mask)

@@ -62,10 +62,7 @@ SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32")},
     **{f"separated by {each!r}": CLEAN.replace(",", each) for each in (";", "\t", "|", " ", " \t ", " , ")},
-    **{
-        f"lines ending {each!r}": CLEAN.replace("\n", each)
-        for each in ("\r\n", "\r", "\n \n", ",\n", "\n,,,\n")
-    },
+    **{f"lines ending {each!r}": CLEAN.replace("\n", each) for each in ("\r\n", "\r", "\n \n", ",\n", "\n,,,\n")},
     **{f"decimal commas and {each!r}": EUROPEAN.replace(";", each) for each in (";", "\t", " ")},
     "quoted decimal commas": '"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1],
     "thousands points": EUROPEAN.replace("18", "1.8").replace("333", "3.33"),
@@ -76,8 +73,7 @@ SAME = {
     "header as a comment": "# " + CLEAN.replace(",", " "),
     "other names": CLEAN.replace("x,y,zinc", "Easting (m), NORTHING [m] ,Zinc "),
     "NUL padding": CLEAN.replace("1022", "1022\0\0") + "\x1a",
-    "row names of R": '"x" "y" "zinc"\n"Mühle" 1810.5 3336.25 1022\n'
-    '"B" 1811 3335.5 0\n"C" 1812.75 3334 -2.5\n',
+    "row names of R": '"x" "y" "zinc"\n"Mühle" 1810.5 3336.25 1022\n"B" 1811 3335.5 0\n"C" 1812.75 3334 -2.5\n',
 }
 
 
@@ -262,8 +258,7 @@ PIECES += ["NA", "é", "Total", "True", "POINT (1 2)", "wkt", "geometry", "sep="
 
 @settings(max_examples=250, derandomize=True, deadline=None, database=None)
 @given(
-    content=st.binary(max_size=200)
-    | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode),
+    content=st.binary(max_size=200) | st.lists(st.sampled_from(PIECES), max_size=40).map("".join).map(str.encode),
     suffix=st.sampled_from([".csv"] * 6 + [".xlsx", ".zip", ".shp", ".parquet"]),
 )
 def test_any_bytes_are_read_or_refused(tmp_path_factory, content, suffix):

@@ -37,9 +37,7 @@ def test_tables_get_coordinate_columns(tmp_path, results, suffix):
         pytest.importorskip("openpyxl")
     frame = results.assign(X=results.geometry.x, y=[1, 2, 3]).rename_axis("row")
     before = frame.copy()
-    written = (pd.read_csv if suffix == ".csv" else pd.read_excel)(
-        write_table(frame, tmp_path / f"a{suffix}")
-    )
+    written = (pd.read_csv if suffix == ".csv" else pd.read_excel)(write_table(frame, tmp_path / f"a{suffix}"))
     assert list(written) == ["x", "y", "row", "site", "fid", "prediction", "y_"]
     np.testing.assert_allclose(written.drop(columns="site").iloc[0], [180000.125, 330000, 7, 1.5, -1 / 3, 1])
     assert written.loc[1, ["x", "prediction"]].isna().all()

@@ -56,9 +56,7 @@ def test_points_in_another_crs():
 
 def test_edges_and_beyond(tmp_path):
     path = save_raster(tmp_path / "a.tif", np.array([[1, 3], [5, 255]], np.uint8))
-    found = sample(
-        path, (1000, 5000), (1010, 4999), (1020, 4960), (999.9, 4990), (1005, 4959), (np.nan, np.inf)
-    )
+    found = sample(path, (1000, 5000), (1010, 4999), (1020, 4960), (999.9, 4990), (1005, 4959), (np.nan, np.inf))
     np.testing.assert_array_equal(found, [1, 2, 255, np.nan, np.nan, np.nan])
     assert RasterSource(path).sample(np.empty((0, 2)), DUTCH).shape == (0,)
 
@@ -148,9 +146,7 @@ def test_unusable_rasters_are_explained(tmp_path, opening):
     rotated = save_raster(tmp_path / "rotated.tif", np.ones((2, 2)), Affine(10, 1, 0, 1, -10, 0))
     for name in ("text.tif", "text.nc"):
         (tmp_path / name).write_text("not a raster")
-    (tmp_path / "a.vrt").write_text(
-        '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand/></VRTDataset>'
-    )
+    (tmp_path / "a.vrt").write_text('<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand/></VRTDataset>')
     for raster, message in [
         (rotated, "rotated"),
         (rioxarray.open_rasterio(rotated), "rotated"),

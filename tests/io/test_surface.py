@@ -28,9 +28,7 @@ def test_values_belong_to_cell_centres():
 def test_lazy_arrays_stay_lazy_and_become_float64():
     dask_array = pytest.importorskip("dask.array")
     layout, _ = make_map()
-    surface = as_dataset(
-        layout, dict.fromkeys(layout.variables, dask_array.ones((37, 53), np.int8, chunks=20))
-    )
+    surface = as_dataset(layout, dict.fromkeys(layout.variables, dask_array.ones((37, 53), np.int8, chunks=20)))
     assert surface.variance.chunks == ((20, 17), (20, 20, 13))
     assert (surface.variance.dtype, surface.variance.dims) == (np.float64, ("y", "x"))
 

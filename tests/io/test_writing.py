@@ -47,9 +47,7 @@ def test_output_names(tmp_path):
 
 
 @both_formats
-@pytest.mark.parametrize(
-    ("shape", "side"), [((1, 5), 16), ((37, 53), 16), ((300, 700), 64), ((300, 700), 512)]
-)
+@pytest.mark.parametrize(("shape", "side"), [((1, 5), 16), ((37, 53), 16), ((300, 700), 64), ((300, 700), 512)])
 def test_shuffled_tiles_land_in_place_and_missing_ones_are_nan(tmp_path, name, shape, side):
     layout, arrays = make_map(shape)
     tiles = list(cut(layout, arrays, side))
@@ -89,9 +87,7 @@ def test_geotiff_has_tags_statistics_and_averaged_overviews(tmp_path):
             tags = file.tags(1)
         assert tags["long_name"] == layout.variables[name]["long_name"]
         figures = [float(tags[f"STATISTICS_{key}"]) for key in ("MINIMUM", "MAXIMUM", "MEAN", "STDDEV")]
-        assert figures == pytest.approx(
-            [each(values) for each in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)]
-        )
+        assert figures == pytest.approx([each(values) for each in (np.nanmin, np.nanmax, np.nanmean, np.nanstd)])
     with rasterio.open(paths[1], overview_level=0) as overview:
         np.testing.assert_array_equal(np.unique(overview.read()), [0, 25])
 

@@ -16,9 +16,7 @@ def test_each_direction_has_its_dots_and_its_line(meuse):
     model = Nugget(0.1) + Exponential(0.5, scale=600, ratio=0.5, azimuth=45)
     ax = plot_variogram(result, model, ax=Figure().subplots())
     for dots, line, azimuth, scale in zip(ax.collections, ax.lines, [135, 45], [300, 600], strict=True):
-        assert_allclose(
-            dots.get_offsets(), result.table.loc[result.table["azimuth"] == azimuth, ["lag", "gamma"]]
-        )
+        assert_allclose(dots.get_offsets(), result.table.loc[result.table["azimuth"] == azimuth, ["lag", "gamma"]])
         assert_allclose(line.get_ydata(), 0.6 - 0.5 * np.exp(-line.get_xdata() / scale))
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["135°", "45°"]
     assert ax.get_xlabel() == "Distance (m)"

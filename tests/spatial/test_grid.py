@@ -78,9 +78,7 @@ def test_like_recovers_a_grid_exactly_and_follows_a_crop():
     grid = Grid.from_bounds((654321.7, 0.1, 654325, 2), 0.1, 28992)
     surface = make_surface(grid=grid)
     assert Grid.like(surface) == grid == pickle.loads(pickle.dumps(grid))
-    assert Grid.like(surface.isel(x=slice(3, 5), y=[2])).bounds == pytest.approx(
-        (654322, 1.7, 654322.2, 1.8), abs=1e-8
-    )
+    assert Grid.like(surface.isel(x=slice(3, 5), y=[2])).bounds == pytest.approx((654322, 1.7, 654322.2, 1.8), abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,5 @@
+"""``python -m geoest``."""
+
+from geoest.cli import main
+
+main()

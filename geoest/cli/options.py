@@ -1,0 +1,136 @@
+"""Arguments and options that several commands share.
+
+A group is a dataclass. `grouped` spreads its fields into a command's signature, and gathers them again.
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from geoest.errors import InputError
+
+Points = Annotated[
+    Path,
+    Argument(metavar="POINTS", readable=False, help="A shapefile, GeoPackage, GeoJSON, CSV or spreadsheet."),
+]
+Column = Annotated[str, Argument(metavar="COLUMN", help="The column that holds the values.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Figure = Annotated[Path | None, Option("--figure", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: every core.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of whatever is random.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    layer: Annotated[str | None, Option(metavar="NAME", help="The layer or sheet, if there are several.")] = None
+    x: Annotated[str | None, Option("--x", metavar="COLUMN", help="A table's easting or longitude.")] = None
+    y: Annotated[str | None, Option("--y", metavar="COLUMN", help="A table's northing or latitude.")] = None
+    crs: Annotated[str | None, Option("--crs", metavar="CRS", help="The points' CRS, such as EPSG:4326.")] = None
+    to_crs: Annotated[str | None, Option(metavar="CRS|utm", help="Reproject the points first.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1252.")] = None
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where it is unclear.")] = None
+
+    def load(self, path: Path) -> Any:
+        from geoest.workflow.inputs import load_points
+
+        return load_points(path, **vars(self))
+
+    def load_targets(self, path: Path) -> Any:
+        """Read a second file of points. --x, --y and --crs apply only where it needs them."""
+        from geoest.io.points import read_points
+
+        text: dict[str, Any] = {"encoding": self.encoding, "decimal": self.decimal}
+        try:
+            targets = read_points(path, **text)
+        except InputError:
+            if self.x is None and self.y is None:
+                raise
+            targets = read_points(path, x=self.x, y=self.y, **text)
+        if targets.crs is None and self.crs is None and self.to_crs is not None:
+            raise InputError(f"{path} has no CRS, which --to-crs leaves unclear. Say what it is with --crs.")
+        return targets if targets.crs is not None or self.crs is None else targets.set_crs(self.crs)
+
+
+@dataclass(frozen=True)
+class Modelling:
+    model: Annotated[
+        str | None,
+        Option(metavar="TEXT", help='Such as "Nugget(0.05) + Spherical(sill=0.59, range=900)". Default: fit one.'),
+    ] = None
+    neighbours: Annotated[
+        str,
+        Option("--neighbours", "--neighbors", metavar="N|all|auto", help="How many points each cell uses."),
+    ] = "auto"
+    radius: Annotated[float | None, Option(metavar="DISTANCE", help="Use only points this near.")] = None
+    min_neighbours: Annotated[int | None, Option(metavar="N", help="Leave cells with fewer points empty.")] = None
+    sectors: Annotated[int | None, Option(metavar="N", help="Share the neighbours among sectors.")] = None
+    search_ratio: Annotated[float | None, Option(metavar="RATIO", help="Search ellipse: minor / major.")] = None
+    search_azimuth: Annotated[float | None, Option(metavar="DEGREES", help="Search ellipse: from north.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """As arguments of a predictor."""
+        return {"model": self.model, "neighbours": self._neighbours()}
+
+    def _neighbours(self) -> Any:
+        from geoest.engine.neighbourhoods import Search
+
+        if not (self.neighbours.isdecimal() or self.neighbours in ("auto", "all")):
+            raise InputError(f"--neighbours takes a count, all or auto, not {self.neighbours!r}.")
+        search: dict[str, Any] = {
+            "count": int(self.neighbours) if self.neighbours.isdecimal() else None,
+            "radius": self.radius,
+            "minimum": self.min_neighbours,
+            "sectors": self.sectors,
+            "ratio": self.search_ratio,
+            "azimuth": self.search_azimuth,
+        }
+        given = {name: value for name, value in search.items() if value is not None}
+        return Search(**given) if given else self.neighbours
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The options that only some methods take."""
+
+    mean: Annotated[float | None, Option(metavar="VALUE", help="simple: the known mean.")] = None
+    degree: Annotated[int | None, Option(metavar="N", help="universal: the degree of the trend.")] = None
+
+
+@dataclass(frozen=True)
+class Gridding:
+    resolution: Annotated[
+        float | None, Option(metavar="SIZE", help="Cell size in the CRS's unit. Default: a round one.")
+    ] = None
+    like: Annotated[str | None, Option(metavar="RASTER", help="Use this raster's cells and CRS.")] = None
+    bounds: Annotated[
+        tuple[float, float, float, float] | None, Option(metavar="W S E N", help="The extent of the map.")
+    ] = None
+    mask: Annotated[str | None, Option(metavar="POLYGONS", help="Map only the cells inside these.")] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    parameters = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)
+    }
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
+        command(**arguments)
+
+    spread = [
+        part.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, each in parameters.items()
+        for part in (inspect.signature(groups[name]).parameters.values() if name in groups else [each])
+    ]
+    vars(run)["__signature__"] = inspect.Signature(spread)
+    run.__annotations__ = {part.name: part.annotation for part in spread}
+    return run

@@ -1,0 +1,49 @@
+"""SciPy's triangular routines, called so that they release the GIL and work in place on C-ordered arrays."""
+
+import ctypes
+import functools
+from typing import Any
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from geoest._types import Floats
+
+
+def invert_cholesky(matrix: Floats) -> bool:
+    """Replace a symmetric matrix by the inverse of its lower Cholesky factor. False if it has none."""
+    size, status = len(matrix), ctypes.c_int(0)
+    _call("lapack", "dpotrf", b"U", size, matrix, size, status)
+    if status.value == 0:
+        _call("lapack", "dtrtri", b"U", b"N", size, matrix, size, status)
+    for row in range(size):
+        matrix[row, row + 1 :] = 0.0
+    return status.value == 0
+
+
+def triangular_product(lower: Floats, columns: Floats, *, transpose: bool = False) -> Floats:
+    """Replace C-contiguous (n, m) `columns` by `lower @ columns`, or `lower.T @ columns`."""
+    size, count = columns.shape
+    how = b"T" if transpose else b"N"
+    _call("blas", "dtrmm", b"R", b"U", how, b"N", count, size, ctypes.c_double(1), lower, size, columns, count)
+    return columns
+
+
+def _call(library: str, name: str, *arguments: Any) -> None:
+    _routine(library, name, len(arguments))(*map(_reference, arguments))
+
+
+def _reference(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        assert argument.flags.c_contiguous
+        assert argument.dtype == np.float64
+        return argument.ctypes.data
+    if isinstance(argument, bytes):
+        return argument
+    return ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else argument)
+
+
+@functools.cache
+def _routine(library: str, name: str, arguments: int) -> Any:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)

@@ -1,0 +1,169 @@
+"""Neighbourhoods: each turns a batch of targets into the system that a weight rule works on."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from geoest._types import Floats, Integers
+from geoest.engine.covariances import Covariance
+from geoest.engine.moving import MovingSystem
+from geoest.engine.nearest import Plan, find_neighbours
+from geoest.engine.shared import GlobalSystem, SharedMatrix
+from geoest.engine.system import Sites, System
+from geoest.engine.tree import build_tree
+from geoest.errors import InputError, check_integer, check_number, counted
+
+MOST_GLOBAL = 10_000
+MOST_NEIGHBOURS = 1_000
+
+
+@dataclass(frozen=True, repr=False)
+class Search:
+    """A moving neighbourhood. Ties for the last place go to the lowest x, then y.
+
+    Parameters
+    ----------
+    count
+        The most observations to use: the nearest ones. None takes all within the radius.
+    radius
+        The greatest distance, along the major axis.
+    minimum
+        A target with fewer neighbours gets NaN in every output.
+    sectors
+        Share `count` among so many equal sectors around the target, the first starting at the azimuth.
+    ratio, azimuth
+        Measure distance in an ellipse: minor over major axis, and the major's degrees clockwise from north.
+    """
+
+    count: int | None = None
+    radius: float | None = None
+    minimum: int = 1
+    sectors: int = 1
+    ratio: float = 1.0
+    azimuth: float = 0.0
+
+    def __post_init__(self) -> None:
+        most = math.inf if self.count is None else check_integer("The count of neighbours", self.count)
+        if self.radius is not None:
+            check_number("The search radius", self.radius, above=0, most=1e100)
+        check_integer("The minimum number of neighbours", self.minimum, most=most)
+        if check_integer("The number of sectors", self.sectors, most=min(most, 64)) > 1 and self.count is None:
+            raise InputError("Sectors share out a count of neighbours: give the count too.")
+        check_number("The search ratio (minor axis over major axis)", self.ratio, least=1e-6, most=1)
+        check_number("The search azimuth", self.azimuth)
+
+    def __repr__(self) -> str:
+        given = (f"{key}={value}" for key, value in vars(self).items() if value != getattr(Search, key))
+        return f"Search({', '.join(given)})"
+
+
+def rotation(azimuth: float, ratio: float) -> Floats:
+    """The matrix that turns an offset so that the major axis points north, and stretches the minor one."""
+    sine, cosine = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
+    return np.array([[cosine / ratio, -sine / ratio, 0], [sine, cosine, 0], [0, 0, 1]])
+
+
+class Neighbourhood(Protocol):
+    sites: Sites
+    minimum: int
+
+    @property
+    def size(self) -> int:
+        """The most neighbours that a target is expected to have."""
+
+    @property
+    def cost(self) -> float:
+        """Roughly, the multiplications that one target takes."""
+
+    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
+        """The system for (3, m) targets that fill whole lanes. `exclude` names a site that each must not use."""
+
+
+class Moving:
+    """The neighbours that a `Search` finds. `curved` says that positions are on the Earth."""
+
+    def __init__(self, sites: Sites, search: Search, curved: bool = False) -> None:
+        self.sites, self.search, self.minimum, self.curved = sites, search, search.minimum, curved
+        if curved and (search.ratio != 1 or search.azimuth != 0):
+            raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
+        self._turn = rotation(search.azimuth, search.ratio) if (search.ratio, search.azimuth) != (1, 0) else None
+        self._tree = build_tree(self._turned(sites.position))
+        self._rounding = 16 * float(np.spacing(np.abs(self._tree.boxes[0]).max() + 1e-100))
+        self.size = min(int(search.count or 64), len(sites.values))
+        if search.radius is None and self.size > MOST_NEIGHBOURS:
+            raise _too_many(f"{self.size:,} neighbours were asked for")
+
+    @property
+    def cost(self) -> float:
+        return self.size**2 * (self.size / 4 + 40)
+
+    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
+        index, count, closest = self.find(targets, exclude)
+        suspects = np.flatnonzero(closest <= (model.tolerance / self.search.ratio) ** 2)
+        return MovingSystem(model, self.sites, targets, features, index, count, suspects)
+
+    def find(self, targets: Floats, exclude: Integers | None = None) -> tuple[Integers, Integers, Floats]:
+        """Each target's neighbours, their count, and the squared distance to the nearest."""
+        targets = np.ascontiguousarray(self._turned(targets))
+        exclude = np.full(targets.shape[1], -1) if exclude is None else exclude
+        wanted = min(int(self.search.count or len(self.sites.values)), len(self.sites.values))
+        room = min(self.size, MOST_NEIGHBOURS + 1)
+        while True:
+            index, count, closest = find_neighbours(self._tree, self._plan(room), targets, exclude)
+            if count.max() > MOST_NEIGHBOURS:
+                raise _too_many("The search radius holds more")
+            if room == wanted or count.max() < room:
+                return index, count, closest
+            room = min(4 * room, wanted, MOST_NEIGHBOURS + 1)
+
+    def _plan(self, room: int) -> Plan:
+        sectors = int(self.search.sectors)
+        quota = room if sectors == 1 else min(room, math.ceil((self.search.count or room) / sectors))
+        stages = np.array([(0, quota, sector, sectors) for sector in range(sectors)])
+        return Plan(stages, room, float(self.search.radius or np.inf), self._rounding, self.curved)
+
+    def _turned(self, position: Floats) -> Floats:
+        if self._turn is None:
+            return position
+        turned: Floats = self._turn[:, :1] * position[0] + self._turn[:, 1:2] * position[1]
+        return turned
+
+
+class Global:
+    """Every site, for every target."""
+
+    def __init__(self, sites: Sites, minimum: int = 1) -> None:
+        self.sites, self.size, self.minimum = sites, len(sites.values), minimum
+        if self.size > MOST_GLOBAL:
+            raise InputError(
+                f"A global neighbourhood takes up to {MOST_GLOBAL:,} points, and there are {self.size:,}. "
+                "Use a moving one: --neighbours 64 (neighbours=64 in Python), or leave the choice to geoest."
+            )
+        self._nearest = Moving(sites, Search(1))
+        self._shared: list[SharedMatrix] = []
+
+    @property
+    def cost(self) -> float:
+        return self.size * (self.size / 2 + 100)
+
+    def shared(self, model: Covariance) -> SharedMatrix:
+        """The matrix under a model, kept so that it is factorised once."""
+        for known in self._shared:
+            if known.model is model:
+                return known
+        self._shared = [*self._shared[-1:], made := SharedMatrix(model, self.sites)]
+        return made
+
+    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
+        index, _, closest = self._nearest.find(targets, exclude)
+        hits = np.where(closest <= model.tolerance**2, index[0], -1)
+        return GlobalSystem(self.shared(model), targets, features, exclude, hits)
+
+
+def _too_many(cause: str) -> InputError:
+    return InputError(
+        f"A moving neighbourhood takes up to {counted(MOST_NEIGHBOURS, 'point')}. {cause}. "
+        "Give a smaller count or radius, or use all the points (--neighbours all)."
+    )

@@ -1,0 +1,129 @@
+"""From a rule's weights to every output, once for all predictors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from geoest._types import Floats, Integers
+from geoest.engine.compile import kernel
+from geoest.engine.covariances import Covariance, padded
+from geoest.engine.lanes import LANES, load, magnitude, store
+from geoest.engine.neighbourhoods import Neighbourhood
+from geoest.engine.system import Solution, System, dot, ratio
+
+WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
+NOTABLE_WEIGHT = 0.01
+
+
+class Rule:
+    """How a predictor weighs the neighbours of a target."""
+
+    exact: ClassVar[bool] = False
+    """A target that lies on a site without measurement error takes that site's value."""
+    mean: float
+    """The prediction is mean + w'(z - mean). Where weights sum to 1, any central value serves."""
+
+    def __call__(self, system: System, weights: bool) -> Solution:
+        """Solve a batch. If `weights` is false, the rule may give prediction and variance without them."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A rule, a covariance and a neighbourhood: all that turns targets into outputs."""
+
+    rule: Rule
+    model: Covariance
+    neighbourhood: Neighbourhood
+
+    def evaluate(
+        self, targets: Floats, features: Floats, outputs: Collection[str], exclude: Integers | None = None
+    ) -> dict[str, Floats]:
+        """Return the outputs at (3, m) targets, and the rule's flags as 0 or 1."""
+        cells = targets.shape[1]
+        step = LANES * int(np.clip(2**16 // self.neighbourhood.size, 32, 128))
+        results = {name: np.empty(cells) for name in outputs}
+        for start in range(0, cells, step):
+            batch = slice(start, min(start + step, cells))
+            system = self.system(targets[:, batch], features[:, batch], None if exclude is None else exclude[batch])
+            solution = self.solve(system, weights=not {"prediction", "variance"}.issuperset(outputs))
+            starved = system.count < self.neighbourhood.minimum
+            found = {name: np.where(starved, np.nan, _output(name, system, solution)) for name in outputs}
+            flags = {name: flag & ~starved for name, flag in solution.flags.items()} | {"starved": starved}
+            for name, values in (found | flags).items():
+                if name not in results:
+                    results[name] = np.zeros(cells)
+                results[name][batch] = values[: batch.stop - start]
+        return results
+
+    def system(self, targets: Floats, features: Floats, exclude: Integers | None = None) -> System:
+        """The system of a batch, with its last target repeated to fill whole lanes."""
+        if exclude is not None:
+            exclude = np.pad(exclude, (0, -len(exclude) % LANES), mode="edge")
+        return self.neighbourhood.system(self.model, padded(targets), padded(features), exclude)
+
+    def solve(self, system: System, *, weights: bool) -> Solution:
+        solution = self.rule(system, weights)
+        if "prediction" not in solution.outputs:
+            assert solution.weights is not None
+            solution.outputs["prediction"] = dot(solution.weights, system.values - self.rule.mean)
+        solution.outputs["prediction"] += self.rule.mean
+        if self.rule.exact:
+            _honour_data(system, solution)
+        return solution
+
+
+def _honour_data(system: System, solution: Solution) -> None:
+    rows, cells = system.coincident()
+    if not len(cells):
+        return
+    shape = len(system.present), len(system.count)
+    if system.sites.noise is not None:
+        clean = np.broadcast_to(system.gather(system.sites.noise), shape)[rows, cells] == 0
+        rows, cells = rows[clean], cells[clean]
+    if solution.weights is not None:
+        solution.weights[:, cells] = 0.0
+        solution.weights[rows, cells] = 1.0
+    solution.outputs["prediction"][cells] = np.broadcast_to(system.values, shape)[rows, cells]
+    solution.outputs.get("variance", np.empty(shape[1]))[cells] = 0.0
+    solution.outputs.get("explained", np.empty(shape[1]))[cells] = system.model.variance
+
+
+def _output(name: str, system: System, solution: Solution) -> Floats:
+    known, weights = solution.outputs, solution.weights
+    if name not in known:
+        assert weights is not None
+        if name == "explained":
+            known[name] = dot(weights, system.covariances)
+        elif name == "variance":
+            explained = _output("explained", system, solution)
+            known[name] = system.model.variance - 2 * explained + dot(weights, system.times(weights))
+        else:
+            known.update(_summaries(weights, system.count))
+    if name == "variance":
+        np.maximum(known[name], 0.0, out=known[name])
+    return known[name]
+
+
+def _summaries(weights: Floats, count: Integers) -> dict[str, Floats]:
+    sums = np.zeros((4, weights.shape[1]))
+    _sum_weights(np.ascontiguousarray(weights), sums)
+    absolute, squares, notable, negative = sums
+    root = np.sqrt(count)
+    hoyer = np.clip(ratio(root - ratio(absolute, np.sqrt(squares)), root - 1), 0, 1)
+    sparsity = np.where((count <= 1) | (squares == 0), 1.0, hoyer)
+    return dict(zip(WEIGHT_SUMMARIES, (sparsity, notable, negative), strict=True))
+
+
+@kernel
+def _sum_weights(weights: Floats, sums: Floats) -> None:
+    for i in range(weights.shape[0]):
+        for cell in range(0, weights.shape[1], LANES):
+            weight = load(weights, (i, cell))
+            size = magnitude(weight)
+            store(sums, (0, cell), load(sums, (0, cell)) + size)
+            store(sums, (1, cell), load(sums, (1, cell)) + weight * weight)
+            store(sums, (2, cell), load(sums, (2, cell)) + (size > NOTABLE_WEIGHT))
+            store(sums, (3, cell), load(sums, (3, cell)) - min(weight, 0.0))

@@ -1,0 +1,135 @@
+"""What a weight rule sees: a batch of targets, their neighbours, and the covariance among them."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geoest._types import Booleans, Floats, Integers
+from geoest.engine.covariances import Covariance, cross_covariance
+
+
+@dataclass
+class Solution:
+    """A rule's answer for m targets.
+
+    Attributes
+    ----------
+    weights
+        (k, m), with 0 where a neighbour is absent. None if nothing that was asked for needs them.
+    outputs
+        Any output that the rule found by a shorter route, or that only this rule has. The engine adds
+        the rule's mean to the prediction.
+    flags
+        For each event worth a warning, the targets at which it happened.
+    """
+
+    weights: Floats | None
+    outputs: dict[str, Floats] = field(default_factory=dict)
+    flags: dict[str, Booleans] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The n observations: (3, n) positions, values, and the variances of their measurement errors or None."""
+
+    position: Floats
+    values: Floats
+    noise: Floats | None = None
+
+
+class System(ABC):
+    """m targets with up to k neighbours each. The target is always the last axis of an array.
+
+    A rule written against this class runs on moving and global neighbourhoods alike.
+
+    Attributes
+    ----------
+    targets, features
+        (3, m) positions, and (q, m) further numbers that the rule was given for each target.
+    present
+        (k, m) or (k, 1): which neighbours are real.
+    count
+        How many each target has.
+    """
+
+    present: Booleans
+    count: Integers
+
+    def __init__(self, model: Covariance, sites: Sites, targets: Floats, features: Floats) -> None:
+        self.model, self.sites, self.targets, self.features = model, sites, targets, features
+
+    @abstractmethod
+    def gather(self, array: Any) -> Any:
+        """Spread (..., n) numbers to the neighbours: (..., k, m), or (..., k, 1) if all targets share them."""
+
+    @abstractmethod
+    def times(self, vectors: Floats) -> Floats:
+        """K v for each target's own K and (k, m) vectors that are 0 where a neighbour is absent."""
+
+    @abstractmethod
+    def matrices(self) -> Floats:
+        """K itself: (m, k, k), or (1, k, k) if all targets share it."""
+
+    @abstractmethod
+    def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
+        """The weights of least variance under drift . w = goals, with `drift` shaped as by `gather`.
+
+        The first of the p terms, if any, is the constant, and the rest are of order 1. A term that the
+        earlier ones explain is dropped and flagged. The outputs are prediction, variance, drift and
+        explained (w'c); prediction and drift are of the values less `mean`.
+        """
+
+    @abstractmethod
+    def coincident(self) -> tuple[Integers, Integers]:
+        """The neighbours that lie on their target: their rows, and those targets."""
+
+    @cached_property
+    def positions(self) -> Floats:
+        """The neighbours' positions, shaped as by `gather`."""
+        return np.ascontiguousarray(self.gather(self.sites.position))
+
+    @cached_property
+    def values(self) -> Floats:
+        """The neighbours' values, shaped as by `gather`."""
+        return np.ascontiguousarray(self.gather(self.sites.values))
+
+    @cached_property
+    def covariances(self) -> Floats:
+        """c: (k, m) covariances to the target, with 0 where a neighbour is absent."""
+        return self.masked(self._cross())
+
+    def squared_distances(self) -> Floats:
+        """(k, m), in a new array."""
+        total = np.zeros((len(self.present), self.targets.shape[1]))
+        for sites, targets in zip(self.positions, self.targets, strict=True):
+            if targets.any() or sites.any():
+                offsets = sites - targets
+                offsets *= offsets
+                total += offsets
+        return total
+
+    def masked(self, array: Floats) -> Floats:
+        """Set (k, m) numbers to 0 where a neighbour is absent, in place."""
+        if self.count.min() < len(self.present):
+            np.copyto(array, 0.0, where=~self.present)
+        return array
+
+    def _cross(self) -> Floats:
+        out = np.empty((len(self.present), self.targets.shape[1]))
+        cross_covariance(self.model, self.positions, self.targets, out)
+        return out
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Each target's scalar product of two (k, m) or (k, 1) arrays."""
+    product: Floats = np.einsum("km,km->m", first, second)
+    return product
+
+
+def ratio(numerator: Floats | float, denominator: Floats) -> Floats:
+    """A quotient that is 0 where the denominator is not positive."""
+    out = np.zeros(np.broadcast_shapes(np.shape(numerator), denominator.shape))
+    return np.divide(numerator, denominator, out=out, where=denominator > 0)

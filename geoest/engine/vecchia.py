@@ -1,0 +1,111 @@
+"""Vecchia's approximation: each site is conditioned on its nearest predecessors in a random order.
+
+A random order puts far-flung sites first, so the conditioning sets span every scale.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoest._types import Floats, Integers
+from geoest.engine import solves
+from geoest.engine.compile import kernel
+from geoest.engine.covariances import Covariance, padded
+from geoest.engine.lanes import LANES, load, sqrt, store
+from geoest.engine.system import Sites
+
+
+@dataclass(frozen=True)
+class Vecchia:
+    """Conditioning sets, which do not depend on the model.
+
+    Attributes
+    ----------
+    blocks
+        For each run of sites: the (k + 1, m) numbers of their predecessors then themselves, and their geometry.
+    share
+        For each conditioned site, how many sites it stands for.
+    """
+
+    blocks: list[tuple[Integers, solves.Neighbours]]
+    share: Floats
+
+    @classmethod
+    def of(cls, sites: Sites, *, count: int, most: int, seed: int = 0) -> Self:
+        """Condition on `count` predecessors. Of more than `most` sites, take a sample from every scale."""
+        order = np.random.default_rng(seed).permutation(len(sites.values))
+        ranks, share = _sampled_ranks(len(order), most)
+        before = _predecessors(np.ascontiguousarray(sites.position[:, order].T), ranks, count)
+        index = order[np.vstack([before, ranks])]
+        blocks = []
+        for start in range(0, len(ranks), 128):
+            block = padded(index[:, start : start + 128])
+            found = padded(np.minimum(ranks[start : start + 128], count).astype(np.float64))
+            noise = np.empty((0, 0)) if sites.noise is None else sites.noise.take(block)
+            targets, near = sites.position.take(block[-1], axis=1), sites.position.take(block, axis=1)
+            blocks.append((block, solves.Neighbours(targets, near, found, noise)))
+        return cls(blocks, share)
+
+    def whiten(self, model: Covariance, rows: Floats) -> tuple[Floats, float]:
+        """Return (r, n) `rows` as independent innovations of variance 1, and the log determinant.
+
+        Each innovation is scaled by the root of its share, so that sums of squares estimate the full ones.
+        """
+        work = solves.work_space(len(self.blocks[0][0]) - 1, len(rows))
+        found = []
+        for index, near in self.blocks:
+            found.append(np.empty((len(rows) + 1, index.shape[1])))
+            _innovations(model, near, rows.take(index, axis=1), work, found[-1])
+        result = np.hstack(found)[:, : len(self.share)]
+        return result[:-1] * np.sqrt(self.share), float(np.log(result[-1]) @ self.share)
+
+
+def _sampled_ranks(size: int, most: int) -> tuple[Integers, Floats]:
+    """Half the sample goes evenly to each doubling of the rank, and half in proportion to its sites."""
+    if size <= most:
+        return np.arange(size), np.ones(size)
+    edges = [0, *(2**power for power in range(6, size.bit_length()) if 2**power < size), size]
+    sizes = np.diff(edges)
+    taken = np.minimum(sizes, np.ceil(most / 2 * (1 / len(sizes) + sizes / size)).astype(int))
+    ranks = [np.linspace(low, low + n - 1, k).astype(np.int64) for low, n, k in zip(edges, sizes, taken, strict=False)]
+    return np.concatenate(ranks), np.repeat(sizes / taken, taken)
+
+
+def _predecessors(points: Floats, ranks: Integers, count: int) -> Integers:
+    """The (count, m) nearest points of lower rank. Where there are too few, the first point fills up."""
+    found = np.zeros((len(ranks), count), dtype=np.int64)
+    low, high = 0, 4 * count
+    while low <= ranks[-1]:
+        rows = np.flatnonzero((ranks >= low) & (ranks < high))
+        tree = KDTree(points[:high], balanced_tree=False, compact_nodes=False)
+        near = tree.query(points[ranks[rows]], k=list(range(1, min(4 * count, tree.n) + 1)))[1]
+        later = near >= ranks[rows, None]
+        picks = np.argsort(later, axis=1, kind="stable")[:, :count]
+        # Should fewer than `count` of the nearest be predecessors, repeats take their place and get no weight.
+        found[rows, : picks.shape[1]] = np.take_along_axis(np.where(later, 0, near), picks, axis=1)
+        low, high = high, 2 * high
+    return found.T
+
+
+@kernel
+def _innovations(model: Covariance, near: solves.Neighbours, rows: Floats, work: solves.Work, out: Floats) -> None:
+    """For (r, k + 1, m) `rows`, write each one's standardised kriging error, then the variance."""
+    matrix, own = work.matrix, rows.shape[1] - 1
+    for cell in range(0, rows.shape[2], LANES):
+        size = solves.fill(model, near, cell, work)
+        if model.intrinsic:
+            solves.pin(work, size)
+        for row in range(rows.shape[0]):
+            for j in range(size):
+                store(matrix, (size + 1 + row, j), load(rows, (row, j, cell)))
+        solves.factorise(matrix, size, size + 1 + rows.shape[0], load(near.counts, cell))
+        prior = load(matrix, (size, size))
+        if near.noise.shape[0]:
+            prior += load(near.noise, (own, cell))
+        variance = max(prior - solves.dot(matrix, size, size, size), solves.SMALLEST_PIVOT * prior)
+        for row in range(rows.shape[0]):
+            error = load(rows, (row, own, cell)) - solves.dot(matrix, size, size + 1 + row, size)
+            store(out, (row, cell), error / sqrt(variance))
+        store(out, (rows.shape[0], cell), variance)

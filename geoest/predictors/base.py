@@ -1,0 +1,199 @@
+"""What every predictor can do. A subclass supplies only its options and its weight rule."""
+
+import copy
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Floats
+from geoest._version import __version__
+from geoest.covariance.fitting import fit_residual_model
+from geoest.covariance.models import Model
+from geoest.covariance.text import as_model
+from geoest.engine.outputs import Rule
+from geoest.engine.threads import using_threads
+from geoest.errors import InputError, warn
+from geoest.io.masks import MaskLike, read_mask
+from geoest.io.surface import Layout
+from geoest.predictors.drift import Drift
+from geoest.predictors.events import report_events
+from geoest.predictors.fitted import Fitted, Setting
+from geoest.predictors.maps import Mapper
+from geoest.predictors.neighbours import NeighboursLike, check_neighbours, describe_neighbourhood
+from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
+from geoest.predictors.registry import method_name
+from geoest.predictors.stabilise import stabilised
+from geoest.spatial.crs import check_angles, reproject
+from geoest.spatial.grid import Grid
+from geoest.spatial.observations import Observations, ValuesLike, observe
+from geoest.spatial.places import PointsLike, locate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Predictor:
+    """A rule that weighs the observations near a target.
+
+    After `fit`, the attributes named like the options hold the values in use: `model` is the fitted model.
+    """
+
+    _factorises: ClassVar[bool] = True
+    _own_outputs: ClassVar[Mapping[str, str]] = {}
+
+    def __init__(self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto") -> None:
+        self.model = None if model is None else as_model(model)
+        self.neighbours = neighbours
+        check_neighbours(neighbours)
+        self._state: Fitted | None = None
+        self._unfitted: Self | None = None
+
+    def _rule(self, setting: Setting) -> Rule:
+        """Build the weight rule."""
+        raise NotImplementedError
+
+    def _drift(self, observations: Observations) -> Drift:
+        """The mean that a fitted model describes the residuals from."""
+        return Drift()
+
+    def _settle(self, setting: Setting) -> None:
+        """Give the options that were left open their values, and check the others against the data."""
+
+    def fit(self, points: PointsLike, values: ValuesLike) -> Self:
+        """Fit to observations, and return the fitted predictor. A later fit does not change the one returned.
+
+        Parameters
+        ----------
+        points
+            A GeoDataFrame or an (n, 2) array.
+        values
+            The name of a column, or an array.
+        """
+        fitted = self._fitted_to(observe(points, values))
+        vars(self).update(vars(fitted))
+        return fitted
+
+    def predict(
+        self, targets: PointsLike, *, outputs: Iterable[str] = DEFAULT_OUTPUTS, threads: int | None = None
+    ) -> pd.DataFrame:
+        """Return a row of outputs for each target, with the targets' order and index."""
+        names = list(self._titles(outputs))
+        labels, xy, covariates = self._located(targets)
+        with using_threads(threads):
+            results, events = self._fitted.evaluate_all(xy, covariates, names)
+        report_events(events, self._fitted, "target")
+        return pd.DataFrame(results, index=labels)
+
+    def surface(
+        self,
+        grid: Grid,
+        *,
+        mask: MaskLike | None = None,
+        outputs: Iterable[str] = DEFAULT_OUTPUTS,
+        threads: int | None = None,
+    ) -> "xr.Dataset":
+        """Return the outputs at the centres of a grid's cells, with NaN outside the polygons of `mask`."""
+        mapper = self._mapper(grid, mask, outputs)
+        with using_threads(threads):
+            return mapper.gather(mapper.tiles())
+
+    def weights(self, target: PointsLike) -> pd.Series:
+        """Return each observation's weight at one place, indexed like the rows that were used.
+
+        Observations outside the neighbourhood have weight 0, and coincident ones share their site's.
+        """
+        _, xy, covariates = self._located(target)
+        if len(xy) != 1 or not (np.isfinite(xy).all() and np.isfinite(covariates).all()):
+            raise InputError("Weights are for one place, (x, y), at which every covariate is known.")
+        engine, observations = self._fitted.engine, self._fitted.observations
+        system = engine.system(*self._fitted.targets(xy, covariates))
+        weights, count = engine.solve(system, weights=True).weights, system.count[0]
+        assert weights is not None
+        by_site = np.full(len(observations), 0.0 if count >= engine.neighbourhood.minimum else np.nan)
+        by_site[system.gather(np.arange(len(observations)))[:count, 0]] += weights[:count, 0]
+        shared = by_site / np.bincount(observations.site)
+        return pd.Series(shared[observations.site], index=observations.labels, name="weight")
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{name}={value!r}" for name, value in self._options().items())
+        if self._state is None:
+            return f"{type(self).__name__}({options})"
+        observations = self._state.observations
+        return f"<{type(self).__name__}({options}) fitted to {observations.name!r} at {len(observations):,} sites>"
+
+    @property
+    def _fitted(self) -> Fitted:
+        if self._state is None:
+            raise InputError(f"This {type(self).__name__} has no observations yet: call fit(points, values).")
+        return self._state
+
+    def _options(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        parameters = inspect.signature(type(self)).parameters
+        return {name: getattr(self, name) for name, each in parameters.items() if getattr(self, name) != each.default}
+
+    def _fitted_to(self, observations: Observations) -> Self:
+        """A fitted copy. It starts from the options as they were given, not as an earlier fit settled them."""
+        if len(observations) < 2:
+            raise InputError(
+                f"A map needs at least two places with a value, and {observations.name!r} has only one. "
+                "Check the coordinates, and the rows that were dropped or merged."
+            )
+        unfitted = self._unfitted or copy.copy(self)
+        fitted = copy.copy(unfitted)
+        setting = Setting.of(observations, fitted._model_for(observations), fitted.neighbours)
+        if self._factorises and setting.model.sill:
+            setting = setting.with_model(
+                stabilised(setting.model, setting.covariance, observations, setting.neighbourhood)
+            )
+        fitted.model, fitted._unfitted = setting.model, unfitted
+        fitted._settle(setting)
+        fitted._state = Fitted(setting, fitted._rule(setting))
+        # One target now, so that threads and workers find the kernels compiled and the matrix factorised.
+        fitted._state.evaluate(observations.xy[:1], observations.covariates[:, :1], ["variance"])
+        return fitted
+
+    def _model_for(self, observations: Observations) -> Model:
+        constant = np.ptp(observations.values) == 0
+        if constant:
+            warn(f"All {len(observations):,} values of {observations.name!r} are equal, so the map is constant.")
+        if self.model is None:
+            return fit_residual_model(observations, self._drift(observations).at_sites(len(observations)))
+        if not self.model.sill and not constant:
+            raise InputError(f"The model {self.model} has no variance, but the values vary. Give it a sill.")
+        return self.model
+
+    def _titles(self, outputs: Iterable[str]) -> dict[str, str]:
+        return titled_outputs(outputs, self._own_outputs, self._fitted.observations.name)
+
+    def _located(self, targets: PointsLike) -> tuple[pd.Index, Floats, Floats]:
+        """The targets' labels, their coordinates in the observations' CRS, and their covariates."""
+        places, crs = locate(targets), self._fitted.observations.crs
+        xy = reproject(places.xy, places.crs, crs)
+        check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
+        return places.labels, xy, np.empty((0, len(xy)))
+
+    def _mapper(self, grid: Grid, mask: MaskLike | None, outputs: Iterable[str]) -> Mapper:
+        if not isinstance(grid, Grid):
+            raise InputError(f"A surface needs a Grid, such as Grid.around(points), not a {type(grid).__name__}.")
+        if grid.crs is None:
+            grid = replace(grid, crs=self._fitted.observations.crs)
+        check_angles(np.array([[grid.x[0], grid.y[0]], [grid.x[0], grid.y[-1]]]), grid.crs)
+        variables = {name: {"long_name": title} for name, title in self._titles(outputs).items()}
+        area = None if mask is None else read_mask(mask, grid.crs)
+        return Mapper(self._fitted, Layout(grid, variables, self._tags()), area)
+
+    def _tags(self) -> dict[str, str]:
+        """How a map was made, as its files record it."""
+        options = {name: str(value) for name, value in self._options().items() if name != "neighbours"}
+        return {
+            "variable": self._fitted.observations.name,
+            "method": method_name(self),
+            **options,
+            "neighbourhood": describe_neighbourhood(self._fitted.setting.neighbourhood),
+            "geoest_version": __version__,
+        }

@@ -1,0 +1,39 @@
+"""What the predictors share whose weights need not sum to 1: the rest of the weight goes to a mean."""
+
+import math
+
+import numpy as np
+
+from geoest.covariance.models import Model
+from geoest.errors import InputError, check_number
+from geoest.predictors.base import Predictor
+from geoest.predictors.fitted import Setting
+from geoest.predictors.neighbours import NeighboursLike
+from geoest.predictors.regression import whitened
+
+
+class KnownMeanPredictor(Predictor):
+    def __init__(
+        self,
+        model: Model | str | None = None,
+        *,
+        neighbours: NeighboursLike = "auto",
+        mean: float | None = None,
+    ) -> None:
+        super().__init__(model, neighbours=neighbours)
+        self.mean = None if mean is None else check_number("The mean", mean)
+        if self.model is not None and math.isinf(self.model.sill):
+            raise InputError(
+                f"{type(self).__name__} needs a model with a sill, and Power has none. Use another "
+                "family, or a predictor whose weights sum to 1, such as ordinary kriging."
+            )
+
+    def _settle(self, setting: Setting) -> None:
+        self.mean = self._mean_in(setting)
+
+    def _mean_in(self, setting: Setting) -> float:
+        if self.mean is not None:
+            return self.mean
+        values = setting.observations.values - setting.centre
+        ones, data = whitened(setting, np.stack([np.ones(len(values)), values]))
+        return setting.centre + float(ones @ data / (ones @ ones))

@@ -1,0 +1,71 @@
+"""Simple, ordinary and universal kriging: one system, with no drift, a constant or a polynomial."""
+
+from geoest.covariance.models import Model
+from geoest.engine.outputs import Rule
+from geoest.errors import InputError, check_integer, counted
+from geoest.predictors.base import Predictor
+from geoest.predictors.drift import Drift, KrigingRule
+from geoest.predictors.fitted import Setting
+from geoest.predictors.known_mean import KnownMeanPredictor
+from geoest.predictors.neighbours import NeighboursLike
+from geoest.spatial.observations import Observations
+
+
+class SimpleKriging(KnownMeanPredictor):
+    """Kriging around a known mean: ``w = inv(K) c``.
+
+    Parameters
+    ----------
+    model, neighbours
+        See `OrdinaryKriging`.
+    mean
+        The mean of the field. By default, its generalised least-squares estimate.
+    """
+
+    def _rule(self, setting: Setting) -> Rule:
+        return KrigingRule(self._mean_in(setting), Drift(-1))
+
+
+class OrdinaryKriging(Predictor):
+    """Kriging with an unknown constant mean: the weights of least error variance that sum to 1.
+
+    Parameters
+    ----------
+    model
+        A covariance model or its text. None fits one.
+    neighbours
+        "auto", "all", a count of nearest points, or a `Search`.
+    """
+
+    def _rule(self, setting: Setting) -> Rule:
+        return KrigingRule(setting.centre, Drift())
+
+
+class UniversalKriging(Predictor):
+    """Kriging with a mean that is a polynomial of the map coordinates.
+
+    Parameters
+    ----------
+    model, neighbours
+        See `OrdinaryKriging`. The model describes the residuals from the polynomial.
+    degree
+        Of the polynomial, from 0 to 3.
+    """
+
+    def __init__(
+        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", degree: int = 1
+    ) -> None:
+        super().__init__(model, neighbours=neighbours)
+        self.degree = check_integer("The degree", degree, least=0, most=3)
+
+    def _drift(self, observations: Observations) -> Drift:
+        drift = Drift.of(observations, self.degree)
+        if len(observations) < len(drift.powers):
+            raise InputError(
+                f"A drift of degree {self.degree} has {len(drift.powers)} terms, too many for "
+                f"{counted(len(observations), 'point')}. Use a lower degree, or ordinary kriging."
+            )
+        return drift
+
+    def _rule(self, setting: Setting) -> Rule:
+        return KrigingRule(setting.centre, self._drift(setting.observations))

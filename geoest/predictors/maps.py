@@ -1,0 +1,65 @@
+"""A fitted predictor over a grid, tile by tile."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoest.engine.threads import map_in_order, thread_count
+from geoest.errors import warn
+from geoest.io.masks import Area, cells_inside
+from geoest.io.surface import Layout, Tile, as_dataset
+from geoest.predictors.events import report_events
+from geoest.predictors.fitted import Evaluated, Fitted
+from geoest.spatial.crs import reproject
+from geoest.spatial.grid import Window, cell_centres, windows
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """All that is needed to compute any window of a map."""
+
+    fitted: Fitted
+    layout: Layout
+    mask: Area | None
+
+    def compute(self, window: Window) -> Evaluated:
+        """The outputs in a window, as 2-D arrays; none at all if the mask hides it."""
+        grid = self.layout.grid
+        inside = None if self.mask is None else cells_inside(self.mask, grid, window)
+        if inside is not None and not inside.any():
+            return {}, Counter()
+        xy = reproject(cell_centres(grid, window), grid.crs, self.fitted.observations.crs)
+        results, events = self.fitted.evaluate(xy, np.empty((0, len(xy))), list(self.layout.variables), inside)
+        return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
+
+    def windows(self) -> Iterator[Window]:
+        """Tiles that are quick to compute, and many enough to keep every thread busy."""
+        cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * thread_count()))
+        return windows(self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
+
+    def tiles(self) -> Iterator[Tile]:
+        """Compute every tile on this machine's threads. Warnings come after the last."""
+        return self.reported(map_in_order(lambda window: (window, self.compute(window)), self.windows()))
+
+    def reported(self, computed: Iterator[tuple[Window, Evaluated]]) -> Iterator[Tile]:
+        events: Counter[str] = Counter()
+        for window, (results, met) in computed:
+            events += met
+            yield window, results
+        if not events:
+            warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
+        report_events(events, self.fitted, "cell")
+
+    def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
+        arrays = {name: np.full(self.layout.grid.shape, np.nan) for name in self.layout.variables}
+        for window, results in tiles:
+            for name, values in results.items():
+                arrays[name][window] = values
+        return as_dataset(self.layout, arrays)

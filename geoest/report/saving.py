@@ -1,0 +1,34 @@
+"""Writing a figure to a file, without a screen."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from geoest.errors import InputError
+from geoest.io.staging import staged
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@contextmanager
+def drawing(
+    path: Path | None, *, inputs: Iterable[object] = (), size: tuple[float, float] = (7.0, 4.5)
+) -> Iterator["Figure | None"]:
+    """Yield a figure that is saved if the block succeeds, or None if there is no path.
+
+    The path is checked first, and other files written inside the block land together with the figure.
+    """
+    if path is None:
+        with staged(inputs=inputs):
+            yield None
+        return
+    if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise InputError(f"Cannot tell a figure's format from the name {path}. End it in .png, .svg or .pdf.")
+    from matplotlib.figure import Figure
+
+    with staged([path], inputs=inputs) as (temporary,):
+        figure = Figure(figsize=size, dpi=130, layout="constrained")
+        yield figure
+        figure.savefig(temporary)
