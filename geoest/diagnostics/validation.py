@@ -1,0 +1,146 @@
+"""Cross-validation: predicting each site without it, and scoring the errors."""
+
+from collections import Counter
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Integers
+from geoest.diagnostics.folds import Folds, make_folds
+from geoest.engine.threads import using_threads
+from geoest.errors import InputError, counted, warn
+from geoest.predictors.base import Predictor
+from geoest.predictors.events import report_events
+from geoest.predictors.fitted import Evaluated
+from geoest.spatial.observations import ValuesLike
+from geoest.spatial.places import PointsLike
+
+_OUTPUTS = ["prediction", "variance"]
+_REMEDY = "The other sites are too few or too far: use a wider search, smaller folds or a simpler drift."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Validation:
+    """The result of `cross_validate`.
+
+    Attributes
+    ----------
+    table
+        For each row that was used, in input order: observed, prediction, variance, error (prediction less
+        observed), standardised_error and, except in leave-one-out, fold. Coincident rows repeat their site's.
+    scores
+        Over the sites that have a prediction: rmse, mae, bias (the mean error), standardised_error (its
+        root mean square, ideally 1), coverage (of the 95% interval) and count.
+    name, scheme
+        The variable, and the folds in words.
+    """
+
+    table: pd.DataFrame
+    scores: pd.Series
+    name: str
+    scheme: str
+
+    def __repr__(self) -> str:
+        scores = ", ".join(f"{name}={value:.4g}" for name, value in self.scores.drop("count").items())
+        return f"<Validation of {self.name!r} at {counted(int(self.scores['count']), 'site')}, {self.scheme}: {scores}>"
+
+
+def cross_validate(
+    predictor: Predictor,
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    folds: int | None = None,
+    blocks: float | bool | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Validation:
+    """Predict each site from the sites of the other folds, and score the errors.
+
+    The model, and options left open such as a mean or a bandwidth, are fitted once to all the sites and
+    then held fixed. The predictor itself is not changed.
+
+    Parameters
+    ----------
+    points, values
+        As for `fit`.
+    folds
+        The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
+    blocks
+        Keep square blocks of this side together (in metres for a geographic CRS). True chooses a size.
+    seed
+        Of the random division into folds.
+    """
+    if not isinstance(predictor, Predictor):
+        raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
+    with using_threads(threads):
+        observations = predictor._observe(points, values)
+        division = make_folds(observations, folds, blocks, seed)
+        return validate(predictor._fitted_to(observations), division)
+
+
+def validate(predictor: Predictor, folds: Folds | None = None) -> Validation:
+    """Cross-validate a fitted predictor on its own observations, by default leaving out one at a time."""
+    observations = predictor._fitted.observations
+    folds = folds or make_folds(observations)
+    sites = held_out(predictor, folds)
+    if missing := int(sites["prediction"].isna().sum()):
+        warn(f"No prediction at {missing:,} of {counted(len(sites), 'site')}, which the scores leave out. {_REMEDY}")
+    table = sites.iloc[observations.site].set_axis(observations.labels)
+    return Validation(table, score(sites), observations.name, folds.description)
+
+
+def held_out(predictor: Predictor, folds: Folds) -> pd.DataFrame:
+    """A row for each site of a fitted predictor, with what the other folds predict there."""
+    results, events = predictor._leave_one_out(_OUTPUTS) if folds.number is None else _by_fold(predictor, folds.number)
+    observed = predictor._fitted.observations.values
+    error = results["prediction"] - observed
+    if np.isnan(error).all():
+        raise InputError(f"None of the {len(error):,} sites can be predicted once it is left out. {_REMEDY}")
+    for event in ("starved", "below", "above"):  # gaps are counted by the caller, and overshoot shows in the errors
+        events.pop(event, None)
+    report_events(events, predictor._fitted, "held-out site")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        standardised = error / np.sqrt(results["variance"])
+    fold = {} if folds.number is None else {"fold": folds.number}
+    return pd.DataFrame({"observed": observed, **results, "error": error, "standardised_error": standardised, **fold})
+
+
+def score(sites: pd.DataFrame) -> pd.Series:
+    """Summarise the rows of `held_out` that have a prediction."""
+    sites = sites[sites["prediction"].notna()]
+    error = sites["error"]
+    scores = {
+        "rmse": np.sqrt((error**2).mean()),
+        "mae": error.abs().mean(),
+        "bias": error.mean(),
+        "standardised_error": np.sqrt((sites["standardised_error"] ** 2).mean()),
+        "coverage": sites["observed"].between(*interval(sites)).mean(),
+        "count": len(sites),
+    }
+    return pd.Series(scores, dtype=float, name="score")
+
+
+def interval(sites: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The ends of each site's 95% prediction interval, for normal errors."""
+    reach = NormalDist().inv_cdf(0.975) * sites["variance"] ** 0.5
+    return sites["prediction"] - reach, sites["prediction"] + reach
+
+
+def _by_fold(predictor: Predictor, number: Integers) -> Evaluated:
+    observations = predictor._fitted.observations
+    results = {name: np.empty(len(observations)) for name in _OUTPUTS}
+    events: Counter[str] = Counter()
+    for fold in range(number.max() + 1):
+        held = number == fold
+        try:
+            state = predictor._refitted(observations.subset(~held))
+        except InputError as error:
+            raise InputError(f"With one of the {number.max() + 1:,} folds left out: {error}") from None
+        found, met = state.evaluate_all(observations.xy[held], observations.covariates[:, held], _OUTPUTS)
+        events += met
+        for name in _OUTPUTS:
+            results[name][held] = found[name]
+    return results, events

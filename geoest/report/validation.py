@@ -1,0 +1,75 @@
+"""The figures of a cross-validation and of a comparison."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from geoest.diagnostics.validation import Validation, interval
+from geoest.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_VECTOR_DOTS = 5_000
+_WIDEST_ERROR = 6.0  # standard deviations; larger errors join the outermost bars
+
+
+def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw observed against predicted values, and mark those outside their 95% interval.
+
+    `result` comes from `cross_validate`. Without `ax`, a new pyplot figure is made.
+    """
+    if not isinstance(result, Validation):
+        raise InputError(f"plot_validation draws the result of cross_validate, not a {type(result).__name__}.")
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    table = result.table.dropna(subset="prediction")
+    inside = table["observed"].between(*interval(table)).to_numpy()
+    area, many = float(np.clip(4_000 / len(table), 2, 20)), len(table) > _MOST_VECTOR_DOTS
+    for rows, colour, label in ((table[inside], "C0", "Inside"), (table[~inside], "C1", "Outside")):
+        ax.scatter(rows["prediction"], rows["observed"], area, color=colour, label=label, lw=0, rasterized=many)
+    low, high = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot([low, high], [low, high], color="0.4", linewidth=1, zorder=0)
+    ax.set(xlim=(low, high), ylim=(low, high), aspect="equal")
+    ax.legend(title="95% interval", frameon=False, loc="lower right")
+    _label(ax, f"Predicted {result.name}", f"Observed {result.name}")
+    _title(ax, f"{result.scheme.capitalize()}: RMSE {result.scores['rmse']:.4g}")
+    return ax
+
+
+def plot_errors(result: Validation, ax: "Axes") -> None:
+    """Draw a histogram of the standardised errors, and the normal density that honest variances give."""
+    errors = result.table["standardised_error"].dropna().to_numpy().clip(-_WIDEST_ERROR, _WIDEST_ERROR)
+    reach = np.ceil(np.abs(errors).max(initial=3.0))
+    if len(errors):
+        ax.hist(errors, int(4 * reach), (-reach, reach), density=True, color="C0", edgecolor="white")
+    steps = np.linspace(-reach, reach, 200)
+    ax.plot(steps, np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi), color="0.2", label="Normal")
+    ax.legend(frameon=False)
+    _label(ax, "Error / standard deviation", "Density")
+    scores = result.scores
+    _title(ax, f"Root mean square {scores['standardised_error']:.2f}, coverage {scores['coverage']:.1%}")
+
+
+def plot_comparison(scores: pd.DataFrame, ax: "Axes") -> None:
+    """Draw each method's RMSE as a bar, the best on top, from the table of `compare`."""
+    bars = ax.barh(list(scores.index), scores["rmse"], color=["C0"] + ["0.7"] * (len(scores) - 1))
+    labels = [f"{rmse:.4g} ({share:.0%})" for rmse, share in zip(scores["rmse"], scores["coverage"], strict=True)]
+    ax.bar_label(bars, labels, padding=4)
+    ax.invert_yaxis()
+    ax.set_xlim(0, 1.25 * scores["rmse"].max() or 1)
+    _label(ax, f"RMSE of {scores.attrs['variable']} (and coverage of the 95% interval)", "")
+    _title(ax, scores.attrs["scheme"].capitalize())
+
+
+def _label(ax: "Axes", x: str, y: str) -> None:
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _title(ax: "Axes", text: str) -> None:
+    ax.set_title(text, loc="left", fontsize="medium")
