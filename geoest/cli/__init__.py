@@ -5,9 +5,12 @@ from typing import Annotated
 import typer
 
 from geoest._version import __version__
+from geoest.cli.compare import compare, cross_validate
+from geoest.cli.explain import explain
 from geoest.cli.interpolate import interpolate
 from geoest.cli.options import grouped
 from geoest.cli.running import guarded
+from geoest.cli.stability import stability
 from geoest.cli.variogram import variogram
 
 app = typer.Typer(
@@ -17,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (interpolate, variogram):
+for command in (interpolate, variogram, cross_validate, compare, explain, stability):
     app.command(no_args_is_help=True)(guarded(grouped(command)))
 
 

@@ -45,7 +45,7 @@ def interpolate(
     if at is not None and gridding != Gridding():
         raise InputError("--at predicts at points: leave out --resolution, --like, --bounds and --mask.")
     files = output_paths(output, names) if at is None else [check_table_format(output)]
-    inputs = [points, at, gridding.like, gridding.mask]
+    inputs = [points, at, gridding.like, gridding.mask, *modelling.rasters()]
     check_writable(files, inputs)
     with staged(inputs=inputs), using_threads(threads):
         table = reading.load(points)
@@ -55,6 +55,8 @@ def interpolate(
         else:
             place = _write_targets(predictor, at, reading, names, output)
     result = {"points": len(predictor._fitted.observations), "rows": len(table), **predictor._tags(), **place}
+    if hasattr(predictor, "coefficients"):
+        result["coefficients"] = predictor.coefficients.reset_index(names="term")
     if as_json:
         say_json({**result, "files": files})
     elif not quiet:
@@ -91,13 +93,19 @@ def _write_targets(
 
 def _summarise(result: dict[str, Any], files: list[Path]) -> None:
     place = {"Grid": result["grid"]["description"]} if "grid" in result else {"Targets": f"{result['targets']:,}"}
+    settings = [f"{name} {result[name]}" for name in vars(Tuning()) if name in result]
     say_fields(
         {
             "Points": f"{result['points']:,} used of {counted(result['rows'], 'row')}, for {result['variable']}",
-            "Method": METHODS[result["method"]].title,
+            "Method": ", ".join([METHODS[result["method"]].title, *settings]),
             "Model": result["model"],
+            **({"Drift": _drift_lines(result["coefficients"])} if "coefficients" in result else {}),
             "Neighbourhood": result["neighbourhood"],
             **place,
             "Files": [str(file) for file in files],
         }
     )
+
+
+def _drift_lines(coefficients: Any) -> list[str]:
+    return [f"{term}: {estimate:.5g} +/- {error:.2g}" for term, estimate, error in coefficients.to_numpy()]

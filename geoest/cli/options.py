@@ -72,10 +72,25 @@ class Modelling:
     sectors: Annotated[int | None, Option(metavar="N", help="Share the neighbours among sectors.")] = None
     search_ratio: Annotated[float | None, Option(metavar="RATIO", help="Search ellipse: minor / major.")] = None
     search_azimuth: Annotated[float | None, Option(metavar="DEGREES", help="Search ellipse: from north.")] = None
+    pls_threshold: Annotated[float | None, Option(metavar="WEIGHT", help="Keep points of greater PLS weight.")] = None
+    covariate: Annotated[
+        list[str] | None, Option(metavar="NAME=RASTER|COLUMN", help="A covariate. Repeat for several.")
+    ] = None
 
     def options(self) -> dict[str, Any]:
         """As arguments of a predictor."""
-        return {"model": self.model, "neighbours": self._neighbours()}
+        return {"model": self.model, "neighbours": self._neighbours(), "covariates": self._covariates()}
+
+    def rasters(self) -> list[str | None]:
+        """The files that the options name."""
+        return list((self._covariates() or {}).values())
+
+    def _covariates(self) -> dict[str, str | None] | None:
+        pairs = [each.partition("=") for each in self.covariate or []]
+        covariates = {name: raster if equals else None for name, equals, raster in pairs}
+        if len(covariates) < len(pairs):
+            raise InputError("Two covariates have the same name. Give each its own: --covariate NAME=RASTER.")
+        return covariates or None
 
     def _neighbours(self) -> Any:
         from geoest.engine.neighbourhoods import Search
@@ -89,6 +104,7 @@ class Modelling:
             "sectors": self.sectors,
             "ratio": self.search_ratio,
             "azimuth": self.search_azimuth,
+            "pls_threshold": self.pls_threshold,
         }
         given = {name: value for name, value in search.items() if value is not None}
         return Search(**given) if given else self.neighbours
@@ -98,8 +114,15 @@ class Modelling:
 class Tuning:
     """The options that only some methods take."""
 
-    mean: Annotated[float | None, Option(metavar="VALUE", help="simple: the known mean.")] = None
+    mean: Annotated[float | None, Option(metavar="VALUE", help="simple, redundancy, pls: the known mean.")] = None
+    nonnegative: Annotated[bool | None, Option("--nonnegative", help="ordinary: no negative weights.")] = None
     degree: Annotated[int | None, Option(metavar="N", help="universal: the degree of the trend.")] = None
+    components: Annotated[int | None, Option(metavar="N", help="pls: the number of components.")] = None
+    power: Annotated[float | None, Option(metavar="P", help="idw: the power of the distance.")] = None
+    kernel: Annotated[str | None, Option(metavar="NAME", help="kernel, kernel-auto: such as epanechnikov.")] = None
+    site_bandwidth: Annotated[float | None, Option(metavar="DISTANCE", help="kernel, kernel-auto: on sites.")] = None
+    value_bandwidth: Annotated[float | None, Option(metavar="SIZE", help="kernel, kernel-auto: on values.")] = None
+    pattern_size: Annotated[int | None, Option(metavar="N", help="kernel-auto: values in a pattern.")] = None
 
 
 @dataclass(frozen=True)

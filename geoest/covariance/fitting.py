@@ -7,7 +7,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.least_squares import fit_least_squares
-from geoest.covariance.models import Model
+from geoest.covariance.models import Model, Nugget, rounded
 from geoest.spatial.observations import Observations
 
 
@@ -20,4 +20,7 @@ def residuals(observations: Observations, drift: Floats) -> Observations:
 
 
 def fit_residual_model(observations: Observations, drift: Floats, families: Sequence[str] | None = None) -> Model:
-    return fit_least_squares(residuals(observations, drift), families=families)
+    left = residuals(observations, drift)
+    if np.ptp(left.values) < 1e-12 * np.ptp(observations.values):  # the drift explains all but rounding error
+        return rounded(Nugget(1e-24 * observations.values.var()))
+    return fit_least_squares(left, families=families)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_number
+from geoest.errors import InputError, check_choice, check_number
 
 MOST_STRUCTURES = 32
 _SMALLEST, _LARGEST = 1e-100, 1e100  # their squares and products stay within float64
@@ -312,4 +312,23 @@ def rounded(model: Model, digits: int = 6) -> Model:
         part._replace(**{key: float(f"{value:.{digits}g}") for key, value in part._given.items()})
         for part in model.structures
     ]
+    return _sum(parts)
+
+
+def perturbed(model: Model, parameter: str, factor: float) -> Model:
+    """The model with every "range", every partial "sill" but the nugget's, or its "nugget" multiplied."""
+    check_choice("parameter", parameter, ("range", "sill", "nugget"))
+    if math.isinf(model.sill):
+        raise InputError("Power has no range or sill to perturb, and no condition number. Use another family.")
+
+    def changed(part: Structure) -> Structure:
+        if isinstance(part, Nugget) != (parameter == "nugget"):
+            return part
+        key = "sill" if parameter != "range" else "range" if "range" in part._given else "scale"
+        return part._replace(**{key: part._given[key] * factor})
+
+    return _sum([changed(part) for part in model.structures])
+
+
+def _sum(parts: list[Structure]) -> Model:
     return parts[0] if len(parts) == 1 else Model(*parts)

@@ -1,5 +1,6 @@
 """The system of a moving neighbourhood: each target has its own few sites."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from geoest._types import Floats, Integers
 from geoest.engine import solves
 from geoest.engine.covariances import Covariance
-from geoest.engine.system import Sites, Solution, System
+from geoest.engine.lanes import LANES
+from geoest.engine.system import Sites, Solution, System, condition_number
 
 
 class MovingSystem(System):
@@ -40,11 +42,19 @@ class MovingSystem(System):
         solves.multiply(self.model, self._near, _whole(vectors, out.shape), solves.work_space(len(out)), out)
         return out
 
-    def matrices(self) -> Floats:
+    def matrices(self) -> Iterator[tuple[slice, Floats]]:
         size, cells = self.index.shape
-        out = np.zeros((cells, size, size))
-        solves.matrices(self.model, self._near, solves.work_space(size), out)
-        return out
+        step, work = LANES * max(1, 2**15 // size**2), solves.work_space(size)
+        for start in range(0, cells, step):
+            out = np.zeros((min(step, cells - start), size, size))
+            solves.matrices(self.model, self._near, start, work, out)
+            yield slice(start, start + len(out)), out
+
+    def condition_numbers(self) -> Floats:
+        return np.concatenate([condition_number(matrices) for _, matrices in self.matrices()])
+
+    def under(self, model: Covariance) -> System:
+        return MovingSystem(model, self.sites, self.targets, self.features, self.index, self.count, self.suspects)
 
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
         (size, cells), terms = self.index.shape, len(drift)

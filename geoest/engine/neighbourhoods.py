@@ -1,7 +1,7 @@
 """Neighbourhoods: each turns a batch of targets into the system that a weight rule works on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -35,6 +35,8 @@ class Search:
         Share `count` among so many equal sectors around the target, the first starting at the azimuth.
     ratio, azimuth
         Measure distance in an ellipse: minor over major axis, and the major's degrees clockwise from north.
+    pls_threshold
+        Of the observations found, keep only those whose one-component PLS weight is larger than this.
     """
 
     count: int | None = None
@@ -43,6 +45,7 @@ class Search:
     sectors: int = 1
     ratio: float = 1.0
     azimuth: float = 0.0
+    pls_threshold: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         most = math.inf if self.count is None else check_integer("The count of neighbours", self.count)
@@ -53,6 +56,8 @@ class Search:
             raise InputError("Sectors share out a count of neighbours: give the count too.")
         check_number("The search ratio (minor axis over major axis)", self.ratio, least=1e-6, most=1)
         check_number("The search azimuth", self.azimuth)
+        if self.pls_threshold is not None:
+            check_number("The PLS threshold", self.pls_threshold, least=0, below=1)
 
     def __repr__(self) -> str:
         given = (f"{key}={value}" for key, value in vars(self).items() if value != getattr(Search, key))
@@ -93,7 +98,7 @@ class Moving:
         self._rounding = 16 * float(np.spacing(np.abs(self._tree.boxes[0]).max() + 1e-100))
         self.size = min(int(search.count or 64), len(sites.values))
         if search.radius is None and self.size > MOST_NEIGHBOURS:
-            raise _too_many(f"{self.size:,} neighbours were asked for")
+            raise too_many(f"{self.size:,} neighbours were asked for")
 
     @property
     def cost(self) -> float:
@@ -113,7 +118,7 @@ class Moving:
         while True:
             index, count, closest = find_neighbours(self._tree, self._plan(room), targets, exclude)
             if count.max() > MOST_NEIGHBOURS:
-                raise _too_many("The search radius holds more")
+                raise too_many("The search radius holds more")
             if room == wanted or count.max() < room:
                 return index, count, closest
             room = min(4 * room, wanted, MOST_NEIGHBOURS + 1)
@@ -142,7 +147,7 @@ class Global:
                 "Use a moving one: --neighbours 64 (neighbours=64 in Python), or leave the choice to geoest."
             )
         self._nearest = Moving(sites, Search(1))
-        self._shared: list[SharedMatrix] = []
+        self._shared: SharedMatrix | None = None
 
     @property
     def cost(self) -> float:
@@ -150,11 +155,8 @@ class Global:
 
     def shared(self, model: Covariance) -> SharedMatrix:
         """The matrix under a model, kept so that it is factorised once."""
-        for known in self._shared:
-            if known.model is model:
-                return known
-        self._shared = [*self._shared[-1:], made := SharedMatrix(model, self.sites)]
-        return made
+        self._shared = self._shared or SharedMatrix(model, self.sites)
+        return self._shared.under(model)
 
     def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
         index, _, closest = self._nearest.find(targets, exclude)
@@ -162,7 +164,7 @@ class Global:
         return GlobalSystem(self.shared(model), targets, features, exclude, hits)
 
 
-def _too_many(cause: str) -> InputError:
+def too_many(cause: str) -> InputError:
     return InputError(
         f"A moving neighbourhood takes up to {counted(MOST_NEIGHBOURS, 'point')}. {cause}. "
         "Give a smaller count or radius, or use all the points (--neighbours all)."

@@ -15,6 +15,7 @@ from geoest.engine.system import Solution, System, dot, ratio
 
 WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
 NOTABLE_WEIGHT = 0.01
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number"})
 
 
 class Rule:
@@ -24,6 +25,11 @@ class Rule:
     """A target that lies on a site without measurement error takes that site's value."""
     mean: float
     """The prediction is mean + w'(z - mean). Where weights sum to 1, any central value serves."""
+
+    @property
+    def effort(self) -> int:
+        """How many times kriging's time and memory a target may take."""
+        return 1
 
     def __call__(self, system: System, weights: bool) -> Solution:
         """Solve a batch. If `weights` is false, the rule may give prediction and variance without them."""
@@ -37,6 +43,8 @@ class Engine:
     rule: Rule
     model: Covariance
     neighbourhood: Neighbourhood
+    perturbed: Covariance | None = None
+    """The covariance that `sensitivity` compares the weights with."""
 
     def evaluate(
         self, targets: Floats, features: Floats, outputs: Collection[str], exclude: Integers | None = None
@@ -44,11 +52,14 @@ class Engine:
         """Return the outputs at (3, m) targets, and the rule's flags as 0 or 1."""
         cells = targets.shape[1]
         step = LANES * int(np.clip(2**16 // self.neighbourhood.size, 32, 128))
+        step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
         results = {name: np.empty(cells) for name in outputs}
         for start in range(0, cells, step):
             batch = slice(start, min(start + step, cells))
             system = self.system(targets[:, batch], features[:, batch], None if exclude is None else exclude[batch])
-            solution = self.solve(system, weights=not {"prediction", "variance"}.issuperset(outputs))
+            solution = self.solve(system, weights=not _WITHOUT_WEIGHTS.issuperset(outputs))
+            if "sensitivity" in outputs:
+                solution.outputs["sensitivity"] = self._sensitivity(system, solution)
             starved = system.count < self.neighbourhood.minimum
             found = {name: np.where(starved, np.nan, _output(name, system, solution)) for name in outputs}
             flags = {name: flag & ~starved for name, flag in solution.flags.items()} | {"starved": starved}
@@ -74,6 +85,13 @@ class Engine:
             _honour_data(system, solution)
         return solution
 
+    def _sensitivity(self, system: System, solution: Solution) -> Floats:
+        assert self.perturbed is not None
+        before, after = solution.weights, self.solve(system.under(self.perturbed), weights=True).weights
+        assert before is not None
+        assert after is not None
+        return np.sqrt(ratio(dot(after - before, after - before), dot(before, before)))
+
 
 def _honour_data(system: System, solution: Solution) -> None:
     rows, cells = system.coincident()
@@ -93,6 +111,10 @@ def _honour_data(system: System, solution: Solution) -> None:
 
 def _output(name: str, system: System, solution: Solution) -> Floats:
     known, weights = solution.outputs, solution.weights
+    if name == "condition_number":
+        return system.condition_numbers()
+    if name == "residual":
+        return known["prediction"] - known["drift"]
     if name not in known:
         assert weights is not None
         if name == "explained":

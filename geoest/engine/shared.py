@@ -1,5 +1,6 @@
 """The system of a global neighbourhood: every target shares all the sites, and one factorisation."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ from geoest._types import Floats, Integers
 from geoest.engine.blas import invert_cholesky, triangular_product
 from geoest.engine.covariances import Covariance, covariance_matrix
 from geoest.engine.solves import SMALLEST_TERM
-from geoest.engine.system import Sites, Solution, System, dot
+from geoest.engine.system import Sites, Solution, System, condition_number, dot
 
 
 class SingularError(ArithmeticError):
@@ -21,6 +22,19 @@ class SharedMatrix:
 
     def __init__(self, model: Covariance, sites: Sites) -> None:
         self.model, self.sites = model, sites
+        self._other: SharedMatrix | None = None
+
+    def under(self, model: Covariance) -> "SharedMatrix":
+        """The matrix of the same sites under a model. The last one is kept, so that it is factorised once."""
+        if model is self.model:
+            return self
+        if (other := self._other) is None or other.model is not model:
+            other = self._other = SharedMatrix(model, self.sites)
+        return other
+
+    @cached_property
+    def condition_number(self) -> float:
+        return float(condition_number(self.matrix))
 
     @cached_property
     def matrix(self) -> Floats:
@@ -71,8 +85,14 @@ class GlobalSystem(System):
     def times(self, vectors: Floats) -> Floats:
         return self.masked(self.shared.matrix @ vectors)
 
-    def matrices(self) -> Floats:
-        return self.shared.matrix[None]
+    def matrices(self) -> Iterator[tuple[slice, Floats]]:
+        yield slice(None), self.shared.matrix[None]
+
+    def condition_numbers(self) -> Floats:
+        return np.full(len(self.count), self.shared.condition_number)
+
+    def under(self, model: Covariance) -> System:
+        return GlobalSystem(self.shared.under(model), self.targets, self.features, self.exclude, self.hits)
 
     def coincident(self) -> tuple[Integers, Integers]:
         cells = np.flatnonzero(self.hits >= 0)

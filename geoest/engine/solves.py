@@ -226,11 +226,17 @@ def multiply(model: Covariance, near: Neighbours, vectors: Floats, work: Work, o
 
 
 @kernel
-def matrices(model: Covariance, near: Neighbours, work: Work, out: Floats) -> None:
-    """Set `out` (m, k, k) to each cell's covariance matrix, as far as it has sites."""
+def matrices(model: Covariance, near: Neighbours, start: int, work: Work, out: Floats) -> None:
+    """Write into `out` (m, k, k), which is 0, the covariance matrices of the cells from `start` on.
+
+    An absent site is given the first one's variance and no covariance, which changes no extreme eigenvalue.
+    """
     for cell in range(0, out.shape[0], LANES):
-        fill(model, near, cell, work)
+        fill(model, near, start + cell, work)
         for lane in range(LANES):
-            for i in range(whole(near.counts[cell + lane])):
+            count = whole(near.counts[start + cell + lane])
+            for i in range(count):
                 for j in range(i + 1):
                     out[cell + lane, i, j] = out[cell + lane, j, i] = work.matrix[i, j, lane]
+            for i in range(count, out.shape[1]):
+                out[cell + lane, i, i] = work.matrix[0, 0, lane]

@@ -1,6 +1,7 @@
 """What a weight rule sees: a batch of targets, their neighbours, and the covariance among them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -70,8 +71,16 @@ class System(ABC):
         """K v for each target's own K and (k, m) vectors that are 0 where a neighbour is absent."""
 
     @abstractmethod
-    def matrices(self) -> Floats:
-        """K itself: (m, k, k), or (1, k, k) if all targets share it."""
+    def matrices(self) -> Iterator[tuple[slice, Floats]]:
+        """K itself for runs of targets: (targets, k, k), or (1, k, k) if they share it."""
+
+    @abstractmethod
+    def condition_numbers(self) -> Floats:
+        """The largest over the smallest eigenvalue of each target's K."""
+
+    @abstractmethod
+    def under(self, model: Covariance) -> "System":
+        """The same targets and neighbours, under another covariance."""
 
     @abstractmethod
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
@@ -121,6 +130,12 @@ class System(ABC):
         out = np.empty((len(self.present), self.targets.shape[1]))
         cross_covariance(self.model, self.positions, self.targets, out)
         return out
+
+
+def condition_number(matrices: Floats) -> Floats:
+    """Of (..., k, k) covariance matrices. Past 1e16 rounding hides the smallest eigenvalue, so that is the most."""
+    spectrum = np.linalg.eigvalsh(matrices)
+    return np.asarray(spectrum[..., -1] / np.maximum(spectrum[..., 0], 1e-16 * spectrum[..., -1] + 1e-300))
 
 
 def dot(first: Floats, second: Floats) -> Floats:

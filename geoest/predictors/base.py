@@ -19,9 +19,10 @@ from geoest.engine.threads import using_threads
 from geoest.errors import InputError, warn
 from geoest.io.masks import MaskLike, read_mask
 from geoest.io.surface import Layout
+from geoest.predictors.covariates import Covariates
 from geoest.predictors.drift import Drift
 from geoest.predictors.events import report_events
-from geoest.predictors.fitted import Fitted, Setting
+from geoest.predictors.fitted import Evaluated, Fitted, Setting
 from geoest.predictors.maps import Mapper
 from geoest.predictors.neighbours import NeighboursLike, check_neighbours, describe_neighbourhood
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
@@ -42,13 +43,14 @@ class Predictor:
     After `fit`, the attributes named like the options hold the values in use: `model` is the fitted model.
     """
 
-    _factorises: ClassVar[bool] = True
+    _factorises = True
     _own_outputs: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto") -> None:
         self.model = None if model is None else as_model(model)
         self.neighbours = neighbours
         check_neighbours(neighbours)
+        self._covariates = Covariates(None)
         self._state: Fitted | None = None
         self._unfitted: Self | None = None
 
@@ -59,6 +61,10 @@ class Predictor:
     def _drift(self, observations: Observations) -> Drift:
         """The mean that a fitted model describes the residuals from."""
         return Drift()
+
+    def _search(self, observations: Observations) -> NeighboursLike:
+        """The neighbourhood to use."""
+        return self.neighbours
 
     def _settle(self, setting: Setting) -> None:
         """Give the options that were left open their values, and check the others against the data."""
@@ -73,7 +79,7 @@ class Predictor:
         values
             The name of a column, or an array.
         """
-        fitted = self._fitted_to(observe(points, values))
+        fitted = self._fitted_to(self._observe(points, values))
         vars(self).update(vars(fitted))
         return fitted
 
@@ -134,7 +140,25 @@ class Predictor:
     def _options(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         parameters = inspect.signature(type(self)).parameters
-        return {name: getattr(self, name) for name, each in parameters.items() if getattr(self, name) != each.default}
+        options = {name: getattr(self, name) for name in parameters} | {"covariates": self._covariates.names or None}
+        return {name: options[name] for name, each in parameters.items() if options[name] != each.default}
+
+    def _observe(self, points: PointsLike, values: ValuesLike) -> Observations:
+        observations = observe(points, values, self._covariates.at_observations(points))
+        self._covariates.check_variation(observations)
+        return observations
+
+    def _refitted(self, observations: Observations) -> Fitted:
+        """The state on other observations, with this fit's model and settled options."""
+        setting = Setting.of(observations, self._fitted.setting.model, self._search(observations))
+        return Fitted(setting, self._rule(setting))
+
+    def _leave_one_out(self, outputs: list[str]) -> Evaluated:
+        """The outputs at each site from all the others, with the model and the settled options held fixed."""
+        observations = self._fitted.observations
+        return self._fitted.evaluate_all(
+            observations.xy, observations.covariates, outputs, np.arange(len(observations))
+        )
 
     def _fitted_to(self, observations: Observations) -> Self:
         """A fitted copy. It starts from the options as they were given, not as an earlier fit settled them."""
@@ -145,7 +169,7 @@ class Predictor:
             )
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
-        setting = Setting.of(observations, fitted._model_for(observations), fitted.neighbours)
+        setting = Setting.of(observations, fitted._model_for(observations), fitted._search(observations))
         if self._factorises and setting.model.sill:
             setting = setting.with_model(
                 stabilised(setting.model, setting.covariance, observations, setting.neighbourhood)
@@ -175,7 +199,7 @@ class Predictor:
         places, crs = locate(targets), self._fitted.observations.crs
         xy = reproject(places.xy, places.crs, crs)
         check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
-        return places.labels, xy, np.empty((0, len(xy)))
+        return places.labels, xy, self._covariates.at(targets, xy, crs)
 
     def _mapper(self, grid: Grid, mask: MaskLike | None, outputs: Iterable[str]) -> Mapper:
         if not isinstance(grid, Grid):
@@ -185,11 +209,14 @@ class Predictor:
         check_angles(np.array([[grid.x[0], grid.y[0]], [grid.x[0], grid.y[-1]]]), grid.crs)
         variables = {name: {"long_name": title} for name, title in self._titles(outputs).items()}
         area = None if mask is None else read_mask(mask, grid.crs)
-        return Mapper(self._fitted, Layout(grid, variables, self._tags()), area)
+        self._covariates.check_mappable()
+        return Mapper(self._fitted, self._covariates, Layout(grid, variables, self._tags()), area)
 
     def _tags(self) -> dict[str, str]:
         """How a map was made, as its files record it."""
         options = {name: str(value) for name, value in self._options().items() if name != "neighbours"}
+        if self._covariates.names:
+            options["covariates"] = str(self._covariates)
         return {
             "variable": self._fitted.observations.name,
             "method": method_name(self),

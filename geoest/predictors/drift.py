@@ -10,6 +10,8 @@ from geoest.engine.outputs import Rule
 from geoest.engine.system import Solution, System
 from geoest.spatial.observations import Observations
 
+DRIFT_OUTPUTS = {"drift": "drift of {name}", "residual": "residual of {name}"}
+
 
 @dataclass(frozen=True)
 class Drift:
@@ -77,4 +79,6 @@ class KrigingRule(Rule):
     exact = True
 
     def __call__(self, system: System, weights: bool) -> Solution:
-        return system.krige(*self.drift.constraints(system), self.mean, weights=weights)
+        solution = system.krige(*self.drift.constraints(system), self.mean, weights=weights)
+        solution.outputs["drift"] += self.mean
+        return solution

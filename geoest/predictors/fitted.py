@@ -10,7 +10,7 @@ import numpy as np
 
 from geoest._types import Booleans, Floats, Integers
 from geoest.covariance.compiled import compile_model
-from geoest.covariance.models import Model, Nugget
+from geoest.covariance.models import Model, Nugget, perturbed
 from geoest.engine.covariances import Covariance
 from geoest.engine.neighbourhoods import Neighbourhood
 from geoest.engine.outputs import Engine, Rule
@@ -72,7 +72,7 @@ class Fitted:
     @property
     def task_size(self) -> int:
         """How many targets make a good task for one thread."""
-        return int(np.clip(_TASK_COST / self.setting.neighbourhood.cost, 256, 2**16))
+        return int(np.clip(_TASK_COST / (self.setting.neighbourhood.cost * self.rule.effort), 256, 2**16))
 
     def targets(self, xy: Floats, covariates: Floats) -> tuple[Floats, Floats]:
         """The engine's positions and features for (m, 2) places with (p, m) covariates."""
@@ -130,7 +130,10 @@ class Fitted:
     def _outputs(
         self, targets: Floats, features: Floats, outputs: Sequence[str], exclude: Integers | None
     ) -> dict[str, Floats]:
-        found = self.engine.evaluate(targets, features, outputs, exclude)
+        engine = self.engine
+        if {"sensitivity", "condition_number"}.intersection(outputs):
+            engine = replace(engine, perturbed=self._perturbed)
+        found = engine.evaluate(targets, features, outputs, exclude)
         if "variance" in found and not self.setting.model.sill:
             found["variance"] *= 0.0
         if "prediction" in found:
@@ -140,6 +143,10 @@ class Fitted:
                 np.where(found["prediction"] > high, 1.0, 0.0),
             )
         return found
+
+    @cached_property
+    def _perturbed(self) -> Covariance:
+        return _covariance(perturbed(self.setting.model, "range", 0.9), self.observations)
 
     @cached_property
     def _middle(self) -> float:

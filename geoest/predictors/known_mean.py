@@ -2,14 +2,12 @@
 
 import math
 
-import numpy as np
-
 from geoest.covariance.models import Model
 from geoest.errors import InputError, check_number
 from geoest.predictors.base import Predictor
 from geoest.predictors.fitted import Setting
 from geoest.predictors.neighbours import NeighboursLike
-from geoest.predictors.regression import whitened
+from geoest.predictors.regression import kriged_mean
 
 
 class KnownMeanPredictor(Predictor):
@@ -32,8 +30,4 @@ class KnownMeanPredictor(Predictor):
         self.mean = self._mean_in(setting)
 
     def _mean_in(self, setting: Setting) -> float:
-        if self.mean is not None:
-            return self.mean
-        values = setting.observations.values - setting.centre
-        ones, data = whitened(setting, np.stack([np.ones(len(values)), values]))
-        return setting.centre + float(ones @ data / (ones @ ones))
+        return kriged_mean(setting) if self.mean is None else self.mean

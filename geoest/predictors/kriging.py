@@ -1,10 +1,14 @@
 """Simple, ordinary and universal kriging: one system, with no drift, a constant or a polynomial."""
 
+from dataclasses import dataclass
+
 from geoest.covariance.models import Model
 from geoest.engine.outputs import Rule
+from geoest.engine.simplex import nonnegative_weights
+from geoest.engine.system import Solution, System
 from geoest.errors import InputError, check_integer, counted
 from geoest.predictors.base import Predictor
-from geoest.predictors.drift import Drift, KrigingRule
+from geoest.predictors.drift import DRIFT_OUTPUTS, Drift, KrigingRule
 from geoest.predictors.fitted import Setting
 from geoest.predictors.known_mean import KnownMeanPredictor
 from geoest.predictors.neighbours import NeighboursLike
@@ -35,10 +39,31 @@ class OrdinaryKriging(Predictor):
         A covariance model or its text. None fits one.
     neighbours
         "auto", "all", a count of nearest points, or a `Search`.
+    nonnegative
+        Take the best weights among those that are not negative, so that the map stays in the data's range.
     """
 
+    def __init__(
+        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", nonnegative: bool = False
+    ) -> None:
+        super().__init__(model, neighbours=neighbours)
+        self.nonnegative = bool(nonnegative)
+
     def _rule(self, setting: Setting) -> Rule:
-        return KrigingRule(setting.centre, Drift())
+        return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
+
+
+@dataclass(frozen=True)
+class _NonnegativeRule(Rule):
+    mean: float
+    exact = True
+
+    @property
+    def effort(self) -> int:
+        return 16
+
+    def __call__(self, system: System, weights: bool) -> Solution:
+        return Solution(nonnegative_weights(system))
 
 
 class UniversalKriging(Predictor):
@@ -49,8 +74,10 @@ class UniversalKriging(Predictor):
     model, neighbours
         See `OrdinaryKriging`. The model describes the residuals from the polynomial.
     degree
-        Of the polynomial, from 0 to 3.
+        Of the polynomial, from 0 to 3. The extra outputs `drift` and `residual` add up to the prediction.
     """
+
+    _own_outputs = DRIFT_OUTPUTS
 
     def __init__(
         self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", degree: int = 1

@@ -12,6 +12,7 @@ from geoest.engine.threads import map_in_order, thread_count
 from geoest.errors import warn
 from geoest.io.masks import Area, cells_inside
 from geoest.io.surface import Layout, Tile, as_dataset
+from geoest.predictors.covariates import Covariates
 from geoest.predictors.events import report_events
 from geoest.predictors.fitted import Evaluated, Fitted
 from geoest.spatial.crs import reproject
@@ -26,6 +27,7 @@ class Mapper:
     """All that is needed to compute any window of a map."""
 
     fitted: Fitted
+    covariates: Covariates
     layout: Layout
     mask: Area | None
 
@@ -35,8 +37,10 @@ class Mapper:
         inside = None if self.mask is None else cells_inside(self.mask, grid, window)
         if inside is not None and not inside.any():
             return {}, Counter()
-        xy = reproject(cell_centres(grid, window), grid.crs, self.fitted.observations.crs)
-        results, events = self.fitted.evaluate(xy, np.empty((0, len(xy))), list(self.layout.variables), inside)
+        crs = self.fitted.observations.crs or grid.crs
+        xy = reproject(cell_centres(grid, window), grid.crs, crs)
+        covariates = self.covariates.at(None, xy, crs)
+        results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
     def windows(self) -> Iterator[Window]:

@@ -1,10 +1,13 @@
 """The `neighbours` option: checking it, settling "auto", and building the engine's neighbourhood."""
 
+import math
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from geoest.engine.neighbourhoods import Global, Moving, Neighbourhood, Search
+from geoest.engine.reduced import Reduced
 from geoest.engine.system import Sites
 from geoest.errors import InputError, counted
 from geoest.spatial.observations import Observations
@@ -33,13 +36,15 @@ def build_neighbourhood(neighbours: NeighboursLike, observations: Observations) 
     if isinstance(neighbours, str):
         every = neighbours == "all" or size <= _MOST_AUTOMATIC_GLOBAL
         neighbours = Search(None if every else _AUTOMATIC_COUNT)
-    if neighbours.radius is None and (neighbours.count or size) >= size * neighbours.sectors:
-        return Global(sites, neighbours.minimum)
-    return Moving(sites, neighbours, observations.geographic)
+    every = neighbours.radius is None and (neighbours.count or math.inf) >= size * neighbours.sectors
+    found = Global(sites, neighbours.minimum) if every else Moving(sites, neighbours, observations.geographic)
+    return found if neighbours.pls_threshold is None else Reduced(found, neighbours.pls_threshold)
 
 
 def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
+    if isinstance(neighbourhood, Reduced):
+        return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
     if not isinstance(neighbourhood, Moving):
         return f"all {counted(neighbourhood.size, 'point')}"
-    search = neighbourhood.search
+    search = replace(neighbourhood.search, pls_threshold=None)
     return f"the {search.count} nearest points" if search == Search(search.count) else repr(search)

@@ -11,6 +11,8 @@ OUTPUTS = {
     "sparsity": "sparsity of the weights",
     "weight_count": "number of weights above 0.01",
     "negative_weight": "sum of the negative weights",
+    "condition_number": "condition number of the covariance matrix",
+    "sensitivity": "relative change in the weights when the range is 10% shorter",
 }
 """Those that every predictor has, with their titles."""
 

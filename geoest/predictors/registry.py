@@ -19,6 +19,12 @@ METHODS = {
     "simple": Method("kriging", "SimpleKriging", "simple kriging"),
     "ordinary": Method("kriging", "OrdinaryKriging", "ordinary kriging"),
     "universal": Method("kriging", "UniversalKriging", "universal kriging"),
+    "drift": Method("external_drift", "ExternalDriftKriging", "kriging with external drift"),
+    "redundancy": Method("redundancy", "RedundancyAnalysis", "redundancy analysis"),
+    "pls": Method("pls", "SpatialPLS", "spatial PLS"),
+    "idw": Method("inverse_distance", "InverseDistance", "inverse distance"),
+    "kernel": Method("kernel_regression", "KernelRegression", "kernel regression"),
+    "kernel-auto": Method("kernel_autoregression", "KernelAutoregression", "kernel autoregression"),
 }
 
 

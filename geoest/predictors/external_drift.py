@@ -1,0 +1,102 @@
+"""Kriging with external drift, read as a regression in the metric of the inverse covariance (Castelier)."""
+
+import numpy as np
+import pandas as pd
+
+from geoest.covariance.models import Model
+from geoest.engine.outputs import Rule
+from geoest.errors import InputError, counted, listed
+from geoest.predictors.base import Predictor
+from geoest.predictors.covariates import Covariates, CovariatesLike
+from geoest.predictors.drift import DRIFT_OUTPUTS, Drift, KrigingRule
+from geoest.predictors.fitted import Setting
+from geoest.predictors.influence import check_drift, influence
+from geoest.predictors.neighbours import NeighboursLike
+from geoest.predictors.regression import kriged_mean, regress
+from geoest.spatial.observations import Observations
+
+
+class ExternalDriftKriging(Predictor):
+    """Kriging with a mean that is linear in covariates.
+
+    The extra outputs `drift` and `residual` add up to the prediction.
+
+    Parameters
+    ----------
+    model, neighbours
+        See `OrdinaryKriging`. The model describes the residuals from the drift.
+    covariates
+        Names of columns that points and targets both carry, or a mapping of name to raster (a path or a
+        DataArray), sampled bilinearly at both.
+    """
+
+    _own_outputs = DRIFT_OUTPUTS
+
+    def __init__(
+        self,
+        model: Model | str | None = None,
+        *,
+        neighbours: NeighboursLike = "auto",
+        covariates: CovariatesLike = None,
+    ) -> None:
+        super().__init__(model, neighbours=neighbours)
+        self.covariates, self._covariates = covariates, Covariates(covariates)
+        if not self._covariates.names:
+            raise InputError("External drift needs a covariate: --covariate NAME=RASTER (covariates= in Python).")
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The `estimate` and `standard_error` of the intercept and of each slope, from all the observations.
+
+        A `Power` model defines the slopes alone, so its intercept is NaN.
+        """
+        setting = self._fitted.setting
+        drift = self._drift(setting.observations)
+        estimate, covariance = regress(setting, drift)
+        to_units = np.diag(np.append(1.0, 1 / drift.spread[2:, 0]))
+        to_units[0, 1:] = -drift.centre[2:, 0] / drift.spread[2:, 0]
+        errors = np.sqrt(np.diag(to_units @ covariance @ to_units.T))
+        table = pd.DataFrame(
+            {"estimate": to_units @ estimate, "standard_error": errors}, index=["intercept", *self._covariates.names]
+        )
+        if setting.covariance.intrinsic:
+            table.iloc[0] = np.nan
+        return table
+
+    @property
+    def kriged_mean(self) -> float:
+        """The generalised least-squares mean of the values, which is the drift at the covariates' own such means."""
+        return np.nan if self._fitted.setting.covariance.intrinsic else kriged_mean(self._fitted.setting)
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """How much each observation weighs in each covariate's slope, indexed like the rows that were used.
+
+        It is the squared error of kriging the covariate there from the other places, over that kriging's variance.
+        """
+        setting = self._fitted.setting
+        observations = setting.observations
+        by_site = influence(setting, np.arange(len(observations)))[0] / np.bincount(observations.site)
+        return pd.DataFrame(by_site.T[observations.site], index=observations.labels, columns=self._covariates.names)
+
+    def _drift(self, observations: Observations) -> Drift:
+        return Drift.of(observations, 0)
+
+    def _model_for(self, observations: Observations) -> Model:
+        names = self._covariates.names
+        if len(observations) <= len(names) + 1:
+            raise InputError(
+                f"{counted(len(observations), 'point')} are too few for a drift on {counted(len(names), 'covariate')}. "
+                "Use fewer covariates, or ordinary kriging."
+            )
+        _, singular, axes = np.linalg.svd(self._drift(observations).features[2:].T, full_matrices=False)
+        if singular[-1] < 1e-6 * singular[0]:
+            tied = [repr(name) for name, share in zip(names, axes[-1], strict=True) if abs(share) > 1e-3]
+            raise InputError(f"The covariates {listed(tied)} are collinear: each follows from the rest. Leave one out.")
+        return super()._model_for(observations)
+
+    def _settle(self, setting: Setting) -> None:
+        check_drift(setting, self._covariates.names)
+
+    def _rule(self, setting: Setting) -> Rule:
+        return KrigingRule(setting.centre, self._drift(setting.observations))

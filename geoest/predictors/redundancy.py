@@ -1,0 +1,40 @@
+"""Redundancy analysis of the target on its neighbours (Elkettani 2001)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from geoest.engine.outputs import Rule
+from geoest.engine.system import Solution, System, dot, ratio
+from geoest.predictors.drift import Drift
+from geoest.predictors.fitted import Setting
+from geoest.predictors.known_mean import KnownMeanPredictor
+
+
+class RedundancyAnalysis(KnownMeanPredictor):
+    """Regression on the combination of the neighbours that correlates best with the target.
+
+    The axis is ``a = inv(K) c / sqrt(c' inv(K) c)``, of variance 1, and the slope on it is ``a'c``. The result
+    equals `SimpleKriging`, whose options it takes. The extra output `redundancy` is ``(a'c)^2 / c0``: the share
+    of the target's variance that the axis explains.
+    """
+
+    _own_outputs: ClassVar = {"redundancy": "share of the variance explained"}
+
+    def _rule(self, setting: Setting) -> Rule:
+        return _RedundancyRule(self._mean_in(setting))
+
+
+@dataclass(frozen=True)
+class _RedundancyRule(Rule):
+    mean: float
+    exact = True
+
+    def __call__(self, system: System, weights: bool) -> Solution:
+        solved = system.krige(*Drift(-1).constraints(system), self.mean, weights=True)
+        assert solved.weights is not None
+        axis = solved.weights * ratio(1.0, np.sqrt(np.abs(dot(solved.weights, system.covariances))))
+        slope = dot(axis, system.covariances)
+        outputs = {"redundancy": slope**2 / system.model.variance, "variance": system.model.variance - slope**2}
+        return Solution(slope * axis, outputs, solved.flags)
