@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +11,10 @@ from numpy.testing import assert_allclose
 import geoest as ge
 
 REFERENCE = json.loads((Path(__file__).parent / "reference" / "gstat.json").read_text())
-TARGETS = {each["id"]: np.column_stack([each["x"], each["y"]]) for each in REFERENCE["targets"]}
+TARGETS = {
+    each["id"]: gpd.GeoDataFrame(each, geometry=gpd.points_from_xy(each["x"], each["y"]))
+    for each in REFERENCE["targets"]
+}
 TOLERANCE = 1e-8
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(neighbour|outside the data's range):geoest.GeoestWarning")
@@ -22,7 +26,7 @@ def cases(section):
 
 def predictor(case):
     neighbours = "all" if case["neighbours"] == "all" else ge.Search(**case["neighbours"])
-    model = ge.parse_model(case["model"])
+    model = ge.parse_model(case.get("model", "Nugget(1)"))  # inverse distance's prediction needs none
     return getattr(ge, case["class"])(model, neighbours=neighbours, **case.get("options", {}))
 
 
@@ -48,6 +52,33 @@ def test_kriging(case, extra, request):
     result = fitted.predict(TARGETS[case["data"]], outputs=("prediction", "variance", *extra))
     assert_equals_gstat(result["prediction"], case["prediction"])
     assert_equals_gstat(result["variance"], case["variance"])
+
+
+@cases("external_drift")
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_external_drift(case, meuse):
+    fitted = predictor(case).fit(meuse, case["column"])
+    result = fitted.predict(TARGETS["meuse"], outputs=("prediction", "variance", "drift"))
+    assert_equals_gstat(result["prediction"], case["prediction"])
+    assert_equals_gstat(result["variance"], case["variance"])
+    assert_equals_gstat(result["drift"], case["trend"])
+    if "coefficients" in case:
+        assert list(fitted.coefficients.index) == ["intercept", *case["options"]["covariates"]]
+        assert_equals_gstat(fitted.coefficients["estimate"], case["coefficients"])
+
+
+@cases("inverse_distance")
+def test_inverse_distance(case, request):
+    fitted = predictor(case).fit(request.getfixturevalue(case["data"]), case["column"])
+    assert_equals_gstat(fitted.predict(TARGETS[case["data"]])["prediction"], case["prediction"])
+
+
+@cases("leave_one_out")
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_leave_one_out(case, meuse):
+    table = ge.cross_validate(predictor(case), meuse, case["column"]).table
+    assert_equals_gstat(table["prediction"], case["prediction"])
+    assert_equals_gstat(table["variance"], case["variance"])
 
 
 @pytest.mark.parametrize("data", TARGETS)

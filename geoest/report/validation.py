@@ -45,7 +45,7 @@ def plot_errors(result: Validation, ax: "Axes") -> None:
     errors = result.table["standardised_error"].dropna().to_numpy().clip(-_WIDEST_ERROR, _WIDEST_ERROR)
     reach = np.ceil(np.abs(errors).max(initial=3.0))
     if len(errors):
-        ax.hist(errors, int(4 * reach), (-reach, reach), density=True, color="C0", edgecolor="white")
+        ax.hist(errors, int(4 * reach), range=(-reach, reach), density=True, color="C0", edgecolor="white")
     steps = np.linspace(-reach, reach, 200)
     ax.plot(steps, np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi), color="0.2", label="Normal")
     ax.legend(frameon=False)

@@ -1,6 +1,6 @@
 """How each program does each task. A function imports its own program, so that none pays for another.
 
-Kriging returns the rows prediction and variance; a variogram returns the rows gamma and pairs.
+Kriging and leave-one-out return the rows prediction and variance; a variogram returns gamma and pairs.
 """
 
 import functools
@@ -15,14 +15,15 @@ import numpy as np
 from tests.benchmarks.harness import SelfTimed
 from tests.benchmarks.workloads import CUTOFF, NUGGET, RANGE, SIDE, SILL, WIDTH
 
+GEOEST_MODEL = f"Nugget({NUGGET}) + Exponential({SILL}, range={RANGE})"
+GSTAT_MODEL = f'vgm({SILL}, "Exp", {RANGE / 3}, {NUGGET})'
 
-def geoest_kriging(xy, values, targets, neighbours):
+
+def geoest_kriging(xy, values, targets, neighbours, predictor="OrdinaryKriging"):
     import geoest as ge
 
-    kriging = ge.OrdinaryKriging(
-        ge.Nugget(NUGGET) + ge.Exponential(SILL, range=RANGE), neighbours=ge.Search(neighbours)
-    )
-    return kriging.fit(xy, values).predict(targets, outputs=("prediction", "variance")).to_numpy().T
+    fitted = getattr(ge, predictor)(GEOEST_MODEL, neighbours=ge.Search(neighbours)).fit(xy, values)
+    return fitted.predict(targets, outputs=("prediction", "variance")).to_numpy().T
 
 
 def boitata_kriging(xy, values, targets, neighbours):
@@ -49,9 +50,20 @@ def krigekit_kriging(xy, values, targets, neighbours):
 
 
 def gstat_kriging(xy, values, targets, neighbours):
-    model = f'vgm({SILL}, "Exp", {RANGE / 3}, {NUGGET})'
-    call = f"krige(z ~ 1, ~x + y, points, targets, {model}, nmax = {neighbours or 'Inf'}, debug.level = 0)"
+    call = f"krige(z ~ 1, ~x + y, points, targets, {GSTAT_MODEL}, nmax = {neighbours or 'Inf'}, debug.level = 0)"
     return _in_r(call, ("var1.pred", "var1.var"), points=np.column_stack([xy, values]), targets=targets)
+
+
+def geoest_leave_one_out(xy, values):
+    import geoest as ge
+
+    table = ge.cross_validate(ge.OrdinaryKriging(GEOEST_MODEL, neighbours="all"), xy, values).table
+    return table[["prediction", "variance"]].to_numpy().T
+
+
+def gstat_leave_one_out(xy, values):
+    call = f"krige.cv(z ~ 1, ~x + y, points, model = {GSTAT_MODEL}, verbose = FALSE, debug.level = 0)"
+    return _in_r(call, ("var1.pred", "var1.var"), points=np.column_stack([xy, values]))
 
 
 def geoest_variogram(xy, values):
@@ -72,26 +84,30 @@ def gstat_variogram(xy, values):
     return _in_r(call, ("gamma", "np"), points=np.column_stack([xy, values]))
 
 
+# Other predictors, timed on kriging's job. Their results are not meant to equal kriging's.
+SIBLINGS = {"geoest pls": "SpatialPLS", "geoest idw": "InverseDistance"}
 PROGRAMS = {
-    "geoest": {"kriging": geoest_kriging, "variogram": geoest_variogram},
+    "geoest": {"kriging": geoest_kriging, "leave-one-out": geoest_leave_one_out, "variogram": geoest_variogram},
+    **{name: {"kriging": functools.partial(geoest_kriging, predictor=each)} for name, each in SIBLINGS.items()},
     "boitata": {"kriging": boitata_kriging, "variogram": boitata_variogram},
     "pykrige": {"kriging": pykrige_kriging},
     "krigekit": {"kriging": krigekit_kriging},
-    "gstat": {"kriging": gstat_kriging, "variogram": gstat_variogram},
+    "gstat": {"kriging": gstat_kriging, "leave-one-out": gstat_leave_one_out, "variogram": gstat_variogram},
 }
 
 
 def is_installed(program):
     if program != "gstat":
-        return importlib.util.find_spec(program) is not None
+        return program in SIBLINGS or importlib.util.find_spec(program) is not None
     probe = ["Rscript", "-e", "library(gstat)"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
 def prepare(program, workload):
-    """Load and warm a program on a small job, and return the real job."""
+    """Return the real job, after a tiny one that pays for imports and cached kernels. R times itself."""
     function = PROGRAMS[program][workload.task]
-    function(*_arguments(workload.shrunk()))
+    if program != "gstat":
+        function(*_arguments(workload.tiny()))
     return functools.partial(function, *_arguments(workload))
 
 

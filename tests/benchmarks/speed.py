@@ -3,8 +3,9 @@
     pip install boitata pykrige
     python -m tests.benchmarks.speed [WORKLOAD ...] [--also krigekit gstat]
 
-Kriging is timed from fit to prediction and variance, with compiled kernels cached. Only ratios within one
-run mean much. PyKrige needs about 4 GiB for the global workload. The exit code is 1 if results differ.
+Kriging is timed from fit to prediction and variance, after a tiny job has loaded each Python program.
+Only ratios within one run mean much. PyKrige needs about 4 GiB for the global workload.
+The exit code is 1 if results differ.
 """
 
 import argparse
@@ -13,10 +14,16 @@ import sys
 import numpy as np
 
 from tests.benchmarks.harness import markdown_table, measure
-from tests.benchmarks.programs import PROGRAMS, is_installed, prepare
+from tests.benchmarks.programs import PROGRAMS, SIBLINGS, is_installed, prepare
 from tests.benchmarks.workloads import WORKLOADS
 
-PEERS = {"local": ["boitata"], "dense": ["boitata"], "global": ["pykrige"], "variogram": ["boitata", "gstat"]}
+PEERS = {
+    "local": [*SIBLINGS, "boitata"],
+    "dense": ["boitata"],
+    "global": ["pykrige"],
+    "leave-one-out": ["gstat"],
+    "variogram": ["boitata", "gstat"],
+}
 TOLERANCES = dict.fromkeys(PROGRAMS, 1e-8) | {"krigekit": 1e-4}  # it differs from all the others by 1e-6
 
 
@@ -34,7 +41,7 @@ def compare(name, workload, peers, repeats):
 
 def _row(name, program, theirs, ours):
     difference = np.abs(np.asarray(theirs.result) - ours.result).max()
-    return {
+    row = {
         "workload": name,
         "program": program,
         "seconds": f"{theirs.seconds:.3f}",
@@ -43,6 +50,7 @@ def _row(name, program, theirs, ours):
         "largest difference": f"{difference:.0e}" if difference else "0",
         "agrees": "yes" if difference <= TOLERANCES[program] else "NO",
     }
+    return row | {"largest difference": "-", "agrees": "-"} if program in SIBLINGS else row
 
 
 def _options():
@@ -65,7 +73,7 @@ def main():
             print(f"{name}: {row['program']} took {row['seconds']} s", file=sys.stderr)
             rows.append(row)
     print(markdown_table(rows))
-    return int(any(row["agrees"] != "yes" for row in rows))
+    return int(any(row["agrees"] == "NO" for row in rows))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ _WAVES = 64
 
 @dataclass(frozen=True)
 class Workload:
-    """Ordinary kriging of a square grid, from every point if `neighbours` is None; or a variogram."""
+    """Kriging of a square grid, from every point if `neighbours` is None; its leave-one-out; or a variogram."""
 
     task: str
     points: int
@@ -36,12 +36,18 @@ class Workload:
 
     def shrunk(self):
         """A small job that runs the same code."""
-        return replace(self, points=min(self.points, 3000), cells_per_side=min(self.cells_per_side, 50))
+        most = 100 if self.task == "leave-one-out" else 3000
+        return replace(self, points=min(self.points, most), cells_per_side=min(self.cells_per_side, 50))
+
+    def tiny(self):
+        """The least job that still loads all the code."""
+        return replace(self, points=min(self.points, 100), cells_per_side=min(self.cells_per_side, 30))
 
 
 WORKLOADS = {
     "local": Workload("kriging", 20_000, 500, neighbours=32),
     "dense": Workload("kriging", 500_000, 500, neighbours=32),
     "global": Workload("kriging", 1_000, 300),
+    "leave-one-out": Workload("leave-one-out", 500),
     "variogram": Workload("variogram", 20_000),
 }

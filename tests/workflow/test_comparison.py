@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import geoest as ge
+from geoest.predictors.registry import METHODS, predictor_class
+from geoest.workflow.methods import fit_methods
+
+
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_each_row_is_that_methods_own_cross_validation(meuse):
+    scores = ge.compare(meuse, "log_zinc", folds=4, seed=3)
+    assert set(scores.index) == set(METHODS) - {"drift"}
+    assert scores["rmse"].round(9).is_monotonic_increasing
+    for method, row in scores.iterrows():
+        alone = ge.cross_validate(predictor_class(method)(), meuse, "log_zinc", folds=4, seed=3)
+        assert_allclose(row, alone.scores, rtol=1e-9)
+
+
+def test_a_row_without_its_covariate_is_dropped_once_for_every_method(meuse):
+    meuse.loc[:2, "dist"] = np.nan
+    with pytest.warns(ge.GeoestWarning) as caught:
+        scores = ge.compare(meuse, "log_zinc", methods=["ordinary", "universal", "drift"], covariates=["dist"])
+    assert sum("Dropped 3" in str(each.message) for each in caught) == 1
+    assert list(scores["count"]) == [152] * 3
+    for method in ("ordinary", "universal"):
+        assert_allclose(scores.loc[method], ge.cross_validate(predictor_class(method)(), meuse[3:], "log_zinc").scores)
+
+
+def test_methods_with_one_drift_share_a_model(meuse):
+    fitted = fit_methods(meuse, "log_zinc", methods="simple, ordinary, universal")
+    assert fitted["simple"].model is fitted["ordinary"].model
+    assert fitted["universal"].model == ge.fit_model(meuse, "log_zinc", degree=1)
+
+
+def test_a_method_that_cannot_apply_is_skipped_unless_named(meuse):
+    with pytest.warns(ge.GeoestWarning) as caught:
+        scores = ge.compare(meuse[:50], "log_zinc", model="Power(0.001, 1)")
+    assert sum("Skipped simple" in str(each.message) for each in caught) == 1
+    assert "ordinary" in scores.index
+    assert "simple" not in scores.index
+    with pytest.raises(ge.InputError, match=r"'simple'.*sill"):
+        ge.compare(meuse, "log_zinc", model="Power(0.001, 1)", methods=["ordinary", "simple"])
+
+
+def test_gaps_are_reported_once(meuse):
+    with pytest.warns(ge.GeoestWarning, match="Every method's scores leave out") as caught:
+        scores = ge.compare(meuse, "log_zinc", methods=["simple", "ordinary"], neighbours=ge.Search(radius=150))
+    assert len(caught) == 1
+    assert scores["count"].nunique() == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"methods": ["best"]}, "Unknown method"),
+        ({"methods": []}, "No method was named"),
+        ({"methods": ["ordinary"], "covariates": ["dist"]}, "takes covariates"),
+        ({"methods": ["drift"]}, "covariate"),
+        ({"neighbours": "some"}, "neighbours must"),
+    ],
+)
+def test_bad_input(meuse, options, message):
+    with pytest.raises(ge.InputError, match=message):
+        ge.compare(meuse, "log_zinc", **options)
