@@ -1,0 +1,53 @@
+"""The figure of weights before and after a perturbation of the model."""
+
+from typing import TYPE_CHECKING
+
+from geoest.diagnostics.place import describe
+from geoest.diagnostics.stability import Stability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FIGURE_SIZE = (9.0, 4.2)
+
+
+def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "Figure":
+    """Draw each neighbour's weight against its distance, before and after, for kriging and for PLS.
+
+    Without `figure`, a new pyplot figure is made.
+    """
+    if figure is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=FIGURE_SIZE, layout="constrained")
+    left, right = figure.subplots(1, 2, sharex=True, sharey=True)
+    _draw(left, stability, "simple", "Simple kriging")
+    _draw(right, stability, "pls", "Spatial PLS")
+    left.set_xlim(0, _reach(stability))
+    left.set_ylabel("Weight")
+    right.legend(frameon=False)
+    figure.suptitle(f"Stability at {describe(stability.at)}: condition number {stability.condition_number:.4g}")
+    return figure
+
+
+def _draw(ax: "Axes", stability: Stability, method: str, title: str) -> None:
+    distance, before, after = (stability.weights[name] for name in ("distance", method, f"perturbed_{method}"))
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.vlines(distance, before, after, color="0.5", linewidth=0.8)
+    ax.scatter(distance, before, 34, facecolors="none", edgecolors="C0", label="Model")
+    ax.scatter(distance, after, 12, color="C1", linewidths=0, label="Perturbed model", zorder=3)
+    changes = stability.table.loc[method]
+    ax.set_title(
+        f"{title}: weights change by {changes['weight_change']:.1%},\n"
+        f"prediction by {changes['prediction_change']:.1%}, variance by {changes['variance_change']:.1%}",
+        fontsize="medium",
+    )
+    ax.set_xlabel("Distance from the place")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _reach(stability: Stability) -> float:
+    """A little beyond the last weight that is a hundredth of its method's largest."""
+    sizes = stability.weights[["simple", "perturbed_simple", "pls", "perturbed_pls"]].abs()
+    return 1.1 * float(stability.weights["distance"][(sizes >= 0.01 * sizes.max()).any(axis=1)].max()) or 1.0
