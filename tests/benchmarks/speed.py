@@ -29,7 +29,8 @@ TOLERANCES = dict.fromkeys(PROGRAMS, 1e-8) | {"krigekit": 1e-4}  # it differs fr
 
 def compare(name, workload, peers, repeats):
     """Yield a table row for geoest and for each peer."""
-    measure(prepare, "geoest", workload, repeats=1)  # compiling must not count towards the memory
+    for program in ("geoest", *(peer for peer in peers if peer in SIBLINGS)):
+        measure(prepare, program, workload, repeats=1)  # compiling must not count towards the memory
     ours = measure(prepare, "geoest", workload, repeats=repeats)
     yield _row(name, "geoest", ours, ours)
     for peer in dict.fromkeys(peers):
