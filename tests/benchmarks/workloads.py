@@ -40,8 +40,9 @@ class Workload:
         return replace(self, points=min(self.points, most), cells_per_side=min(self.cells_per_side, 50))
 
     def tiny(self):
-        """The least job that still loads all the code."""
-        return replace(self, points=min(self.points, 100), cells_per_side=min(self.cells_per_side, 30))
+        """The least job that still loads all the code. A mean is estimated by other kernels past 3,000 points."""
+        most = 4000 if self.neighbours else 100
+        return replace(self, points=min(self.points, most), cells_per_side=min(self.cells_per_side, 30))
 
 
 WORKLOADS = {
