@@ -2,20 +2,25 @@
 
 import ctypes
 import functools
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from numba.extending import get_cython_function_address
 
 from geoest._types import Floats
+from geoest.engine.threads import blas_threads
+
+_MOST_ON_ONE_THREAD = 2_000  # waking the library's other threads can take longer than a smaller matrix does
 
 
 def invert_cholesky(matrix: Floats) -> bool:
     """Replace a symmetric matrix by the inverse of its lower Cholesky factor. False if it has none."""
     size, status = len(matrix), ctypes.c_int(0)
-    _call("lapack", "dpotrf", b"U", size, matrix, size, status)
-    if status.value == 0:
-        _call("lapack", "dtrtri", b"U", b"N", size, matrix, size, status)
+    with blas_threads(1) if size <= _MOST_ON_ONE_THREAD else nullcontext():
+        _call("lapack", "dpotrf", b"U", size, matrix, size, status)
+        if status.value == 0:
+            _call("lapack", "dtrtri", b"U", b"N", size, matrix, size, status)
     for row in range(size):
         matrix[row, row + 1 :] = 0.0
     return status.value == 0

@@ -80,7 +80,9 @@ def _predecessors(points: Floats, ranks: Integers, count: int) -> Integers:
     while low <= ranks[-1]:
         rows = np.flatnonzero((ranks >= low) & (ranks < high))
         tree = KDTree(points[:high], balanced_tree=False, compact_nodes=False)
-        near = tree.query(points[ranks[rows]], k=list(range(1, min(4 * count, tree.n) + 1)))[1]
+        near = tree.query(points[ranks[rows]], k=list(range(1, min(4 * count if low == 0 else 3 * count, tree.n) + 1)))[
+            1
+        ]
         later = near >= ranks[rows, None]
         picks = np.argsort(later, axis=1, kind="stable")[:, :count]
         # Should fewer than `count` of the nearest be predecessors, repeats take their place and get no weight.

@@ -77,7 +77,9 @@ class Covariates:
 
 def _column(table: PointsLike, name: str) -> Floats:
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"The covariate {name!r} is a column, so points must be a GeoDataFrame that has it.")
+        raise InputError(
+            f"The covariate {name!r} is a column, so points and targets must be GeoDataFrames that have it."
+        )
     try:
         return numeric_column(table, name)
     except InputError as error:

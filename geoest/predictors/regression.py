@@ -12,10 +12,10 @@ from geoest.predictors.fitted import Setting
 MOST_EXACT = 3_000
 
 
-def regress(setting: Setting, drift: Drift) -> tuple[Floats, Floats]:
+def regress(setting: Setting, drift: Drift, most: int = 100_000) -> tuple[Floats, Floats]:
     """The coefficients of a drift that starts with the constant, and their covariance matrix."""
     values = setting.observations.values - setting.centre
-    rows = _whitened(setting, np.vstack([drift.at_sites(len(values)), values]))
+    rows = _whitened(setting, np.vstack([drift.at_sites(len(values)), values]), most)
     inverse = np.linalg.pinv(rows[:-1].T)
     estimate = inverse @ rows[-1]
     estimate[0] += setting.centre
@@ -23,14 +23,14 @@ def regress(setting: Setting, drift: Drift) -> tuple[Floats, Floats]:
 
 
 def kriged_mean(setting: Setting) -> float:
-    return float(regress(setting, Drift())[0][0])
+    return float(regress(setting, Drift(), MOST_EXACT)[0][0])
 
 
-def _whitened(setting: Setting, rows: Floats) -> Floats:
+def _whitened(setting: Setting, rows: Floats, most: int) -> Floats:
     """Decorrelate (r, n) values at the sites, so that least squares on the result is generalised.
 
     It is exact for a global neighbourhood or a few thousand sites. Past that, or where the matrix is
-    singular, each site is conditioned on its nearest predecessors alone.
+    singular, each of about `most` sites is conditioned on its nearest predecessors alone.
     """
     neighbourhood = setting.neighbourhood
     try:
@@ -40,4 +40,4 @@ def _whitened(setting: Setting, rows: Floats) -> Floats:
             return rows @ SharedMatrix(setting.covariance, neighbourhood.sites).whitener.T
     except SingularError:
         pass
-    return Vecchia.of(neighbourhood.sites, count=30, most=100_000).whiten(setting.covariance, rows)[0]
+    return Vecchia.of(neighbourhood.sites, count=20, most=most).whiten(setting.covariance, rows)[0]

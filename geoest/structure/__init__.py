@@ -1,0 +1,1 @@
+"""Neighbour graphs, spatial autocorrelation, ordinations and MULTISPATI."""
