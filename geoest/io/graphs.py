@@ -1,0 +1,131 @@
+"""Graphs from GAL files, GWT files and edge lists."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from geoest._types import FilePath, Integers
+from geoest.errors import InputError, counted, listed
+from geoest.io.source import Source, opened
+from geoest.io.tables import read_rows, without_geometry
+from geoest.io.text import text_file
+from geoest.spatial.columns import folded, numeric_column
+
+_ENDS = (("from", "to"), ("source", "target"), ("focal", "neighbor"), ("focal", "neighbour"), ("origin", "destination"))
+_WEIGHTS = ("weight", "weights")
+
+
+def read_links(
+    path: FilePath, size: int, ids: pd.Index | None = None, *, encoding: str | None = None, decimal: str | None = None
+) -> csr_array:
+    """Read the weights among `size` sites, which the file names by `ids` or else by row number."""
+    with opened(path, encoding=encoding, decimal=decimal) as source:
+        parser = {".gal": _gal_links, ".gwt": _gwt_links}.get(source.suffix)
+        links = _edge_list(source, ids) if parser is None else parser(_body(source, size))
+        if links.empty:
+            raise InputError("It lists no links. Check that it is the right file.")
+        names = pd.concat([links["from"], links["to"]]).map(_text)
+        rows, columns = (_row_numbers(names, size) if ids is None else _matched(names, ids)).reshape(2, -1)
+        matrix = _matrix(rows, columns, links["weight"].to_numpy(np.float64), size)
+        if parser is None and matrix.nnz and matrix.multiply(matrix.T).nnz == 0:
+            source.warn(f"No link is listed in both directions, so its {counted(matrix.nnz, 'link')} run both ways.")
+            return matrix + matrix.T
+        return matrix
+
+
+def _body(source: Source, size: int) -> list[list[str]]:
+    """The words of each line below the header, which is "n" or "0 n layer column"."""
+    with text_file(source).open() as stream:
+        header, *lines = [words for line in stream if (words := line.split())] or [[""]]
+    count = header[0] if len(header) == 1 else header[1]
+    if not count.isdecimal() or (len(header) > 1 and header[0] != "0"):
+        raise InputError("Its first line must give the number of sites, as 97 or 0 97 LAYER COLUMN. Add that line.")
+    if int(count) != size:
+        raise InputError(f"It is a graph of {counted(int(count), 'site')}, not {size:,}. Use one made for this table.")
+    if not lines:
+        raise InputError("It ends after its first line. Export it again.")
+    return lines
+
+
+def _gal_links(lines: list[list[str]]) -> pd.DataFrame:
+    links, remaining = [], iter(lines)
+    for words in remaining:
+        if len(words) != 2 or not words[1].isdecimal():
+            raise InputError(f"{' '.join(words)[:60]!r} is not an id and its number of neighbours. Export it again.")
+        site, count = words[0], int(words[1])
+        neighbours = next(remaining, []) if count else []
+        if len(neighbours) != count:
+            raise InputError(f"Site {site} should have {count} neighbours, but lists {len(neighbours)}. Correct it.")
+        links += [(site, site, 0.0), *((site, other, 1.0) for other in neighbours)]
+    return pd.DataFrame(links, columns=["from", "to", "weight"])
+
+
+def _gwt_links(lines: list[list[str]]) -> pd.DataFrame:
+    if odd := [words for words in lines if len(words) != 3]:
+        raise InputError(f"{' '.join(odd[0])[:60]!r} is not two ids and a weight. Correct the line.")
+    links = pd.DataFrame(lines, columns=["from", "to", "weight"])
+    return links.assign(weight=numeric_column(links, "weight"))
+
+
+def _edge_list(source: Source, ids: pd.Index | None) -> pd.DataFrame:
+    table = without_geometry(read_rows(source))
+    columns = {folded(name): name for name in table.columns}
+    weight = next((columns[name] for name in _WEIGHTS if name in columns), None)
+    named = [[columns[start], columns[end]] for start, end in _ENDS if start in columns and end in columns]
+    ends = named[0] if named else [name for name in table.columns if name != weight]
+    if len(ends) != 2 or (not named and ids is not None and set(ends) <= set(ids.map(_text))):
+        raise InputError(
+            f"Its columns are {listed(map(repr, table.columns))}. Start an edge list with a header that names "
+            "the columns from, to and, if there is one, weight."
+        )
+    if unused := [name for name in table.columns if name not in (*ends, weight)]:
+        source.warn(f"Ignored {listed(map(repr, unused))}. Weights are read only from a column named weight.")
+    if gaps := int(table[ends].isna().any(axis=1).sum()):
+        raise InputError(f"An id is missing in {counted(gaps, 'row')}. Complete or remove them.")
+    weights = 1.0 if weight is None else numeric_column(table, weight)
+    return pd.DataFrame({"from": table[ends[0]], "to": table[ends[1]], "weight": weights})
+
+
+def _text(name: Any) -> str:
+    return str(int(name)) if isinstance(name, float) and name.is_integer() else str(name).strip()
+
+
+def _matched(names: pd.Series, ids: pd.Index) -> Integers:
+    known = ids.map(_text)
+    if not known.is_unique:
+        raise InputError("Some ids in the --id column differ only in spaces or type. Make them distinct.")
+    rows: Integers = known.get_indexer(names)
+    if ids.dtype.kind in "iuf" and (rows < 0).any():  # 007 and 7.0 both name the number 7
+        rows[rows < 0] = ids.get_indexer(pd.to_numeric(names[rows < 0], errors="coerce"))
+    if len(unknown := names[rows < 0].unique()):
+        raise InputError(
+            f"It has {counted(len(unknown), 'id')} not in the column {ids.name!r} ({listed(unknown, 5)}). "
+            "Name the column that it was made with in --id."
+        )
+    return rows
+
+
+def _row_numbers(names: pd.Series, size: int) -> Integers:
+    numbers = pd.to_numeric(names, errors="coerce").to_numpy(np.float64)
+    remedy = "Name the table's column of ids with --id."
+    if len(odd := names[~np.isin(numbers, np.arange(size + 1))].unique()):
+        raise InputError(f"Its ids ({listed(odd, 5)}) are not the numbers of the table's {size:,} rows. {remedy}")
+    from_zero, from_one = numbers.min() == 0, numbers.max() == size
+    if from_zero == from_one:
+        raise InputError(
+            f"Its ids run from {numbers.min():.0f} to {numbers.max():.0f}, which does not show whether the "
+            f"{size:,} rows are numbered from 0 or from 1. {remedy}"
+        )
+    rows: Integers = numbers.astype(np.int64) - int(from_one)
+    return rows
+
+
+def _matrix(rows: Integers, columns: Integers, weights: Any, size: int) -> csr_array:
+    if wrong := int((~np.isfinite(weights) | (weights < 0)).sum()):
+        raise InputError(f"It has {counted(wrong, 'missing, infinite or negative weight')}. Correct or remove them.")
+    links = pd.DataFrame({"row": rows, "column": columns, "weight": weights})[rows != columns].drop_duplicates()
+    if clashes := int(links.duplicated(["row", "column"]).sum()):
+        raise InputError(f"It repeats {counted(clashes, 'link')} with another weight. List each link once.")
+    return csr_array((links["weight"], (links["row"], links["column"])), shape=(size, size))

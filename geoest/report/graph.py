@@ -1,0 +1,75 @@
+"""The figure of a neighbour graph."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoest._types import Floats
+from geoest.errors import InputError, counted
+from geoest.spatial.crs import compact_longitudes, full_turn, unit_name
+from geoest.spatial.places import Places, PointsLike
+from geoest.structure.polygons import locate_centres
+from geoest.structure.weights import GraphLike, aligned_links
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the sites and their links. One-way links are dashed, and isolates are crosses.
+
+    Polygons stand at their centroids. Without `ax`, a new pyplot figure is made.
+    """
+    from matplotlib.collections import LineCollection
+
+    places = locate_centres(points)
+    if not places.located.any():
+        raise InputError("No site has a geometry, so the graph cannot be drawn. Check the coordinates.")
+    labels = places.labels if hasattr(points, "iloc") else None
+    linked = aligned_links(graph, labels, len(places.xy))[0].astype(bool)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    xy = places.xy.copy()
+    xy[places.located] = compact_longitudes(xy[places.located], places.crs)
+    thin = min(1.0, 25 / len(xy) ** 0.5)
+    for links, style in ((linked.multiply(linked.T), "solid"), (linked > linked.T, "dashed")):
+        start, end = links.nonzero()
+        once = (start < end) | (style == "dashed")
+        lines = list(_segments(xy[start[once]], xy[end[once]], places))
+        ax.add_collection(LineCollection(lines, colors="0.5", linewidths=0.8 * thin, linestyles=style), autolim=False)
+    alone = np.diff(linked.indptr) == 0
+    ax.scatter(*xy[~alone].T, 14 * thin**2, color="C0", linewidths=0, zorder=3)
+    if alone.any():
+        ax.scatter(*xy[alone].T, 30, color="C3", marker="x", zorder=3, label=counted(int(alone.sum()), "isolate"))
+        ax.legend(frameon=False)
+    ax.set_title(f"{counted(len(xy), 'site')}, {counted(linked.nnz, 'link')}", loc="left", fontsize="medium")
+    _label(ax, places)
+    return ax
+
+
+def _segments(start: Floats, end: Floats, places: Places) -> Floats:
+    """A link across the edge of a world map leaves on one side and comes back on the other."""
+    shift = np.zeros_like(start)
+    if places.crs is not None and places.crs.is_geographic:
+        turn = full_turn(places.crs)
+        shift[:, 0] = turn * np.round((end - start)[:, 0] / turn)
+    returning = np.stack([start + shift, end], axis=1)[shift[:, 0] != 0]
+    return np.concatenate([np.stack([start, end - shift], axis=1), returning])
+
+
+def _label(ax: "Axes", places: Places) -> None:
+    if places.crs is not None and places.crs.is_geographic:
+        names = ("Longitude", "Latitude")
+        latitude = places.xy[places.located, 1].mean() * 2 * np.pi / full_turn(places.crs)
+        ax.set_aspect(1 / max(np.cos(latitude), 0.1), adjustable="datalim")
+    else:
+        unit = "" if places.crs is None else f" ({unit_name(places.crs)})"
+        names = (f"x{unit}", f"y{unit}")
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(nbins=5)
+    ax.spines[["top", "right"]].set_visible(False)
