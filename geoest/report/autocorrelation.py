@@ -1,0 +1,64 @@
+"""The Moran scatterplot, and the map of local clusters."""
+
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoest.errors import InputError
+from geoest.structure.autocorrelation import Moran
+from geoest.structure.local import LEVEL, QUADRANTS, clusters
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = dict(zip(QUADRANTS, ("#b2182b", "#f4a582", "#92c5de", "#2166ac"), strict=True))
+
+
+def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each value against the mean of its neighbours, from what `moran` returns for one column.
+
+    The line is the least-squares fit. Its slope is Moran's I if the weights are row-standardised and every
+    site has a neighbour. Without `ax`, a new pyplot figure is made.
+    """
+    if not isinstance(result, Moran) or result.values.size > len(result.values):
+        raise InputError("plot_moran draws the result of moran for one column: plot_moran(moran(values, graph)).")
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    values, lag = result.values.to_numpy().ravel(), result.lag.to_numpy().ravel()
+    for rule in (ax.axvline, ax.axhline):
+        rule(values.mean(), color="0.7", linewidth=0.8, linestyle="--")
+    values, lag = values[~np.isnan(lag)], lag[~np.isnan(lag)]
+    ax.scatter(values, lag, _dot_area(len(values)), alpha=0.7, linewidths=0, rasterized=len(values) > 5000)
+    if np.ptp(values) > 0:
+        ax.plot(*np.polynomial.Polynomial.fit(values, lag, 1).linspace(2), color="0.2")
+    row = result.table.iloc[0]
+    ax.set_title(f"Moran's I = {row['statistic']:.3f}, p = {row['p_value']:.3g}", loc="left")
+    ax.set_xlabel(str(row.name), parse_math=False)
+    ax.set_ylabel("Mean of the neighbours")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plot_clusters(sites: gpd.GeoDataFrame, local: pd.DataFrame, ax: "Axes") -> None:
+    """Map the sites that `local_moran` finds significant, coloured by quadrant."""
+    from matplotlib.lines import Line2D
+
+    colours = {**_COLOURS, "not significant": "#d0d0d0"}
+    found = clusters(local).astype(object).fillna("not significant")
+    shapes = sites.geometry.loc[local.index]
+    shapes.plot(ax=ax, color=found.map(colours).to_numpy(), markersize=_dot_area(len(local)), linewidth=0)
+    keys = [
+        Line2D([], [], color=colour, marker="o", linestyle="", label=f"{name} ({(found == name).sum():,})")
+        for name, colour in colours.items()
+    ]
+    ax.legend(handles=keys, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set_title(f"Local Moran, {LEVEL:.0%} false discovery rate", loc="left")
+    ax.set_axis_off()
+
+
+def _dot_area(count: int) -> float:
+    return float(np.clip(4000 / count, 1, 24))

@@ -1,0 +1,25 @@
+import json
+from pathlib import Path
+
+import geopandas as gpd
+
+MEUSE = "{data}/meuse/meuse.shp"
+
+
+def test_tables_scores_and_figure(geoest):
+    result = geoest("autocorrelation", MEUSE, "ZINC", "--local", "-o", "scores.gpkg", "--figure", "moran.png")
+    assert all(word in result.stdout for word in ("Moran's I", "Geary's c", "high-high"))
+    scores = gpd.read_file("scores.gpkg")
+    assert scores.loc[scores["zinc_cluster"] == "high-high", "zinc"].min() > scores["zinc"].mean()
+    assert Path("moran.png").exists()
+
+
+def test_gaps_in_one_column_leave_the_others_whole(geoest, meuse):
+    result = json.loads(geoest("autocorrelation", MEUSE, "zinc", "om", "--json", "-o", "scores.gpkg").stdout)
+    assert [row["sites"] for row in result["moran"]] == [155, 153]
+    assert any("2 rows" in warning for warning in result["warnings"])
+    assert gpd.read_file("scores.gpkg")["om_lag"].isna().equals(meuse["om"].isna())
+
+
+def test_a_text_column_is_refused(geoest):
+    assert "substrate" in geoest("autocorrelation", "{data}/oribatid/oribatid.csv", "substrate", status=2).stderr
