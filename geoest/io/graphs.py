@@ -22,14 +22,16 @@ def read_links(
 ) -> csr_array:
     """Read the weights among `size` sites, which the file names by `ids` or else by row number."""
     with opened(path, encoding=encoding, decimal=decimal) as source:
-        parser = {".gal": _gal_links, ".gwt": _gwt_links}.get(source.suffix)
-        links = _edge_list(source, ids) if parser is None else parser(_body(source, size))
+        if source.suffix == ".gal":
+            links = _gal_links(_body(source, size), size)
+        else:
+            links = _gwt_links(_body(source, size)) if source.suffix == ".gwt" else _edge_list(source, ids)
         if links.empty:
             raise InputError("It lists no links. Check that it is the right file.")
         names = pd.concat([links["from"], links["to"]]).map(_text)
         rows, columns = (_row_numbers(names, size) if ids is None else _matched(names, ids)).reshape(2, -1)
         matrix = _matrix(rows, columns, links["weight"].to_numpy(np.float64), size)
-        if parser is None and matrix.nnz and matrix.multiply(matrix.T).nnz == 0:
+        if source.suffix not in (".gal", ".gwt") and matrix.nnz and matrix.multiply(matrix.T).nnz == 0:
             source.warn(f"No link is listed in both directions, so its {counted(matrix.nnz, 'link')} run both ways.")
             return matrix + matrix.T
         return matrix
@@ -49,7 +51,7 @@ def _body(source: Source, size: int) -> list[list[str]]:
     return lines
 
 
-def _gal_links(lines: list[list[str]]) -> pd.DataFrame:
+def _gal_links(lines: list[list[str]], size: int) -> pd.DataFrame:
     links, remaining = [], iter(lines)
     for words in remaining:
         if len(words) != 2 or not words[1].isdecimal():
@@ -59,6 +61,10 @@ def _gal_links(lines: list[list[str]]) -> pd.DataFrame:
         if len(neighbours) != count:
             raise InputError(f"Site {site} should have {count} neighbours, but lists {len(neighbours)}. Correct it.")
         links += [(site, site, 0.0), *((site, other, 1.0) for other in neighbours)]
+    if (described := len({link[0] for link in links})) != size:
+        raise InputError(
+            f"It describes {counted(described, 'site')}, not {size:,}. It may be cut short: export it again."
+        )
     return pd.DataFrame(links, columns=["from", "to", "weight"])
 
 

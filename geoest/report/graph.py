@@ -40,10 +40,11 @@ def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None
         lines = list(_segments(xy[start[once]], xy[end[once]], places))
         ax.add_collection(LineCollection(lines, colors="0.5", linewidths=0.8 * thin, linestyles=style), autolim=False)
     alone = np.diff(linked.indptr) == 0
-    ax.scatter(*xy[~alone].T, 14 * thin**2, color="C0", linewidths=0, zorder=3)
+    x, y = xy.T
+    ax.scatter(x[~alone], y[~alone], 14 * thin**2, color="C0", linewidths=0, zorder=3)
     if alone.any():
-        ax.scatter(*xy[alone].T, 30, color="C3", marker="x", zorder=3, label=counted(int(alone.sum()), "isolate"))
-        ax.legend(frameon=False)
+        ax.scatter(x[alone], y[alone], 30, color="C3", marker="x", zorder=3, label=counted(int(alone.sum()), "isolate"))
+        ax.legend()  # framed, or its cross would pass for a site
     ax.set_title(f"{counted(len(xy), 'site')}, {counted(linked.nnz, 'link')}", loc="left", fontsize="medium")
     _label(ax, places)
     return ax
