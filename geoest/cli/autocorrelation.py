@@ -74,12 +74,17 @@ def autocorrelation(
                 ge.geary(values, links, standardisation=standardisation, **test),
                 ge.local_moran(values, links, **test) if local else None,
             )
+            _check_resolution(name, findings[name].local, permutations, alternative)
         if output is not None:
             write_table(with_results(table, _by_site(findings).reindex(table.index)), output)
         if canvas is not None:
             _draw(canvas, table, graph, findings)
     first = next(iter(findings.values())).moran
-    settings = {"graph": describe_graph(graph), "permutations": permutations, "alternative": first.alternative}
+    settings: dict[str, Any] = {
+        "graph": describe_graph(graph),
+        "permutations": permutations,
+        "alternative": first.alternative,
+    }
     if as_json:
         tables = {name: rows.rename_axis("column").reset_index() for name, rows in _tables(findings).items()}
         say_json({**settings, **tables, "output": output, "figure": figure})
@@ -101,6 +106,19 @@ def _without_gaps(table: "pd.DataFrame", name: str, graph: Any) -> "tuple[pd.Ser
         return values, graph
     warn(f"Left out {counted(len(values) - len(known), 'row')} with no value of {name!r}, and the links to them.")
     return known, graph.subgraph(known.index)
+
+
+def _check_resolution(name: str, local: "pd.DataFrame | None", permutations: int, alternative: str | None) -> None:
+    from geoest.structure.local import LEVEL
+
+    if local is None:
+        return
+    least = (1 if alternative in ("greater", "less") else 2) / (permutations + 1)
+    if count := int(((local["p_value"] <= least) & (local["p_adjusted"] > LEVEL)).sum()):
+        warn(
+            f"For {name!r}, {counted(count, 'site')} reached the smallest local p-value that {permutations:,} "
+            "permutations allow, yet not significance. More --permutations may reveal clusters."
+        )
 
 
 def _by_site(findings: dict[str, _Finding]) -> "pd.DataFrame":

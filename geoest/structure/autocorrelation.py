@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, special
 
 from geoest._types import Floats
+from geoest.engine.compile import kernel
 from geoest.errors import InputError, counted, listed
 from geoest.spatial.columns import numeric_column
 from geoest.structure.permutations import ROUNDING, from_tails, p_value, permuted
@@ -111,14 +112,8 @@ def moran(
         Sites without a neighbour: "keep" them in n, the mean and the variance, "drop" them, or "refuse".
     """
     sample = sample_on_graph(values, graph, standardisation, isolates)
-    centred, size = sample.centred, len(sample.table)
-    links = sparse.triu(sample.symmetric, format="csr") * 2
-    scaled = centred / centred.std(axis=0)
-
-    def index(order: NDArray[np.intp]) -> Floats:
-        return _quadratic(links, scaled.take(order, axis=0))
-
-    observed, simulated = index(np.arange(size)), permuted(index, size, permutations, seed)
+    scaled = sample.centred / sample.centred.std(axis=0)
+    observed, simulated = _simulate(2 * sparse.triu(sample.symmetric), scaled, permutations, seed)
     lag = pd.DataFrame(sample.lag(), sample.table.index, sample.table.columns)
     frames = {"values": sample.table, "lag": lag}
     extra = {name: frame.iloc[:, 0] if sample.single else frame for name, frame in frames.items()}
@@ -141,14 +136,8 @@ def geary(
     below 1. z is ``(c - 1) / sd``, so it is then negative: spdep reports it with the opposite sign.
     """
     sample = sample_on_graph(values, graph, standardisation, isolates)
-    centred, size = sample.centred, len(sample.table)
-    form = sparse.csr_array(sparse.diags(sample.shares) - 2 * sparse.triu(sample.symmetric))
-    scaled = centred / centred.std(axis=0, ddof=1)
-
-    def index(order: NDArray[np.intp]) -> Floats:
-        return _quadratic(form, scaled.take(order, axis=0))
-
-    observed, simulated = index(np.arange(size)), permuted(index, size, permutations, seed)
+    form = sparse.diags(sample.shares) - 2 * sparse.triu(sample.symmetric)
+    observed, simulated = _simulate(form, sample.centred / sample.centred.std(axis=0, ddof=1), permutations, seed)
     return _tested(Geary, sample, observed, simulated, _geary_moments(sample), alternative)
 
 
@@ -237,8 +226,30 @@ def _check_column(name: object, column: pd.Series) -> None:
         )
 
 
-def _quadratic(form: sparse.csr_array, columns: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->j", columns, form @ columns))
+def _simulate(form: Any, scaled: Floats, permutations: int, seed: int) -> tuple[Floats, Floats]:
+    """A sparse quadratic form of each column, as it stands and with the rows shuffled."""
+    terms, variables = sparse.coo_array(form), scaled.T.copy()
+    rows, columns, weights = terms.row.astype(np.uint32), terms.col.astype(np.uint32), terms.data.copy()
+
+    def index(order: NDArray[np.intp]) -> Floats:
+        return _quadratic(rows, columns, weights, variables, order)
+
+    return index(np.arange(len(scaled))), permuted(index, len(scaled), permutations, seed)
+
+
+@kernel
+def _quadratic(
+    rows: NDArray[np.uint32], columns: NDArray[np.uint32], weights: Floats, variables: Floats, order: NDArray[np.intp]
+) -> Floats:
+    totals, values = np.empty(len(variables)), np.empty(len(order))
+    for variable in range(len(variables)):
+        for site in range(len(order)):
+            values[site] = variables[variable, order[site]]
+        total = 0.0
+        for term in range(len(weights)):
+            total += weights[term] * values[rows[term]] * values[columns[term]]
+        totals[variable] = total
+    return totals
 
 
 def _constants(sample: Sample) -> tuple[float, float, float, Floats]:
@@ -267,7 +278,7 @@ def _geary_moments(sample: Sample) -> tuple[float, Floats, float]:
 
 def _split(sample: Sample) -> dict[str, Floats]:
     centred = sample.centred - sample.shares @ sample.centred
-    total, shared = sample.shares @ centred**2, _quadratic(sample.symmetric, centred)
+    total, shared = sample.shares @ centred**2, (centred * (sample.symmetric @ centred)).sum(axis=0)
     return {"total_variance": total, "local_variance": np.maximum(total - shared, 0), "autocovariance": shared}
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, stats
 
 from geoest._types import Floats, Integers
@@ -12,7 +12,7 @@ from geoest.engine.compile import kernel
 from geoest.engine.threads import map_in_order
 from geoest.errors import InputError, check_choice, check_integer
 from geoest.structure.autocorrelation import sample_on_graph
-from geoest.structure.permutations import ALTERNATIVES, ROUNDING, from_tails
+from geoest.structure.permutations import ALTERNATIVES, ROUNDING, draw, from_tails, streams
 
 QUADRANTS = ("high-high", "high-low", "low-high", "low-low")
 LEVEL = 0.05
@@ -41,7 +41,7 @@ def local_moran(
         value above the mean among neighbours below it; `p_value`; and `p_adjusted`, by Benjamini and
         Hochberg's false discovery rate. A site without neighbours has the statistic 0 and nothing else.
     """
-    permutations, seed = check_integer("permutations", permutations), check_integer("seed", seed, least=0)
+    permutations = check_integer("permutations", permutations)
     check_choice("alternative", alternative, ALTERNATIVES)
     sample = sample_on_graph(values, graph, "row", isolates)
     if sample.table.shape[1] > 1:
@@ -63,10 +63,10 @@ def clusters(local: pd.DataFrame) -> pd.Series:
 
 def _count_extremes(scores: Floats, matrix: sparse.csr_array, permutations: int, seed: int) -> Integers:
     starts, columns, weights = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.copy()
+    states = streams(seed, len(scores))
 
     def block(first: int) -> Integers:
-        random = np.random.default_rng([seed, first])
-        return _count_block(scores, starts[first : first + _BLOCK + 1], columns, weights, first, permutations, random)
+        return _count_block(scores, starts[first : first + _BLOCK + 1], columns, weights, first, permutations, states)
 
     return np.concatenate(list(map_in_order(block, range(0, len(scores), _BLOCK))))
 
@@ -79,7 +79,7 @@ def _count_block(
     weights: Floats,
     first: int,
     permutations: int,
-    random: np.random.Generator,
+    states: NDArray[np.uint64],
 ) -> Integers:
     """For each site from `first` on, how many simulated statistics are at least, and at most, the observed one."""
     counts = np.zeros((len(starts) - 1, 2), np.int64)
@@ -87,13 +87,14 @@ def _count_block(
     pool = np.arange(others, dtype=np.int32)  # the last site stands in for the one under test
     for row in range(len(counts)):
         site, start, degree = first + row, starts[row], starts[row + 1] - starts[row]
-        observed = 0.0
+        observed, state = 0.0, states[site]
         for link in range(start, start + degree):
             observed += weights[link] * scores[columns[link]]
         for _ in range(permutations):
             lag = 0.0
             for slot in range(degree):  # the first steps of a Fisher-Yates shuffle
-                pick = slot + int(random.random() * (others - slot))
+                state, pick = draw(state, others - slot)
+                pick += slot
                 drawn = pool[pick]
                 pool[pick], pool[slot] = pool[slot], drawn
                 lag += weights[start + slot] * scores[others if drawn == site else drawn]

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from libpysal.graph import Graph
 from matplotlib.figure import Figure
+from scipy import stats
 
 import geoest as ge
 from geoest.engine.threads import using_threads
-from geoest.structure.permutations import p_value
+from geoest.structure.permutations import p_value, permuted
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "spdep.json").read_text())["cases"]
 SMALL = Graph.from_dicts({0: [1, 2], 1: [0], 2: [0, 1, 3], 3: [4], 4: [3, 5], 5: [2, 4]})
@@ -124,3 +125,9 @@ def test_bad_input_is_explained(index, values, options, message):
 def test_a_complete_graph_is_refused():
     with pytest.raises(ge.InputError, match="every other"):
         ge.moran(VALUES, Graph.from_dicts({i: [j for j in range(6) if j != i] for i in range(6)}))
+
+
+def test_every_order_is_equally_likely():
+    _, counts = np.unique(permuted(lambda order: order, 4, 24000, 0), axis=0, return_counts=True)
+    assert len(counts) == 24
+    assert stats.chisquare(counts).pvalue > 0.001
