@@ -74,7 +74,7 @@ def _draw_eigenvalues(ax: "Axes", axes: Multispati) -> None:
 def _draw_loadings(ax: "Axes", loadings: pd.DataFrame) -> None:
     plane = loadings.iloc[:, :2]
     longest = plane.iloc[np.argsort(-np.linalg.norm(plane, axis=1))[:_MOST_LABELS]]
-    ax.set_title("Loadings" if len(longest) == len(plane) else f"Loadings, the {_MOST_LABELS} largest named")
+    ax.set_title("Loadings" if len(longest) == len(plane) else f"Loadings, the {_MOST_LABELS} largest labelled")
     if plane.shape[1] == 1:
         ax.barh(range(len(longest)), longest.iloc[:, 0])
         ax.set_yticks(range(len(longest)), [str(name) for name in longest.index], parse_math=False)
@@ -84,6 +84,7 @@ def _draw_loadings(ax: "Axes", loadings: pd.DataFrame) -> None:
     for name, (x, y) in zip(longest.index, longest.to_numpy(), strict=True):
         ax.text(x, y, str(name), size="x-small", ha="center", va="bottom" if y > 0 else "top", parse_math=False)
     ax.set(xlabel=plane.columns[0], ylabel=plane.columns[1])
+    ax.set_adjustable("box")
     ax.margins(0.15)
 
 

@@ -1,6 +1,7 @@
 """MULTISPATI: the axes of an ordination that make variance times Moran's I greatest or least."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,13 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from geoest._types import Floats
+from geoest.engine.threads import map_in_order
 from geoest.errors import InputError, check_choice, check_integer, listed
 from geoest.structure.duality import Axes, Ordination, settled_spectrum
 from geoest.structure.permutations import ALTERNATIVES, p_value, permuted
 from geoest.structure.weights import GraphLike, aligned_weights
+
+_BLOCK = 4096  # rows lagged at a time, so that the whole lagged table is never held
 
 
 @dataclass(frozen=True)
@@ -117,11 +121,17 @@ def multispati(
 def _autocovariances(ordination: Ordination, lag: csr_array) -> Floats:
     """The symmetric part of S' D L S for the ordination's scores S. On that basis the table's null space is gone."""
     diagram = ordination._diagram
-    if diagram.is_wide:
-        products = diagram.products(ordination._scores, lag @ ordination._scores)
-    else:
-        coefficients = ordination._coefficients
-        products = coefficients.T @ diagram.products(diagram.table, lag @ diagram.table) @ coefficients
+    table = ordination._scores if diagram.is_wide else diagram.table
+
+    def part(start: int) -> Floats:
+        rows = slice(start, start + _BLOCK)
+        lagged: Floats = lag[rows] @ table
+        lagged *= diagram.row_weights[rows, None]
+        return table[rows].T @ lagged
+
+    products: Floats = reduce(np.add, map_in_order(part, range(0, len(table), _BLOCK)))
+    if not diagram.is_wide:
+        products = ordination._coefficients.T @ products @ ordination._coefficients
     return (products + products.T) / 2
 
 

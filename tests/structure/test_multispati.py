@@ -1,6 +1,7 @@
 """Ordinations and MULTISPATI against ade4, Dray's paper and the formulas."""
 
 import json
+from itertools import permutations
 from pathlib import Path
 
 import geopandas as gpd
@@ -74,9 +75,16 @@ def test_row_order_changes_nothing(case):
     assert_allclose(first[1].test(9).simulated, second[1].test(9).simulated, atol=1e-10)
 
 
-def test_rows_are_permuted_with_their_weights():
-    from itertools import permutations
+def test_a_long_table_equals_the_formula():
+    table = np.random.default_rng(0).normal(size=(9000, 3)).cumsum(axis=0)
+    graph = Graph.from_arrays(np.arange(9000), np.roll(np.arange(9000), 1), np.ones(9000))
+    centred = table - table.mean(axis=0)
+    products = centred.T @ np.roll(centred, 1, axis=0) / 9000
+    expected = np.linalg.eigvalsh(products + products.T)[::-1] / 2
+    assert_allclose(ge.multispati(ge.pca(table, scale=False), graph).eigenvalues, expected, rtol=1e-10)
 
+
+def test_rows_are_permuted_with_their_weights():
     counts = np.array([[90.0, 5, 1], [3, 1, 1], [1, 4, 2], [2, 9, 30]])
     graph = Graph.from_dicts({0: [1], 1: [0, 2], 2: [1, 3], 3: [2]})
     lag, possible = graph.transform("r").sparse.toarray(), []
