@@ -22,7 +22,7 @@ def pca(table: Any, *, scale: bool = True) -> Ordination:
     """
     frame, labels = _as_frame(table)
     values, columns = _numbers(frame), frame.columns
-    constant = np.asarray((values == values[0]).all(axis=0))
+    constant: Booleans = np.asarray((values == values[0]).all(axis=0), np.bool_)
     if scale or constant.all():
         _refuse_constant(columns[constant])
     values, columns = _without(values, columns, constant, "constant column")
@@ -42,7 +42,7 @@ def ca(table: Any) -> Ordination:
     frame, labels = _as_frame(table)
     counts = _numbers(frame)
     _check_counts(counts, frame)
-    counts, columns = _without(counts, frame.columns, ~counts.any(axis=0), "empty column")
+    counts, columns = _without(counts, frame.columns, counts.sum(axis=0) == 0, "empty column")
     row_totals, column_weights = counts.sum(axis=1), counts.sum(axis=0) / counts.sum()
     departures = counts / row_totals[:, None] / column_weights - 1
     if np.abs(departures).max() < 1e-10:
