@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from geoest._version import __version__
+from geoest.cli.autocorrelation import autocorrelation
 from geoest.cli.compare import compare, cross_validate
 from geoest.cli.explain import explain
 from geoest.cli.interpolate import interpolate
+from geoest.cli.multispati import multispati
 from geoest.cli.options import grouped
 from geoest.cli.running import guarded
 from geoest.cli.stability import stability
@@ -20,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (interpolate, variogram, cross_validate, compare, explain, stability):
+for command in (interpolate, variogram, cross_validate, compare, explain, stability, autocorrelation, multispati):
     app.command(no_args_is_help=True)(guarded(grouped(command)))
 
 
