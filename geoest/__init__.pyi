@@ -42,6 +42,7 @@ from .structure.ordinations import ca as ca
 from .structure.ordinations import mixed_pca as mixed_pca
 from .structure.ordinations import pca as pca
 from .workflow.axes import interpolate_axes as interpolate_axes
+from .workflow.choice import choose_predictor as choose_predictor
 from .workflow.comparison import compare as compare
 from .workflow.explanation import explain as explain
 from .workflow.fitting import fit_model as fit_model

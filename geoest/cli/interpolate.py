@@ -1,19 +1,25 @@
 """`geoest interpolate`."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from geoest.cli.options import Column, Gridding, Json, Modelling, Points, Reading, Threads, Tuning
+from geoest.cli.options import Column, ErrorVariance, Gridding, Json, Modelling, Points, Reading, Threads, Tuning
 from geoest.cli.printing import say_fields, say_json, with_progress
-from geoest.errors import InputError, counted
+from geoest.cli.repeating import command_line, flags, predictor_flags
+from geoest.cli.summary import describe_fit, summary_fields
+from geoest.errors import InputError
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.predictors.registry import METHODS
 
 if TYPE_CHECKING:
     from geoest.predictors.base import Predictor
+
+_DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
+_OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE."
 
 
 def interpolate(
@@ -21,11 +27,12 @@ def interpolate(
     column: Column,
     *,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="OUT.tif or OUT.nc; a table with --at.")],
-    method: Annotated[str, Option(metavar="NAME", help=f"One of: {', '.join(METHODS)}.")] = "ordinary",
+    method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "auto",
     modelling: Modelling,
+    error_variance: ErrorVariance = None,
     tuning: Tuning,
     gridding: Gridding,
-    outputs: Annotated[str, Option(metavar="A,B,...", help=f"From: {', '.join(OUTPUTS)}.")] = ",".join(DEFAULT_OUTPUTS),
+    outputs: Annotated[str, Option(metavar="A,B,...", help=_OUTPUTS_HELP)] = _DEFAULT_OUTPUTS,
     at: Annotated[Path | None, Option(metavar="TARGETS", help="Predict at these points, not on a grid.")] = None,
     reading: Reading,
     threads: Threads = None,
@@ -37,11 +44,10 @@ def interpolate(
     from geoest.io.results import check_table_format
     from geoest.io.staging import check_writable, staged
     from geoest.io.writing import output_paths
-    from geoest.predictors.outputs import titled_outputs
-    from geoest.workflow.inputs import build_predictor
+    from geoest.workflow.interpolation import Recipe
 
-    predictor = build_predictor(method, **modelling.options(), **vars(tuning))
-    names = list(titled_outputs(outputs, predictor._own_outputs, column))
+    recipe = Recipe(method, {**modelling.options(), **vars(tuning)})
+    names = recipe.outputs(outputs)
     if at is not None and gridding != Gridding():
         raise InputError("--at predicts at points: leave out --resolution, --like, --bounds and --mask.")
     files = output_paths(output, names) if at is None else [check_table_format(output)]
@@ -49,18 +55,31 @@ def interpolate(
     check_writable(files, inputs)
     with staged(inputs=inputs), using_threads(threads):
         table = reading.load(points)
-        predictor = predictor.fit(table, column)
         if at is None:
-            place = write_map(predictor, gridding, names, output, quiet)
+            recipe.check_map(table, **vars(gridding))
+        predictor = recipe.fit(table, column, _number_or_column(error_variance))
+        result = {**describe_fit(predictor, validated=as_json or not quiet), "rows": len(table)}
+        if at is None:
+            result |= write_map(predictor, gridding, names, output, quiet)
+            gridding = gridding if gridding.like else replace(gridding, resolution=result["grid"]["resolution"][0])
         else:
-            place = _write_targets(predictor, at, reading, names, output)
-    result = {"points": len(predictor._fitted.observations), "rows": len(table), **predictor._tags(), **place}
-    if hasattr(predictor, "coefficients"):
-        result["coefficients"] = predictor.coefficients.reset_index(names="term")
+            result |= _write_targets(predictor, at, reading, names, output)
+        given = {"--error-variance": error_variance, "--at": at, "--outputs": outputs != _DEFAULT_OUTPUTS and outputs}
+        words = [
+            "geoest",
+            "interpolate",
+            str(points),
+            column,
+            "-o",
+            str(output),
+            *predictor_flags(predictor, modelling),
+        ]
+        words += [str(word) for flag, value in given.items() if value for word in (flag, value)]
+        result |= {"files": files, "repeat": command_line([*words, *flags(gridding), *flags(reading)])}
     if as_json:
-        say_json({**result, "files": files})
+        say_json(result)
     elif not quiet:
-        _summarise(result, files)
+        say_fields(summary_fields(result))
 
 
 def write_map(
@@ -70,9 +89,9 @@ def write_map(
     from geoest.io.writing import write_tiles
     from geoest.spatial.crs import crs_name
     from geoest.spatial.grid import describe_grid
-    from geoest.workflow.inputs import choose_grid
+    from geoest.workflow.interpolation import plan_map
 
-    mapper = predictor._mapper(choose_grid(predictor._fitted.observations, **vars(gridding)), gridding.mask, names)
+    mapper = plan_map(predictor, names, **vars(gridding))
     grid = mapper.layout.grid
     tiles = with_progress(mapper.tiles(), math.prod(grid.shape), quiet)
     write_tiles(output, mapper.layout, (tile for tile in tiles if tile[1]), threads=thread_count())
@@ -91,21 +110,8 @@ def _write_targets(
     return {"targets": len(targets)}
 
 
-def _summarise(result: dict[str, Any], files: list[Path]) -> None:
-    place = {"Grid": result["grid"]["description"]} if "grid" in result else {"Targets": f"{result['targets']:,}"}
-    settings = [f"{name} {result[name]}" for name in vars(Tuning()) if name in result]
-    say_fields(
-        {
-            "Points": f"{result['points']:,} used of {counted(result['rows'], 'row')}, for {result['variable']}",
-            "Method": ", ".join([METHODS[result["method"]].title, *settings]),
-            "Model": result["model"],
-            **({"Drift": _drift_lines(result["coefficients"])} if "coefficients" in result else {}),
-            "Neighbourhood": result["neighbourhood"],
-            **place,
-            "Files": [str(file) for file in files],
-        }
-    )
-
-
-def _drift_lines(coefficients: Any) -> list[str]:
-    return [f"{term}: {estimate:.5g} +/- {error:.2g}" for term, estimate, error in coefficients.to_numpy()]
+def _number_or_column(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

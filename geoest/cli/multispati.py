@@ -85,7 +85,8 @@ def multispati(
     from geoest.report.multispati import figure_size, plot_multispati
     from geoest.report.saving import drawing
     from geoest.structure.multispati import multispati as analyse
-    from geoest.workflow.inputs import build_predictor, with_results
+    from geoest.workflow.inputs import with_results
+    from geoest.workflow.interpolation import Recipe
 
     check_integer("--permutations", permutations, least=0)
     if maps is None and (method, modelling, tuning, gridding) != (None, Modelling(), Tuning(), Gridding()):
@@ -107,8 +108,8 @@ def multispati(
             plot_multispati(axes, sites, figure=canvas)
         mapped = {}
         for name, scores in axes.scores.items() if maps else ():
-            predictor = build_predictor(method or "ordinary", **modelling.options(), **vars(tuning))
-            mapped[name] = _write_axis(predictor.fit(sites, scores), name, gridding, maps, as_json)
+            recipe = Recipe(method or "auto", {**modelling.options(), **vars(tuning)})
+            mapped[name] = _write_axis(recipe.fit(sites, scores), name, gridding, maps, as_json)
             files += mapped[name].pop("files")
         test = axes.test(permutations, seed=seed) if permutations else None
     result = {

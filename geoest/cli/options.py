@@ -23,6 +23,9 @@ Column = Annotated[str, Argument(metavar="COLUMN", help="The column that holds t
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Figure = Annotated[Path | None, Option("--figure", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: every core.")]
+ErrorVariance = Annotated[
+    str | None, Option(metavar="COLUMN|NUMBER", help="The known variance of the measurement error, to filter out.")
+]
 Seed = Annotated[int, Option(metavar="N", help="The seed of whatever is random.")]
 
 
@@ -67,6 +70,9 @@ class Modelling:
         str,
         Option("--neighbours", "--neighbors", metavar="N|all|auto", help="How many points each cell uses."),
     ] = "auto"
+    transform: Annotated[
+        str | None, Option(metavar="NAME", help="log, box-cox, box-cox:POWER, normal-score or none.")
+    ] = None
     radius: Annotated[float | None, Option(metavar="DISTANCE", help="Use only points this near.")] = None
     min_neighbours: Annotated[int | None, Option(metavar="N", help="Leave cells with fewer points empty.")] = None
     sectors: Annotated[int | None, Option(metavar="N", help="Share the neighbours among sectors.")] = None
@@ -79,7 +85,12 @@ class Modelling:
 
     def options(self) -> dict[str, Any]:
         """As arguments of a predictor."""
-        return {"model": self.model, "neighbours": self._neighbours(), "covariates": self._covariates()}
+        return {
+            "model": self.model,
+            "neighbours": self._neighbours(),
+            "transform": self.transform,
+            "covariates": self._covariates(),
+        }
 
     def rasters(self) -> list[str | None]:
         """The files that the options name."""
@@ -116,6 +127,9 @@ class Tuning:
 
     mean: Annotated[float | None, Option(metavar="VALUE", help="simple, redundancy, pls: the known mean.")] = None
     nonnegative: Annotated[bool | None, Option("--nonnegative", help="ordinary: no negative weights.")] = None
+    robust: Annotated[
+        bool | None, Option("--robust", help="ordinary, universal, drift: give gross outliers little weight.")
+    ] = None
     degree: Annotated[int | None, Option(metavar="N", help="universal: the degree of the trend.")] = None
     components: Annotated[int | None, Option(metavar="N", help="pls: the number of components.")] = None
     power: Annotated[float | None, Option(metavar="P", help="idw: the power of the distance.")] = None

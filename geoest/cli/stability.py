@@ -34,8 +34,8 @@ def stability(
     from geoest.report.stability import FIGURE_SIZE
 
     options = modelling.options()
-    if options.pop("covariates"):
-        raise InputError("Simple kriging and PLS take no covariates: leave out --covariate.")
+    if options.pop("covariates") or options.pop("transform"):
+        raise InputError("Stability is of simple kriging and PLS on the values: leave out --covariate and --transform.")
     with drawing(figure, inputs=[points], size=FIGURE_SIZE) as canvas:
         table = reading.load(points)
         result = ge.stability(

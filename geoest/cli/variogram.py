@@ -20,6 +20,7 @@ def variogram(
     ] = None,
     tolerance: Annotated[float, Option(metavar="DEGREES", help="Either side of a direction.")] = 22.5,
     family: Annotated[list[str] | None, Option(metavar="NAME", help="Fit this family. Repeat for several.")] = None,
+    fit: Annotated[str, Option(metavar="METHOD", help="least-squares, or reml as the maps use.")] = "least-squares",
     model: Annotated[str | None, Option(metavar="TEXT", help="Draw this model, and fit none.")] = None,
     figure: Figure = None,
     reading: Reading,
@@ -40,7 +41,7 @@ def variogram(
             azimuth=azimuth,
             tolerance=tolerance,
         )
-        fitted = ge.fit_model(table, column, families=family) if model is None else ge.parse_model(model)
+        fitted = ge.fit_model(table, column, method=fit, families=family) if model is None else ge.parse_model(model)
         if canvas is not None:
             ge.plot_variogram(empirical, fitted, ax=canvas.subplots())
     if as_json:

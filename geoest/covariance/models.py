@@ -245,9 +245,11 @@ class Matern(Structure):
     def _correlation(self, lag: Floats) -> Floats:
         v, lag = self.smoothness, np.minimum(lag, 700.0)
         with np.errstate(all="ignore"):
-            bessel = special.kv(v, lag)
+            # The series below serves at the shortest lags, and nothing is left at the longest.
+            needed = (lag > 10 ** (-9 / min(v, 1))) & (lag < 700)
+            bessel = special.kv(v, lag, out=np.where(lag < 1, np.inf, 0.0), where=needed)
             value = 2 / math.gamma(v) * ((lag / 2) ** v * bessel)
-        # Where the Bessel function overflows, two terms of the series are exact.
+        # Where the Bessel function is skipped or overflows, two terms of the series are exact.
         return np.where(bessel < 1e290, value, 1 - lag**2 / (4 * max(v - 1, 1)))
 
     def _stretch(self) -> float:

@@ -1,26 +1,55 @@
-"""Finding the few values that are so unlike their neighbours that they would swamp a variogram."""
+"""Finding the few values that are so unlike their neighbours that they would swamp a fit."""
 
 import numpy as np
 
-from geoest._types import Booleans
+from geoest._types import Booleans, Floats
+from geoest.covariance.compiled import compile_model
+from geoest.covariance.models import Model
+from geoest.engine.covariances import padded
+from geoest.engine.neighbourhoods import Moving, Search
+from geoest.engine.system import Sites
+from geoest.engine.threads import map_in_order
 from geoest.spatial.observations import Observations
 
-_NEIGHBOURS = 6
-_GROSS = 6.0  # in median differences between neighbours: nearly six standard deviations of Gaussian noise
-_MOST_SHARE = 0.01
+_NEIGHBOURS = 8
+_GROSS = 5.0  # in median differences between neighbours: nearly five standard deviations of Gaussian noise
+_ALONE = 4.0  # in deviations of the neighbours among themselves, so that rough ground is not mistaken for it
+_CONFIRMED = 5.0  # in kriging standard deviations
+_MOST_SHARE = 0.05
 
 
 def gross_outliers(observations: Observations) -> Booleans:
-    """Flag values far from the median of their neighbours: the worst 1% at most, or the worst two."""
-    from scipy.spatial import KDTree
-
-    values, places = observations.values, observations.position.T
-    flagged = np.zeros(len(values), dtype=bool)
-    if len(values) <= _NEIGHBOURS + 1:
+    """Without a model, flag values far from their neighbours' median: the worst 5% at most, or the worst two."""
+    values, flagged = observations.values, np.zeros(len(observations), dtype=bool)
+    if len(values) <= _NEIGHBOURS + 2:
         return flagged
-    neighbours = KDTree(places).query(places, _NEIGHBOURS + 1)[1][:, 1:]
-    differences = values[:, None] - values[neighbours]
-    departure = np.abs(np.median(differences, axis=1))
+    search = Moving(Sites(observations.position, values), Search(_NEIGHBOURS))
+
+    def compare(start: int) -> Floats:
+        own = np.arange(start, min(start + 2**15, len(values)))
+        near = np.sort(values[search.find(observations.position[:, own], own)[0].T], axis=1)
+        middle = near[:, 3:5].mean(axis=1)
+        scatter = (near[:, -2] - near[:, 1]) / 1.7  # the second extremes of eight normal values are this far apart
+        return np.stack([np.abs(values[own] - middle), scatter, np.abs(values[own] - near[own - start, own % 8])])
+
+    departure, scatter, difference = np.hstack(list(map_in_order(compare, range(0, len(values), 2**15))))
     worst = np.argsort(departure, kind="stable")[-max(2, int(_MOST_SHARE * len(values))) :]
-    flagged[worst] = departure[worst] > _GROSS * np.median(np.abs(differences))
-    return flagged
+    flagged[worst] = departure[worst] > np.maximum(_GROSS * np.median(difference), _ALONE * scatter[worst])
+    return flagged & (np.ptp(values[~flagged]) > 0)
+
+
+def excess_variance(observations: Observations, suspects: Booleans, model: Model) -> Floats:
+    """For each suspect that the other sites cannot explain under the model, its squared error. Elsewhere 0."""
+    excess = np.zeros(len(observations))
+    if not (suspects.any() and model.sill):
+        return excess
+    bulk, covariance = observations.subset(~suspects), compile_model(model, observations)
+    search = Moving(Sites(bulk.position, bulk.values, bulk.noise), Search(24))
+    for sites in np.array_split(np.flatnonzero(suspects), suspects.sum() // 2048 + 1):
+        targets = padded(observations.position[:, sites])
+        system = search.system(covariance, targets, targets[:0], None)
+        found = system.krige(np.ones((1, 1, 1)), np.ones((1, 1)), 0.0, weights=False).outputs
+        squared = (found["prediction"][: len(sites)] - observations.values[sites]) ** 2
+        variance = found["variance"][: len(sites)] + (0.0 if observations.noise is None else observations.noise[sites])
+        excess[sites] = np.where(squared > _CONFIRMED**2 * variance, squared, 0.0)
+    return excess

@@ -1,5 +1,6 @@
 """Cross-validation: predicting each site without it, and scoring the errors."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -7,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from geoest._types import Integers
+from geoest._types import Floats
 from geoest.diagnostics.folds import Folds, make_folds
 from geoest.engine.threads import using_threads
 from geoest.errors import InputError, counted, warn
@@ -17,7 +18,7 @@ from geoest.predictors.fitted import Evaluated
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
 
-_OUTPUTS = ["prediction", "variance"]
+_OUTPUTS = ["prediction", "variance", "quantile_0.025", "quantile_0.975"]
 _REMEDY = "The other sites are too few or too far: use a wider search, smaller folds or a simpler drift."
 
 
@@ -29,7 +30,8 @@ class Validation:
     ----------
     table
         For each row that was used, in input order: observed, prediction, variance, error (prediction less
-        observed), standardised_error and, except in leave-one-out, fold. Coincident rows repeat their site's.
+        observed), standardised_error, lower and upper (the 95% interval) and, except in leave-one-out, fold.
+        Coincident rows repeat their site's.
     scores
         Over the sites that have a prediction: rmse, mae, bias (the mean error), standardised_error (its
         root mean square, ideally 1), coverage (of the 95% interval) and count.
@@ -55,6 +57,7 @@ def cross_validate(
     folds: int | None = None,
     blocks: float | bool | None = None,
     seed: int = 0,
+    error_variance: ValuesLike = None,
     threads: int | None = None,
 ) -> Validation:
     """Predict each site from the sites of the other folds, and score the errors.
@@ -64,7 +67,7 @@ def cross_validate(
 
     Parameters
     ----------
-    points, values
+    points, values, error_variance
         As for `fit`.
     folds
         The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
@@ -76,36 +79,52 @@ def cross_validate(
     if not isinstance(predictor, Predictor):
         raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
     with using_threads(threads):
-        observations = predictor._observe(points, values)
+        observations = predictor._observe(points, values, error_variance)
         division = make_folds(observations, folds, blocks, seed)
         return validate(predictor._fitted_to(observations), division)
 
 
-def validate(predictor: Predictor, folds: Folds | None = None) -> Validation:
-    """Cross-validate a fitted predictor on its own observations, by default leaving out one at a time."""
+def validate(predictor: Predictor, folds: Folds | None = None, *, most: int | None = None) -> Validation:
+    """Cross-validate a fitted predictor on its own observations; by default one at a time, at up to `most` sites."""
     observations = predictor._fitted.observations
     folds = folds or make_folds(observations)
-    sites = held_out(predictor, folds)
+    sites = held_out(predictor, folds, most)
     if missing := int(sites["prediction"].isna().sum()):
         warn(f"No prediction at {missing:,} of {counted(len(sites), 'site')}, which the scores leave out. {_REMEDY}")
-    table = sites.iloc[observations.site].set_axis(observations.labels)
+    rows = np.isin(observations.site, sites.index)
+    table = sites.loc[observations.site[rows]].set_axis(observations.labels[rows])
     return Validation(table, score(sites), observations.name, folds.description)
 
 
-def held_out(predictor: Predictor, folds: Folds) -> pd.DataFrame:
+def held_out(predictor: Predictor, folds: Folds, most: int | None = None) -> pd.DataFrame:
     """A row for each site of a fitted predictor, with what the other folds predict there."""
-    results, events = predictor._leave_one_out(_OUTPUTS) if folds.number is None else _by_fold(predictor, folds.number)
-    observed = predictor._fitted.observations.values
-    error = results["prediction"] - observed
-    if np.isnan(error).all():
-        raise InputError(f"None of the {len(error):,} sites can be predicted once it is left out. {_REMEDY}")
+    observations = predictor._fitted.observations
+    sites = np.arange(len(observations))
+    if folds.number is None:
+        sites = sites[:: math.ceil(len(sites) / (most or len(sites)))]
+        results, events = predictor._leave_one_out(_OUTPUTS, sites)
+    else:
+        results, events = predict_held_out(predictor, folds, _OUTPUTS)
+    if np.isnan(results["prediction"]).all():
+        raise InputError(f"None of the {len(sites):,} sites can be predicted once it is left out. {_REMEDY}")
     for event in ("starved", "below", "above"):  # gaps are counted by the caller, and overshoot shows in the errors
         events.pop(event, None)
     report_events(events, predictor._fitted, "held-out site")
+    noise = 0.0 if observations.noise is None else observations.noise[sites]
+    table = pd.DataFrame(_compared(observations.values[sites], noise, *results.values()), index=sites)
+    return table if folds.number is None else table.assign(fold=folds.number)
+
+
+def _compared(
+    observed: Floats, noise: Floats | float, prediction: Floats, variance: Floats, lower: Floats, upper: Floats
+) -> dict[str, Floats]:
+    """The table's columns. A known measurement error widens what is expected of the observed value."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        standardised = error / np.sqrt(results["variance"])
-    fold = {} if folds.number is None else {"fold": folds.number}
-    return pd.DataFrame({"observed": observed, **results, "error": error, "standardised_error": standardised, **fold})
+        standardised = (prediction - observed) / np.sqrt(variance + noise)
+    reach = (upper - lower) / 2
+    extra = np.sqrt(reach**2 + NormalDist().inv_cdf(0.975) ** 2 * noise) - reach
+    columns = {"observed": observed, "prediction": prediction, "variance": variance, "error": prediction - observed}
+    return columns | {"standardised_error": standardised, "lower": lower - extra, "upper": upper + extra}
 
 
 def score(sites: pd.DataFrame) -> pd.Series:
@@ -117,21 +136,17 @@ def score(sites: pd.DataFrame) -> pd.Series:
         "mae": error.abs().mean(),
         "bias": error.mean(),
         "standardised_error": np.sqrt((sites["standardised_error"] ** 2).mean()),
-        "coverage": sites["observed"].between(*interval(sites)).mean(),
+        "coverage": sites["observed"].between(sites["lower"], sites["upper"]).mean(),
         "count": len(sites),
     }
     return pd.Series(scores, dtype=float, name="score")
 
 
-def interval(sites: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """The ends of each site's 95% prediction interval, for normal errors."""
-    reach = NormalDist().inv_cdf(0.975) * sites["variance"] ** 0.5
-    return sites["prediction"] - reach, sites["prediction"] + reach
-
-
-def _by_fold(predictor: Predictor, number: Integers) -> Evaluated:
-    observations = predictor._fitted.observations
-    results = {name: np.empty(len(observations)) for name in _OUTPUTS}
+def predict_held_out(predictor: Predictor, folds: Folds, outputs: list[str]) -> Evaluated:
+    """The outputs at each site from the sites of the other folds."""
+    observations, number = predictor._fitted.observations, folds.number
+    assert number is not None
+    results = {name: np.empty(len(observations)) for name in outputs}
     events: Counter[str] = Counter()
     for fold in range(number.max() + 1):
         held = number == fold
@@ -139,8 +154,8 @@ def _by_fold(predictor: Predictor, number: Integers) -> Evaluated:
             state = predictor._refitted(observations.subset(~held))
         except InputError as error:
             raise InputError(f"With one of the {number.max() + 1:,} folds left out: {error}") from None
-        found, met = state.evaluate_all(observations.xy[held], observations.covariates[:, held], _OUTPUTS)
+        found, met = state.evaluate_all(observations.xy[held], observations.covariates[:, held], outputs)
         events += met
-        for name in _OUTPUTS:
+        for name in outputs:
             results[name][held] = found[name]
     return results, events

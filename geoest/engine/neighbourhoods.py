@@ -89,12 +89,12 @@ class Neighbourhood(Protocol):
 class Moving:
     """The neighbours that a `Search` finds. `curved` says that positions are on the Earth."""
 
-    def __init__(self, sites: Sites, search: Search, curved: bool = False) -> None:
+    def __init__(self, sites: Sites, search: Search, curved: bool = False, layers: Integers | None = None) -> None:
         self.sites, self.search, self.minimum, self.curved = sites, search, search.minimum, curved
         if curved and (search.ratio != 1 or search.azimuth != 0):
             raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
         self._turn = rotation(search.azimuth, search.ratio) if (search.ratio, search.azimuth) != (1, 0) else None
-        self._tree = build_tree(self._turned(sites.position))
+        self._tree = build_tree(self._turned(sites.position), layers)
         self._rounding = 16 * float(np.spacing(np.abs(self._tree.boxes[0]).max() + 1e-100))
         self.size = min(int(search.count or 64), len(sites.values))
         if search.radius is None and self.size > MOST_NEIGHBOURS:

@@ -15,7 +15,7 @@ from geoest.engine.system import Solution, System, dot, ratio
 
 WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
 NOTABLE_WEIGHT = 0.01
-_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number"})
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "explained", "condition_number"})
 
 
 class Rule:
@@ -53,11 +53,13 @@ class Engine:
         cells = targets.shape[1]
         step = LANES * int(np.clip(2**16 // self.neighbourhood.size, 32, 128))
         step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
+        weights = not _WITHOUT_WEIGHTS.issuperset(outputs)
+        weights |= "explained" in outputs and (exclude is not None or self.model.intrinsic)  # no shorter route there
         results = {name: np.empty(cells) for name in outputs}
         for start in range(0, cells, step):
             batch = slice(start, min(start + step, cells))
             system = self.system(targets[:, batch], features[:, batch], None if exclude is None else exclude[batch])
-            solution = self.solve(system, weights=not _WITHOUT_WEIGHTS.issuperset(outputs))
+            solution = self.solve(system, weights=weights)
             if "sensitivity" in outputs:
                 solution.outputs["sensitivity"] = self._sensitivity(system, solution)
             starved = system.count < self.neighbourhood.minimum

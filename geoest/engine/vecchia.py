@@ -21,56 +21,49 @@ from geoest.engine.system import Sites
 class Vecchia:
     """Conditioning sets, which do not depend on the model.
 
-    Attributes
-    ----------
-    blocks
-        For each run of sites: the (k + 1, m) numbers of their predecessors then themselves, and their geometry.
-    share
-        For each conditioned site, how many sites it stands for.
+    `blocks` has, for each run of the `size` conditioned sites, the (k + 1, m) numbers of their predecessors then
+    themselves, and their geometry.
     """
 
     blocks: list[tuple[Integers, solves.Neighbours]]
-    share: Floats
+    size: int
 
     @classmethod
     def of(cls, sites: Sites, *, count: int, most: int, seed: int = 0) -> Self:
         """Condition on `count` predecessors. Of more than `most` sites, take a sample from every scale."""
         order = np.random.default_rng(seed).permutation(len(sites.values))
-        ranks, share = _sampled_ranks(len(order), most)
+        ranks = _sampled_ranks(len(order), most)
         before = _predecessors(np.ascontiguousarray(sites.position[:, order].T), ranks, count)
         index = order[np.vstack([before, ranks])]
         blocks = []
-        for start in range(0, len(ranks), 128):
-            block = padded(index[:, start : start + 128])
-            found = padded(np.minimum(ranks[start : start + 128], count).astype(np.float64))
+        for start in range(0, len(ranks), 512):
+            block = padded(index[:, start : start + 512])
+            found = padded(np.minimum(ranks[start : start + 512], count).astype(np.float64))
             noise = np.empty((0, 0)) if sites.noise is None else sites.noise.take(block)
             targets, near = sites.position.take(block[-1], axis=1), sites.position.take(block, axis=1)
             blocks.append((block, solves.Neighbours(targets, near, found, noise)))
-        return cls(blocks, share)
+        return cls(blocks, len(ranks))
 
-    def whiten(self, model: Covariance, rows: Floats) -> tuple[Floats, float]:
-        """Return (r, n) `rows` as independent innovations of variance 1, and the log determinant.
-
-        Each innovation is scaled by the root of its share, so that sums of squares estimate the full ones.
-        """
+    def whiten(self, model: Covariance, rows: Floats) -> tuple[Floats, Floats]:
+        """Return (r, n) `rows` as independent errors of variance 1, and the variance that each was scaled by."""
         work = solves.work_space(len(self.blocks[0][0]) - 1, len(rows))
         found = []
         for index, near in self.blocks:
             found.append(np.empty((len(rows) + 1, index.shape[1])))
             _innovations(model, near, rows.take(index, axis=1), work, found[-1])
-        result = np.hstack(found)[:, : len(self.share)]
-        return result[:-1] * np.sqrt(self.share), float(np.log(result[-1]) @ self.share)
+        result = np.hstack(found)[:, : self.size]
+        return result[:-1], result[-1]
 
 
-def _sampled_ranks(size: int, most: int) -> tuple[Integers, Floats]:
+def _sampled_ranks(size: int, most: int) -> Integers:
     """Half the sample goes evenly to each doubling of the rank, and half in proportion to its sites."""
     if size <= most:
-        return np.arange(size), np.ones(size)
+        return np.arange(size)
     edges = [0, *(2**power for power in range(6, size.bit_length()) if 2**power < size), size]
     sizes = np.diff(edges)
     taken = np.minimum(sizes, np.ceil(most / 2 * (1 / len(sizes) + sizes / size)).astype(int))
     ranks = [np.linspace(low, low + n - 1, k).astype(np.int64) for low, n, k in zip(edges, sizes, taken, strict=False)]
-    return np.concatenate(ranks), np.repeat(sizes / taken, taken)
+    return np.concatenate(ranks)
 
 
 def _predecessors(points: Floats, ranks: Integers, count: int) -> Integers:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from geoest._types import Floats
+from geoest._types import Floats, Integers
 from geoest._version import __version__
 from geoest.covariance.fitting import fit_residual_model
 from geoest.covariance.models import Model
@@ -27,10 +27,12 @@ from geoest.predictors.maps import Mapper
 from geoest.predictors.neighbours import NeighboursLike, check_neighbours, describe_neighbourhood
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
 from geoest.predictors.registry import method_name
+from geoest.predictors.robust import damped
 from geoest.predictors.stabilise import stabilised
+from geoest.predictors.transforms import IDENTITY, fit_transform, parse_transform
 from geoest.spatial.crs import check_angles, reproject
 from geoest.spatial.grid import Grid
-from geoest.spatial.observations import Observations, ValuesLike, observe
+from geoest.spatial.observations import Observations, ValuesLike
 from geoest.spatial.places import PointsLike, locate
 
 if TYPE_CHECKING:
@@ -43,13 +45,20 @@ class Predictor:
     After `fit`, the attributes named like the options hold the values in use: `model` is the fitted model.
     """
 
+    robust = False
+    reasons: tuple[str, ...] = ()
+    """Why `choose_predictor` chose this one, a line for each choice."""
     _factorises = True
     _own_outputs: ClassVar[Mapping[str, str]] = {}
 
-    def __init__(self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto") -> None:
+    def __init__(
+        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", transform: str | None = None
+    ) -> None:
         self.model = None if model is None else as_model(model)
         self.neighbours = neighbours
+        self.transform = transform
         check_neighbours(neighbours)
+        parse_transform(transform)
         self._covariates = Covariates(None)
         self._state: Fitted | None = None
         self._unfitted: Self | None = None
@@ -69,7 +78,7 @@ class Predictor:
     def _settle(self, setting: Setting) -> None:
         """Give the options that were left open their values, and check the others against the data."""
 
-    def fit(self, points: PointsLike, values: ValuesLike) -> Self:
+    def fit(self, points: PointsLike, values: ValuesLike, *, error_variance: ValuesLike = None) -> Self:
         """Fit to observations, and return the fitted predictor. A later fit does not change the one returned.
 
         Parameters
@@ -78,8 +87,11 @@ class Predictor:
             A GeoDataFrame or an (n, 2) array.
         values
             The name of a column, or an array.
+        error_variance
+            The known variance of each value's measurement error: a column, an array or one number. The error is
+            filtered: the map is of the true value, and does not pass through a noisy observation.
         """
-        fitted = self._fitted_to(self._observe(points, values))
+        fitted = self._fitted_to(self._observe(points, values, error_variance))
         vars(self).update(vars(fitted))
         return fitted
 
@@ -143,22 +155,25 @@ class Predictor:
         options = {name: getattr(self, name) for name in parameters} | {"covariates": self._covariates.names or None}
         return {name: options[name] for name, each in parameters.items() if options[name] != each.default}
 
-    def _observe(self, points: PointsLike, values: ValuesLike) -> Observations:
-        observations = observe(points, values, self._covariates.at_observations(points))
-        self._covariates.check_variation(observations)
-        return observations
+    def _observe(self, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
+        return self._covariates.observe(points, values, error_variance)
 
     def _refitted(self, observations: Observations) -> Fitted:
         """The state on other observations, with this fit's model and settled options."""
-        setting = Setting.of(observations, self._fitted.setting.model, self._search(observations))
-        return Fitted(setting, self._rule(setting))
+        transform = self._fitted.transform
+        setting = self._setting(transform.applied(observations), self._fitted.setting.model, quiet=True)
+        return Fitted(setting, self._rule(setting), transform, observations)
 
-    def _leave_one_out(self, outputs: list[str]) -> Evaluated:
+    def _setting(self, observations: Observations, model: Model, *, quiet: bool = False) -> Setting:
+        if self.robust:
+            observations = damped(observations, self._drift(observations), model, quiet=quiet)
+        return Setting.of(observations, model, self._search(observations))
+
+    def _leave_one_out(self, outputs: list[str], sites: Integers | None = None) -> Evaluated:
         """The outputs at each site from all the others, with the model and the settled options held fixed."""
         observations = self._fitted.observations
-        return self._fitted.evaluate_all(
-            observations.xy, observations.covariates, outputs, np.arange(len(observations))
-        )
+        sites = np.arange(len(observations)) if sites is None else sites
+        return self._fitted.evaluate_all(observations.xy[sites], observations.covariates[:, sites], outputs, sites)
 
     def _fitted_to(self, observations: Observations) -> Self:
         """A fitted copy. It starts from the options as they were given, not as an earlier fit settled them."""
@@ -169,14 +184,15 @@ class Predictor:
             )
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
-        setting = Setting.of(observations, fitted._model_for(observations), fitted._search(observations))
+        transform = fit_transform(self.transform, observations)
+        scaled = transform.applied(observations)
+        setting = fitted._setting(scaled, fitted._model_for(scaled))
         if self._factorises and setting.model.sill:
-            setting = setting.with_model(
-                stabilised(setting.model, setting.covariance, observations, setting.neighbourhood)
-            )
+            setting = setting.with_model(stabilised(setting.model, setting.covariance, scaled, setting.neighbourhood))
         fitted.model, fitted._unfitted = setting.model, unfitted
+        fitted.transform = None if transform is IDENTITY else str(transform)
         fitted._settle(setting)
-        fitted._state = Fitted(setting, fitted._rule(setting))
+        fitted._state = Fitted(setting, fitted._rule(setting), transform, observations)
         # One target now, so that threads and workers find the kernels compiled and the matrix factorised.
         fitted._state.evaluate(observations.xy[:1], observations.covariates[:, :1], ["variance"])
         return fitted
@@ -186,7 +202,9 @@ class Predictor:
         if constant:
             warn(f"All {len(observations):,} values of {observations.name!r} are equal, so the map is constant.")
         if self.model is None:
-            return fit_residual_model(observations, self._drift(observations).at_sites(len(observations)))
+            return fit_residual_model(
+                observations, self._drift(observations).at_sites(len(observations)), robust=self.robust
+            ).model
         if not self.model.sill and not constant:
             raise InputError(f"The model {self.model} has no variance, but the values vary. Give it a sill.")
         return self.model
@@ -222,5 +240,6 @@ class Predictor:
             "method": method_name(self),
             **options,
             "neighbourhood": describe_neighbourhood(self._fitted.setting.neighbourhood),
+            **({"reasons": " ".join(self.reasons)} if self.reasons else {}),
             "geoest_version": __version__,
         }

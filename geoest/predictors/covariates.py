@@ -12,7 +12,7 @@ from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.sampling import RasterSource
 from geoest.spatial.columns import numeric_column
-from geoest.spatial.observations import Observations
+from geoest.spatial.observations import Observations, ValuesLike, observe
 from geoest.spatial.places import PointsLike, locate
 
 CovariatesLike: TypeAlias = Sequence[str] | Mapping[str, Any] | None
@@ -46,7 +46,12 @@ class Covariates:
             row[:] = self._rasters[name].sample(xy, crs) if name in self._rasters else _column(table, name)
         return values
 
-    def at_observations(self, points: PointsLike) -> dict[str, Floats]:
+    def observe(self, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
+        observations = observe(points, values, self._at_observations(points), error_variance)
+        self._check_variation(observations)
+        return observations
+
+    def _at_observations(self, points: PointsLike) -> dict[str, Floats]:
         if not self.names:
             return {}
         places = locate(points)
@@ -59,7 +64,7 @@ class Covariates:
                 )
         return values
 
-    def check_variation(self, observations: Observations) -> None:
+    def _check_variation(self, observations: Observations) -> None:
         for name, values in zip(self.names, observations.covariates, strict=True):
             if len(values) > 1 and np.ptp(values) <= 1e-12 * np.abs(values).max():
                 raise InputError(

@@ -81,4 +81,6 @@ class KrigingRule(Rule):
     def __call__(self, system: System, weights: bool) -> Solution:
         solution = system.krige(*self.drift.constraints(system), self.mean, weights=weights)
         solution.outputs["drift"] += self.mean
+        if system.model.intrinsic:
+            solution.outputs.pop("explained", None)  # it belongs to the solver's stand-in for the covariance
         return solution

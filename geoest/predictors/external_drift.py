@@ -23,7 +23,7 @@ class ExternalDriftKriging(Predictor):
 
     Parameters
     ----------
-    model, neighbours
+    model, neighbours, transform, robust
         See `OrdinaryKriging`. The model describes the residuals from the drift.
     covariates
         Names of columns that points and targets both carry, or a mapping of name to raster (a path or a
@@ -37,10 +37,13 @@ class ExternalDriftKriging(Predictor):
         model: Model | str | None = None,
         *,
         neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
         covariates: CovariatesLike = None,
+        robust: bool = False,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
+        super().__init__(model, neighbours=neighbours, transform=transform)
         self.covariates, self._covariates = covariates, Covariates(covariates)
+        self.robust = bool(robust)
         if not self._covariates.names:
             raise InputError("External drift needs a covariate: --covariate NAME=RASTER (covariates= in Python).")
 

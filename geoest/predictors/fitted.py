@@ -15,7 +15,9 @@ from geoest.engine.covariances import Covariance
 from geoest.engine.neighbourhoods import Neighbourhood
 from geoest.engine.outputs import Engine, Rule
 from geoest.engine.threads import map_in_order, thread_count
+from geoest.predictors.distribution import engine_outputs, in_data_units
 from geoest.predictors.neighbours import NeighboursLike, build_neighbourhood
+from geoest.predictors.transforms import IDENTITY, Transform
 from geoest.spatial.crs import positions, wrap_longitudes
 from geoest.spatial.observations import Observations
 
@@ -37,7 +39,7 @@ class Setting:
     @classmethod
     def of(cls, observations: Observations, model: Model, neighbours: NeighboursLike) -> Self:
         covariance = _covariance(model, observations)
-        return cls(observations, model, covariance, build_neighbourhood(neighbours, observations))
+        return cls(observations, model, covariance, build_neighbourhood(neighbours, observations, covariance))
 
     def with_model(self, model: Model) -> Self:
         if model is self.model:
@@ -58,12 +60,16 @@ def _covariance(model: Model, observations: Observations) -> Covariance:
 
 @dataclass(frozen=True)
 class Fitted:
+    """The setting's observations are on the scale of the transform. `measured` are the same in the data's units."""
+
     setting: Setting
     rule: Rule
+    transform: Transform = IDENTITY
+    measured: Observations | None = None
 
     @property
     def observations(self) -> Observations:
-        return self.setting.observations
+        return self.measured or self.setting.observations
 
     @property
     def engine(self) -> Engine:
@@ -77,7 +83,7 @@ class Fitted:
     def targets(self, xy: Floats, covariates: Floats) -> tuple[Floats, Floats]:
         """The engine's positions and features for (m, 2) places with (p, m) covariates."""
         crs = self.observations.crs
-        return positions(xy, crs), np.vstack([wrap_longitudes(xy, crs, self._middle).T, covariates])
+        return positions(xy, crs), np.vstack([wrap_longitudes(xy, crs, self.middle).T, covariates])
 
     def evaluate(
         self,
@@ -133,10 +139,11 @@ class Fitted:
         engine = self.engine
         if {"sensitivity", "condition_number"}.intersection(outputs):
             engine = replace(engine, perturbed=self._perturbed)
-        found = engine.evaluate(targets, features, outputs, exclude)
+        found = engine.evaluate(targets, features, engine_outputs(outputs, self.transform), exclude)
         if "variance" in found and not self.setting.model.sill:
             found["variance"] *= 0.0
-        if "prediction" in found:
+        in_data_units(found, outputs, self.transform, self.setting.covariance.variance * bool(self.setting.model.sill))
+        if "prediction" in outputs:
             low, high = self._plausible
             found["below"], found["above"] = (
                 np.where(found["prediction"] < low, 1.0, 0.0),
@@ -149,7 +156,7 @@ class Fitted:
         return _covariance(perturbed(self.setting.model, "range", 0.9), self.observations)
 
     @cached_property
-    def _middle(self) -> float:
+    def middle(self) -> float:
         x = self.observations.xy[:, 0]
         return float(x.min() + x.max()) / 2
 

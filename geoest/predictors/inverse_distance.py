@@ -22,9 +22,14 @@ class InverseDistance(Predictor):
     _factorises = False
 
     def __init__(
-        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", power: float = 2
+        self,
+        model: Model | str | None = None,
+        *,
+        neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
+        power: float = 2,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
+        super().__init__(model, neighbours=neighbours, transform=transform)
         self.power = check_number("The power", power, least=0, most=100)
 
     def _rule(self, setting: Setting) -> Rule:

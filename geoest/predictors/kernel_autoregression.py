@@ -32,12 +32,13 @@ class KernelAutoregression(KernelPredictor):
         model: Model | str | None = None,
         *,
         neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
         pattern_size: int = 4,
         site_bandwidth: float | None = None,
         value_bandwidth: float | None = None,
         kernel: str = "epanechnikov",
     ) -> None:
-        super().__init__(model, neighbours, site_bandwidth, value_bandwidth, kernel)
+        super().__init__(model, neighbours, transform, site_bandwidth, value_bandwidth, kernel)
         self.pattern_size = check_integer("The pattern size", pattern_size, most=48)
 
     def _settle(self, setting: Setting) -> None:

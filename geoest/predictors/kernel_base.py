@@ -1,5 +1,6 @@
 """What the two kernel predictors share: their options, their bandwidths and their neighbourhood."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from geoest.engine.neighbourhoods import Moving, Search
 from geoest.errors import check_choice, check_number, warn
 from geoest.predictors.bandwidths import choose_bandwidths, sampled_sites
 from geoest.predictors.base import Predictor
-from geoest.predictors.fitted import Fitted, Setting
+from geoest.predictors.fitted import Setting
 from geoest.predictors.kernels import KERNELS, Gaps, KernelRule, OverallMean
 from geoest.predictors.neighbours import NeighboursLike, sites_of
 from geoest.spatial.observations import Observations
@@ -27,11 +28,12 @@ class KernelPredictor(Predictor):
         self,
         model: Model | str | None,
         neighbours: NeighboursLike,
+        transform: str | None,
         site_bandwidth: float | None,
         value_bandwidth: float | None,
         kernel: str,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
+        super().__init__(model, neighbours=neighbours, transform=transform)
         self.site_bandwidth = _bandwidth("The site bandwidth", site_bandwidth)
         self.value_bandwidth = _bandwidth("The value bandwidth", value_bandwidth)
         self.kernel = check_choice("kernel", kernel, KERNELS)
@@ -63,8 +65,8 @@ class KernelPredictor(Predictor):
     def _fitted_to(self, observations: Observations) -> Self:
         fitted = super()._fitted_to(observations)
         if self._automatic(observations):  # the bandwidth is known now, and may need far fewer neighbours
-            setting = Setting.of(observations, fitted._fitted.setting.model, fitted._search(observations))
-            fitted._state = Fitted(setting, fitted._fitted.rule)
+            setting = fitted._setting(fitted._fitted.setting.observations, fitted._fitted.setting.model)
+            fitted._state = replace(fitted._fitted, setting=setting)
         return fitted
 
     def _automatic(self, observations: Observations) -> bool:

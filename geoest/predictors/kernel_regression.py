@@ -44,12 +44,13 @@ class KernelRegression(KernelPredictor):
         model: Model | str | None = None,
         *,
         neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
         covariates: CovariatesLike = None,
         site_bandwidth: float | None = None,
         value_bandwidth: float | None = None,
         kernel: str = "epanechnikov",
     ) -> None:
-        super().__init__(model, neighbours, site_bandwidth, value_bandwidth, kernel)
+        super().__init__(model, neighbours, transform, site_bandwidth, value_bandwidth, kernel)
         self.covariates = covariates
         self._covariates = Covariates(covariates)
         if value_bandwidth is not None and not self._covariates.names:

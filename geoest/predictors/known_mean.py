@@ -16,9 +16,10 @@ class KnownMeanPredictor(Predictor):
         model: Model | str | None = None,
         *,
         neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
         mean: float | None = None,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
+        super().__init__(model, neighbours=neighbours, transform=transform)
         self.mean = None if mean is None else check_number("The mean", mean)
         if self.model is not None and math.isinf(self.model.sill):
             raise InputError(

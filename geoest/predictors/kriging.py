@@ -20,7 +20,7 @@ class SimpleKriging(KnownMeanPredictor):
 
     Parameters
     ----------
-    model, neighbours
+    model, neighbours, transform
         See `OrdinaryKriging`.
     mean
         The mean of the field. By default, its generalised least-squares estimate.
@@ -39,15 +39,26 @@ class OrdinaryKriging(Predictor):
         A covariance model or its text. None fits one.
     neighbours
         "auto", "all", a count of nearest points, or a `Search`.
+    transform
+        "log", "box-cox", "box-cox:POWER" or "normal-score". The model, and any mean, describe the transformed
+        values. Outputs are in the data's units.
+    robust
+        Give little weight to gross outliers, and warn of them.
     nonnegative
         Take the best weights among those that are not negative, so that the map stays in the data's range.
     """
 
     def __init__(
-        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", nonnegative: bool = False
+        self,
+        model: Model | str | None = None,
+        *,
+        neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
+        nonnegative: bool = False,
+        robust: bool = False,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
-        self.nonnegative = bool(nonnegative)
+        super().__init__(model, neighbours=neighbours, transform=transform)
+        self.nonnegative, self.robust = bool(nonnegative), bool(robust)
 
     def _rule(self, setting: Setting) -> Rule:
         return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
@@ -71,7 +82,7 @@ class UniversalKriging(Predictor):
 
     Parameters
     ----------
-    model, neighbours
+    model, neighbours, transform, robust
         See `OrdinaryKriging`. The model describes the residuals from the polynomial.
     degree
         Of the polynomial, from 0 to 3. The extra outputs `drift` and `residual` add up to the prediction.
@@ -80,10 +91,17 @@ class UniversalKriging(Predictor):
     _own_outputs = DRIFT_OUTPUTS
 
     def __init__(
-        self, model: Model | str | None = None, *, neighbours: NeighboursLike = "auto", degree: int = 1
+        self,
+        model: Model | str | None = None,
+        *,
+        neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
+        degree: int = 1,
+        robust: bool = False,
     ) -> None:
-        super().__init__(model, neighbours=neighbours)
+        super().__init__(model, neighbours=neighbours, transform=transform)
         self.degree = check_integer("The degree", degree, least=0, most=3)
+        self.robust = bool(robust)
 
     def _drift(self, observations: Observations) -> Drift:
         drift = Drift.of(observations, self.degree)

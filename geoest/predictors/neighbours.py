@@ -6,16 +6,22 @@ from typing import TypeAlias
 
 import numpy as np
 
+from geoest.engine.covariances import Covariance
+from geoest.engine.layered import Layered, thinning_layers
 from geoest.engine.neighbourhoods import Global, Moving, Neighbourhood, Search
+from geoest.engine.outputs import Engine
 from geoest.engine.reduced import Reduced
 from geoest.engine.system import Sites
 from geoest.errors import InputError, counted
+from geoest.predictors.drift import Drift, KrigingRule
+from geoest.spatial.crs import positions
 from geoest.spatial.observations import Observations
 
 NeighboursLike: TypeAlias = int | str | Search
 
-_MOST_AUTOMATIC_GLOBAL = 1_000
-_AUTOMATIC_COUNT = 48
+MOST_AUTOMATIC_GLOBAL = 2_000
+_TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
+_PROBES = 512
 
 
 def check_neighbours(neighbours: NeighboursLike) -> str | Search:
@@ -30,20 +36,45 @@ def sites_of(observations: Observations) -> Sites:
     return Sites(observations.position, observations.values, observations.noise)
 
 
-def build_neighbourhood(neighbours: NeighboursLike, observations: Observations) -> Neighbourhood:
+def build_neighbourhood(neighbours: NeighboursLike, observations: Observations, model: Covariance) -> Neighbourhood:
     neighbours = check_neighbours(neighbours)
     size, sites = len(observations), sites_of(observations)
-    if isinstance(neighbours, str):
-        every = neighbours == "all" or size <= _MOST_AUTOMATIC_GLOBAL
-        neighbours = Search(None if every else _AUTOMATIC_COUNT)
-    every = neighbours.radius is None and (neighbours.count or math.inf) >= size * neighbours.sectors
-    found = Global(sites, neighbours.minimum) if every else Moving(sites, neighbours, observations.geographic)
-    return found if neighbours.pls_threshold is None else Reduced(found, neighbours.pls_threshold)
+    if neighbours == "auto" and size > MOST_AUTOMATIC_GLOBAL:
+        return _automatic(observations, model)
+    search = Search() if isinstance(neighbours, str) else neighbours
+    every = search.radius is None and (search.count or math.inf) >= size * search.sectors
+    found = Global(sites, search.minimum) if every else Moving(sites, search, observations.geographic)
+    return found if search.pls_threshold is None else Reduced(found, search.pls_threshold)
+
+
+def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
+    """The cheapest search whose kriging variance, over the area, is nearly that of a far wider one.
+
+    The excess variance is the mean squared difference between the two maps, so it also measures the seams.
+    """
+    sites, layers = sites_of(observations), thinning_layers(observations.position)
+    low, high = observations.xy.min(axis=0), observations.xy.max(axis=0)
+    probes = positions(np.random.default_rng(0).uniform(low, high, (_PROBES, 2)), observations.crs)
+    nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
+
+    def variance(neighbourhood: Neighbourhood) -> float:
+        engine = Engine(KrigingRule(0.0, Drift()), model, neighbourhood)
+        mappable = engine.evaluate(probes, probes[:0], ["variance"])["variance"] - nugget
+        return float(np.log(np.maximum(mappable, 1e-300)).mean())
+
+    widest = Layered(sites, 128, layers, observations.geographic)
+    enough = variance(widest) + _TOLERATED
+    if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
+        return nearest
+    del nearest
+    return middle if variance(middle := widest.resized(64)) <= enough else widest
 
 
 def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
     if isinstance(neighbourhood, Reduced):
         return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
+    if isinstance(neighbourhood, Layered):
+        return f"up to {neighbourhood.size} points from all directions, near and far"
     if not isinstance(neighbourhood, Moving):
         return f"all {counted(neighbourhood.size, 'point')}"
     search = replace(neighbourhood.search, pls_threshold=None)

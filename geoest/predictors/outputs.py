@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from geoest.errors import InputError, check_choice
+from geoest.errors import InputError, check_choice, check_number
 
 DEFAULT_OUTPUTS = ("prediction", "variance", "sparsity")
 OUTPUTS = {
@@ -15,6 +15,7 @@ OUTPUTS = {
     "sensitivity": "relative change in the weights when the range is 10% shorter",
 }
 """Those that every predictor has, with their titles."""
+_PARAMETRIC = {"quantile": "# quantile of {name}", "exceedance": "probability that {name} exceeds #"}
 
 
 def titled_outputs(outputs: str | Iterable[str], own: Mapping[str, str], name: str) -> dict[str, str]:
@@ -23,4 +24,21 @@ def titled_outputs(outputs: str | Iterable[str], own: Mapping[str, str], name: s
     names = [each.strip() for each in outputs.split(",")] if isinstance(outputs, str) else list(outputs)
     if not names:
         raise InputError(f"No output was asked for. Choose from: {', '.join(titles)}.")
-    return {each: titles[check_choice("output", each, titles)].format(name=name) for each in names}
+    for each in names:
+        if parsed := parametric_output(each):
+            titles[each] = _PARAMETRIC[parsed[0]].replace("#", f"{parsed[1]:g}")
+    choices = [*titles, "quantile_P", "exceedance_VALUE"]
+    return {each: titles[check_choice("output", each, choices)].format(name=name) for each in names}
+
+
+def parametric_output(name: str) -> tuple[str, float] | None:
+    """The kind and the number in a name such as "quantile_0.95" or "exceedance_500"; None for any other."""
+    kind, _, text = str(name).partition("_")
+    if kind not in _PARAMETRIC:
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        raise InputError(f"The output {name!r} needs a number, as in quantile_0.95 or exceedance_500.") from None
+    bounds = {"above": 0.0, "below": 1.0} if kind == "quantile" else {}
+    return kind, check_number(f"The number in {name}", number, **bounds)

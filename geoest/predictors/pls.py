@@ -19,7 +19,7 @@ class SpatialPLS(KnownMeanPredictor):
 
     Parameters
     ----------
-    model, neighbours, mean
+    model, neighbours, transform, mean
         See `SimpleKriging`.
     components
         With k of them, the weights of least error variance in the span of c, Kc, ... K^(k-1) c. They
@@ -31,10 +31,11 @@ class SpatialPLS(KnownMeanPredictor):
         model: Model | str | None = None,
         *,
         neighbours: NeighboursLike = "auto",
+        transform: str | None = None,
         mean: float | None = None,
         components: int = 1,
     ) -> None:
-        super().__init__(model, neighbours=neighbours, mean=mean)
+        super().__init__(model, neighbours=neighbours, transform=transform, mean=mean)
         self.components = check_integer("The number of components", components)
         self._factorises = self.components > _MOST_STABLE_COMPONENTS
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geoest.diagnostics.validation import Validation, interval
+from geoest.diagnostics.validation import Validation
 from geoest.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
 
         _, ax = plt.subplots(layout="constrained")
     table = result.table.dropna(subset="prediction")
-    inside = table["observed"].between(*interval(table)).to_numpy()
+    inside = table["observed"].between(table["lower"], table["upper"]).to_numpy()
     area, many = float(np.clip(4_000 / len(table), 2, 20)), len(table) > _MOST_VECTOR_DOTS
     for rows, colour, label in ((table[inside], "C0", "Inside"), (table[~inside], "C1", "Outside")):
         ax.scatter(rows["prediction"], rows["observed"], area, color=colour, label=label, lw=0, rasterized=many)

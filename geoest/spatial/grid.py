@@ -137,6 +137,14 @@ def describe_grid(grid: Grid) -> str:
     return f"{grid.shape[1]:,} x {grid.shape[0]:,} cells of {size}{unit}, {crs_name(grid.crs)}"
 
 
+def coarsened(grid: Grid, side: int) -> Grid:
+    """The same extent with at most `side` cells along the longer side."""
+    factor = max(1.0, max(grid.shape) / side)
+    rows, columns = (max(1, round(count / factor)) for count in grid.shape)
+    resolution = grid.resolution[0] * grid.shape[1] / columns, grid.resolution[1] * grid.shape[0] / rows
+    return Grid(grid.west, grid.north, resolution, (rows, columns), grid.crs)
+
+
 def windows(shape: tuple[int, int], side: int) -> Iterator[Window]:
     """Cut a grid into square tiles, row by row."""
     for top in range(0, shape[0], side):

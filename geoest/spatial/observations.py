@@ -9,7 +9,7 @@ import pandas as pd
 from pyproj import CRS
 
 from geoest._types import Booleans, Floats, Integers
-from geoest.errors import InputError, counted, listed, warn
+from geoest.errors import InputError, check_number, counted, listed, warn
 from geoest.spatial.coincident import coincidence_tolerance, group_coincident
 from geoest.spatial.columns import find_column, numeric_column
 from geoest.spatial.crs import compact_longitudes, is_geographic, looks_like_degrees, positions
@@ -92,15 +92,15 @@ def observe(
     points: PointsLike,
     values: ValuesLike,
     covariates: dict[str, Floats] | None = None,
-    noise: Floats | None = None,
+    error_variance: ValuesLike = None,
 ) -> Observations:
     """Drop the rows that cannot be used and average coincident ones, with a warning that counts them.
 
-    `covariates` and `noise` hold one number for each row of `points`.
+    `covariates` hold one number for each row of `points`.
     """
     places = locate(points)
     name, numbers = read_values(points, values, places.labels)
-    covariates = covariates or {}
+    covariates, noise = covariates or {}, _read_noise(points, error_variance, places.labels)
     usable = _usable_rows(places, name, numbers, covariates, noise)
     rows = slice(None) if usable.all() else usable
     xy = compact_longitudes(places.xy[rows], places.crs)
@@ -166,6 +166,17 @@ def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tup
     return name, numeric_column(values.to_frame(name), name)
 
 
+def _read_noise(points: PointsLike, error_variance: ValuesLike, labels: pd.Index) -> Floats | None:
+    if error_variance is None:
+        return None
+    if np.ndim(error_variance) == 0 and not isinstance(error_variance, str):
+        return np.full(len(labels), check_number("The error variance", error_variance, least=0))
+    noise = read_values(points, error_variance, labels)[1]
+    if negative := int((noise < 0).sum()):
+        raise InputError(f"The error variance is negative in {counted(negative, 'row')}. Give squared standard errors.")
+    return noise
+
+
 def _usable_rows(
     places: Places, name: str, values: Floats, covariates: dict[str, Floats], noise: Floats | None
 ) -> Booleans:
@@ -174,7 +185,7 @@ def _usable_rows(
         f"no value of {name!r}": np.isnan(values),
         f"an infinite value of {name!r}": np.isinf(values),
         **{f"no value of the covariate {key!r}": ~np.isfinite(each) for key, each in covariates.items()},
-        **({} if noise is None else {"no measurement error": ~np.isfinite(noise)}),
+        **({} if noise is None else {"no error variance": ~np.isfinite(noise)}),
     }
     usable = np.ones(len(values), dtype=bool)
     reasons = []

@@ -146,5 +146,5 @@ def _report_isolates(ids: pd.Index, size: int, policy: str) -> None:
     if policy == "refuse":
         raise InputError(f"{cause}. Use a wider graph, or set --isolates (isolates= in Python) to keep or drop.")
     warn(
-        f"{cause}: {'dropped' if policy == 'drop' else 'kept, with a lag of 0'}. See --isolates (isolates= in Python)."
+        f"{cause}: {'dropped' if policy == 'drop' else 'kept'}. See --isolates (isolates= in Python)."
     )

@@ -22,6 +22,7 @@ def compare(
     methods: MethodsLike = None,
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
     covariates: CovariatesLike = None,
     folds: int | None = None,
     blocks: float | bool | None = None,
@@ -35,7 +36,7 @@ def compare(
     methods
         Their ``--method`` names. By default, all that apply: "drift" only with covariates, and one that
         cannot be fitted is skipped with a warning.
-    model, neighbours, covariates
+    model, neighbours, transform, covariates
         Given to each method that takes them. With no model, one is fitted for each distinct drift.
     folds, blocks, seed
         See `cross_validate`.
@@ -49,7 +50,15 @@ def compare(
     sites: dict[str, pd.DataFrame] = {}
     failures: dict[str, InputError] = {}
     with using_threads(threads), warning_once():
-        fitted = fit_methods(points, values, methods=methods, model=model, neighbours=neighbours, covariates=covariates)
+        fitted = fit_methods(
+            points,
+            values,
+            methods=methods,
+            model=model,
+            neighbours=neighbours,
+            transform=transform,
+            covariates=covariates,
+        )
         observations = next(iter(fitted.values()))._fitted.observations
         division = make_folds(observations, folds, blocks, seed)
         for name in list(fitted):

@@ -2,28 +2,52 @@
 
 from collections.abc import Sequence
 
-from geoest.covariance.fitting import fit_residual_model
+from geoest.covariance.fitting import fit_residual_model, residuals
+from geoest.covariance.least_squares import fit_least_squares
 from geoest.covariance.models import Model
-from geoest.errors import InputError, check_integer
+from geoest.errors import InputError, check_choice, check_integer
+from geoest.predictors.covariates import Covariates, CovariatesLike
 from geoest.predictors.drift import Drift
-from geoest.spatial.observations import ValuesLike, observe
+from geoest.predictors.transforms import fit_transform
+from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
 
 
 def fit_model(
-    points: PointsLike, values: ValuesLike, *, families: Sequence[str] | None = None, degree: int = 0
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    method: str = "reml",
+    families: Sequence[str] | None = None,
+    degree: int = 0,
+    covariates: CovariatesLike = None,
+    transform: str | None = None,
+    error_variance: ValuesLike = None,
 ) -> Model:
     """Fit a covariance model.
 
     Parameters
     ----------
+    method
+        "reml", restricted maximum likelihood, which also tries anisotropy and a second structure; or
+        "least-squares" on the empirical variogram.
     families
-        Names of the families to choose among.
-    degree
-        Describe the residuals from a polynomial of the coordinates with this degree.
+        Names of the families to choose among. By default the likelihood fits `Matern`, which spans the rest.
+    degree, covariates
+        Describe the residuals from a polynomial of the coordinates, and from covariates.
+    transform
+        Describe the transformed values.
+    error_variance
+        Known variances of the measurement errors, which the nugget then leaves out. See `OrdinaryKriging.fit`.
     """
-    observations = observe(points, values)
-    if len(observations) < 2:
-        raise InputError("A model needs values at two places or more, and there is only one.")
-    drift = Drift.of(observations, check_integer("The degree", degree, least=0, most=3))
-    return fit_residual_model(observations, drift.at_sites(len(observations)), families)
+    check_choice("method of fitting", method, ("reml", "least-squares"))
+    observations = Covariates(covariates).observe(points, values, error_variance)
+    observations = fit_transform(transform, observations).applied(observations)
+    drift = Drift.of(observations, check_integer("The degree", degree, least=0, most=3)).at_sites(len(observations))
+    if len(observations) <= len(drift):
+        raise InputError(f"This model needs values at {len(drift) + 1} places or more, not {len(observations)}.")
+    if method == "reml":
+        return fit_residual_model(observations, drift, families).model
+    if error_variance is not None:
+        raise InputError('Known measurement errors need method="reml".')
+    return fit_least_squares(residuals(observations, drift), families=families)

@@ -8,7 +8,9 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
+from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.masks import MaskLike, read_mask
 from geoest.io.points import read_points
@@ -16,7 +18,6 @@ from geoest.predictors.base import Predictor
 from geoest.predictors.registry import METHODS, predictor_class
 from geoest.spatial.crs import as_crs, crs_name, reproject, same_crs, utm_zone
 from geoest.spatial.grid import Grid
-from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike, locate
 
 
@@ -70,7 +71,8 @@ def build_predictor(method: str, **options: Any) -> Predictor:
 
 
 def choose_grid(
-    observations: Observations,
+    xy: Floats,
+    crs: CRS | None,
     *,
     resolution: float | None = None,
     like: Any = None,
@@ -83,11 +85,11 @@ def choose_grid(
             raise InputError("A template (--like) fixes the cells: leave out --resolution and --bounds.")
         return like if isinstance(like, Grid) else Grid.like(like)
     if bounds is not None:
-        return Grid.from_bounds(bounds, resolution, observations.crs)
+        return Grid.from_bounds(bounds, resolution, crs)
     if mask is not None:
-        extent = read_mask(mask, observations.crs).bounds
-        return Grid._snapped(extent, resolution, len(observations), observations.crs)
-    return Grid._covering(observations.xy, resolution, observations.crs)
+        extent = read_mask(mask, crs).bounds
+        return Grid._snapped(extent, resolution, len(xy), crs)
+    return Grid._covering(xy, resolution, crs)
 
 
 def with_results(points: gpd.GeoDataFrame, results: pd.DataFrame) -> gpd.GeoDataFrame:

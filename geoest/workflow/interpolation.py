@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Any
 from geoest.covariance.models import Model
 from geoest.engine.threads import using_threads
 from geoest.io.masks import MaskLike
+from geoest.predictors.base import Predictor
+from geoest.predictors.covariates import CovariatesLike
+from geoest.predictors.maps import Mapper
 from geoest.predictors.neighbours import NeighboursLike
-from geoest.predictors.outputs import DEFAULT_OUTPUTS
+from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
+from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import ValuesLike
-from geoest.spatial.places import PointsLike
-from geoest.workflow.inputs import build_predictor, choose_grid, load_points
+from geoest.spatial.places import PointsLike, locate
+from geoest.workflow.choice import choose_predictor
+from geoest.workflow.extrapolation import warn_of_extrapolation
+from geoest.workflow.inputs import build_predictor, choose_grid, load_points, options_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,9 +26,12 @@ def interpolate(
     points: PointsLike,
     values: ValuesLike,
     *,
-    method: str = "ordinary",
+    method: str = "auto",
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
     resolution: float | None = None,
     like: Any = None,
     bounds: Sequence[float] | None = None,
@@ -34,6 +43,7 @@ def interpolate(
     crs: object = None,
     to_crs: object = None,
     encoding: str | None = None,
+    decimal: str | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -45,19 +55,65 @@ def interpolate(
         A file, a GeoDataFrame or an (n, 2) array.
     values
         The name of a column, or an array.
-    method, model, neighbours, **options
-        The predictor, by its ``--method`` name, and the options of its class.
+    method, model, neighbours, transform, covariates, **options
+        The predictor, by its ``--method`` name, and the options of its class. "auto" is `choose_predictor`.
+    error_variance
+        See `OrdinaryKriging.fit`.
     resolution, like, bounds
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
-    layer, x, y, crs, encoding
+    layer, x, y, crs, encoding, decimal
         See `read_points`.
     to_crs
         Work in this CRS; "utm" picks the zone.
     """
-    points = load_points(points, layer=layer, x=x, y=y, crs=crs, to_crs=to_crs, encoding=encoding)
+    options |= {"model": model, "neighbours": neighbours, "transform": transform, "covariates": covariates}
+    recipe = Recipe(method, options)
+    gridding: dict[str, Any] = {"resolution": resolution, "like": like, "bounds": bounds, "mask": mask}
+    names = recipe.outputs(outputs)
+    points = load_points(points, layer=layer, x=x, y=y, crs=crs, to_crs=to_crs, encoding=encoding, decimal=decimal)
+    recipe.check_map(points, **gridding)
     with using_threads(threads):
-        predictor = build_predictor(method, model=model, neighbours=neighbours, **options).fit(points, values)
-        grid = choose_grid(predictor._fitted.observations, resolution=resolution, like=like, bounds=bounds, mask=mask)
-        return predictor.surface(grid, mask=mask, outputs=outputs)
+        mapper = plan_map(recipe.fit(points, values, error_variance), names, **gridding)
+        return mapper.gather(mapper.tiles())
+
+
+class Recipe:
+    """How to fit, checked before any data are read: a method and its options, of which None keeps the default."""
+
+    def __init__(self, method: str, options: dict[str, Any]) -> None:
+        self._options = {name: value for name, value in options.items() if value is not None}
+        own = self._options.keys() - {"model", "neighbours", "transform", "covariates"}
+        self._automatic = method == "auto" and not own
+        if method == "auto":  # an option of its own names the method, unless "drift" is all that covariates ask for
+            likely = ["drift", *METHODS] if "covariates" in self._options else ["ordinary", *METHODS]
+            method = next((name for name in likely if self._options.keys() <= set(options_of(name))), likely[0])
+        self._predictor = build_predictor(method, **self._options)
+
+    def outputs(self, names: Iterable[str]) -> list[str]:
+        checked = list(titled_outputs(names, self._predictor._own_outputs, ""))
+        self._automatic &= not self._predictor._own_outputs.keys() & checked
+        return checked
+
+    def check_map(self, points: PointsLike, **gridding: Any) -> None:
+        """Find a faulty grid, mask or covariate now, rather than after the fit."""
+        self._predictor._covariates.check_mappable()
+        places = locate(points)
+        if any(value is not None for value in gridding.values()) and places.located.any():
+            choose_grid(places.xy[places.located], places.crs, **gridding)
+
+    def fit(self, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Predictor:
+        if self._automatic:
+            return choose_predictor(points, values, error_variance=error_variance, **self._options)
+        return self._predictor.fit(points, values, error_variance=error_variance)
+
+
+def plan_map(predictor: Predictor, outputs: Iterable[str], **gridding: Any) -> Mapper:
+    """Lay out the map of a fitted predictor. `gridding` holds the options of `choose_grid`."""
+    observations = predictor._fitted.observations
+    mapper = predictor._mapper(
+        choose_grid(observations.xy, observations.crs, **gridding), gridding.get("mask"), outputs
+    )
+    warn_of_extrapolation(mapper)
+    return mapper

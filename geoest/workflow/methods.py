@@ -12,7 +12,8 @@ from geoest.errors import GeoestWarning, InputError, check_choice, listed, warn
 from geoest.predictors.base import Predictor
 from geoest.predictors.covariates import Covariates
 from geoest.predictors.registry import METHODS
-from geoest.spatial.observations import Observations, ValuesLike, observe
+from geoest.predictors.transforms import fit_transform
+from geoest.spatial.observations import Observations, ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.workflow.inputs import build_predictor, options_of
 
@@ -37,8 +38,7 @@ def fit_methods(
     failures: dict[str, InputError] = {}
     models: dict[bytes, Model] = {}
     with warning_once():
-        observations = observe(points, values, covariates.at_observations(points))
-        covariates.check_variation(observations)
+        observations = covariates.observe(points, values)
         for name in names:
             try:
                 fitted[name] = _fit(name, observations, options, models)
@@ -90,7 +90,8 @@ def _fit(method: str, observations: Observations, options: dict[str, Any], model
     predictor = build_predictor(method, **own)
     if predictor.model is None and len(observations) > 1:
         terms = predictor._drift(observations).at_sites(len(observations))
-        if (key := terms.tobytes()) not in models:
-            models[key] = fit_residual_model(observations, terms)
+        if (key := terms.tobytes() + bytes(predictor.robust)) not in models:
+            scaled = fit_transform(predictor.transform, observations).applied(observations)
+            models[key] = fit_residual_model(scaled, terms, robust=predictor.robust).model
         predictor = build_predictor(method, **own, model=models[key])
     return predictor._fitted_to(observations)

@@ -87,5 +87,5 @@ def test_variogram_prints_and_draws(geoest, meuse):
     result = geoest("variogram", MEUSE, "zinc", "--cutoff", 1500, "--width", 100, "--figure", "v.png", "--json")
     facts = json.loads(result.stdout)
     assert_allclose(pd.DataFrame(facts["table"]), ge.variogram(meuse, "zinc", cutoff=1500, width=100).table)
-    assert ge.parse_model(facts["model"]) == ge.fit_model(meuse, "zinc")
+    assert ge.parse_model(facts["model"]) == ge.fit_model(meuse, "zinc", method="least-squares")
     assert Path("v.png").read_bytes().startswith(b"\x89PNG")

@@ -116,6 +116,6 @@ def test_vecchia_with_every_predecessor_is_exact():
         naive.covariance(NESTED, *[observations.xy] * 2),
     )
     vecchia = Vecchia.of(sites, count=39, most=40)
-    (white,), log_determinant = vecchia.whiten(compile_model(NESTED, observations), sites.values[None])
+    (white,), variances = vecchia.whiten(compile_model(NESTED, observations), sites.values[None])
     assert white @ white == pytest.approx(sites.values @ np.linalg.solve(K, sites.values))
-    assert log_determinant == pytest.approx(np.linalg.slogdet(K)[1])
+    assert np.log(variances).sum() == pytest.approx(np.linalg.slogdet(K)[1])

@@ -1,0 +1,73 @@
+"""The restricted likelihood of a covariance: exact for a small survey, Vecchia's approximation for a large one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from geoest._types import Floats
+from geoest.engine.covariances import Covariance, covariance_matrix
+from geoest.engine.shared import orthonormal_drift
+from geoest.engine.system import Sites
+from geoest.engine.vecchia import Vecchia
+from geoest.spatial.observations import Observations
+
+MOST_EXACT = 500
+_PREDECESSORS = 30
+_MOST_TERMS = 6_000
+
+
+class Evidence(NamedTuple):
+    """The likelihood as a product over sites, each given the ones before it.
+
+    Attributes
+    ----------
+    misfit
+        Minus the restricted log likelihood, up to a constant.
+    level
+        The best factor to multiply the covariance by.
+    errors, log_variances
+        Of predicting each site from the ones before it.
+    """
+
+    misfit: float
+    level: float
+    errors: Floats
+    log_variances: Floats
+
+
+class Likelihood:
+    """For values scaled to variance 1, with a mean that is any combination of the (p, n) drift terms."""
+
+    def __init__(self, observations: Observations, drift: Floats) -> None:
+        self.variance = float(observations.values.var())
+        values = (observations.values - observations.values.mean()) / math.sqrt(self.variance)
+        known = observations.noise is not None and observations.noise.any()
+        noise = observations.noise / self.variance if observations.noise is not None and known else None
+        self.sites = Sites(observations.position, values, noise)
+        self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], values])
+        self.exact = len(values) <= MOST_EXACT
+        self._vecchia = None if self.exact else Vecchia.of(self.sites, count=_PREDECESSORS, most=_MOST_TERMS)
+
+    def __call__(self, covariance: Covariance) -> Evidence:
+        """Known measurement errors fix the scale. Without them, the level is the one of greatest likelihood."""
+        try:
+            rows, variances = self._whiten(covariance)
+        except linalg.LinAlgError:
+            return Evidence(math.inf, 1.0, np.empty(0), np.empty(0))
+        axes, triangle = np.linalg.qr(rows[:-1].T)
+        errors = rows[-1] - axes @ (rows[-1] @ axes)
+        squares, freedom = max(float(errors @ errors), 1e-300), max(1, len(errors) - len(triangle))
+        level = squares / freedom if self.sites.noise is None else 1.0
+        log_variances = np.log(variances)
+        determinants = log_variances.sum() + 2 * np.log(np.abs(np.diag(triangle))).sum()
+        misfit = 0.5 * (freedom * math.log(level) + squares / level + determinants)
+        return Evidence(misfit, level, errors * np.sqrt(variances), log_variances)
+
+    def _whiten(self, covariance: Covariance) -> tuple[Floats, Floats]:
+        if self._vecchia is not None:
+            return self._vecchia.whiten(covariance, self._rows)
+        matrix = covariance_matrix(covariance, self.sites.position, self.sites.noise)
+        factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        return linalg.solve_triangular(factor, self._rows.T, lower=True, check_finite=False).T, np.diag(factor) ** 2

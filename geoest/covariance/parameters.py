@@ -1,0 +1,127 @@
+"""The parameters that a likelihood fit moves, their priors, and the models they stand for.
+
+All are free of units: lengths are logarithms of a share of the survey's diameter, and variances logarithms of a
+ratio to the first structure's sill. Anisotropy is a vector whose length is minus the log of the ratio and whose
+direction is twice the azimuth, so that isotropy is an ordinary point. Both structures share it.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geoest._types import Floats
+from geoest.covariance.compiled import correlation_table, term
+from geoest.covariance.models import FAMILIES, HoleEffect, Matern, Model, Nugget, Structure, rounded
+from geoest.engine.covariances import OSCILLATING, Covariance
+from geoest.engine.tables import tabulate
+
+Parameters = dict[str, float]
+
+
+class Prior(NamedTuple):
+    """Bounds, and a normal prior that only matters where the data say little."""
+
+    low: float
+    high: float
+    centre: float = 0.0
+    spread: float = math.inf
+
+
+_LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 2.0)
+_SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.0, 1.0)
+PRIORS = {
+    "length": _LENGTH,
+    "smoothness": _SMOOTHNESS,
+    "nugget": Prior(math.log(1e-9), math.log(1e3)),
+    "level": Prior(-30, 30),
+    "north": Prior(-3, 3, 0.0, 0.7),
+    "north-east": Prior(-3, 3, 0.0, 0.7),
+    "second length": _LENGTH,
+    "second smoothness": _SMOOTHNESS,
+    "second sill": Prior(-14, 6, 0.0, 4.0),
+}
+_NUGGET_PULL = 0.3  # a few points cannot rule a nugget out, and missing one costs more than inventing one
+_SMOOTHNESS_STEP = 0.125
+
+
+def penalty(parameters: Parameters) -> float:
+    """Minus the log prior."""
+    normal = sum(((value - PRIORS[name].centre) / PRIORS[name].spread) ** 2 for name, value in parameters.items())
+    nugget = parameters["nugget"]
+    return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget)
+
+
+class _Part(NamedTuple):
+    sill: float
+    length: float
+    log_smoothness: float
+
+
+def as_covariance(family: str, parameters: Parameters, diameter: float, tolerance: float) -> Covariance:
+    """For the likelihood. The first structure's sill is 1, unless there is a level."""
+    (ratio, azimuth), parts = _anisotropy(parameters), list(_parts(parameters, diameter))
+    terms, tables = [], []
+    for number, part in enumerate(parts):
+        if family == "Matern":
+            scale, table = part.length, _matern_table(part.log_smoothness)
+        else:
+            shape = _structure(family, part)
+            scale, table = shape.scale, correlation_table(shape)
+        terms.append(term(part.sill, scale, ratio, azimuth, OSCILLATING if FAMILIES[family] is HoleEffect else number))
+        tables.append(table)
+    variance = sum(part.sill for part in parts) + _nugget(parameters, parts)
+    return Covariance(np.array(terms), np.array(tables), variance, tolerance, False)
+
+
+def as_fitted_model(family: str, parameters: Parameters, diameter: float, level: float) -> Model:
+    """In the data's units, with the shorter structure first."""
+    (ratio, azimuth), parts = _anisotropy(parameters), list(_parts(parameters, diameter))
+    structures = [
+        _structure(family, part._replace(sill=level * part.sill))._replace(ratio=ratio, azimuth=azimuth)
+        for part in sorted(parts, key=lambda part: part.length)
+    ]
+    return rounded(Model(Nugget(level * _nugget(parameters, parts)), *structures), 5)
+
+
+def _nugget(parameters: Parameters, parts: list[_Part]) -> float:
+    """Never below the lower bound's share of all the sills, which keeps every matrix well conditioned."""
+    return parts[0].sill * math.exp(parameters["nugget"]) + math.exp(PRIORS["nugget"].low) * sum(
+        part.sill for part in parts[1:]
+    )
+
+
+def _parts(parameters: Parameters, diameter: float) -> Iterator[_Part]:
+    major = diameter / math.sqrt(_anisotropy(parameters)[0])  # so that anisotropy keeps the ellipse's area
+    for prefix in ("", "second "):
+        if f"{prefix}length" in parameters:
+            sill = math.exp(parameters.get("level", 0.0) + parameters.get(f"{prefix}sill", 0.0))
+            yield _Part(sill, major * math.exp(parameters[f"{prefix}length"]), parameters.get(f"{prefix}smoothness", 0))
+
+
+def _anisotropy(parameters: Parameters) -> tuple[float, float]:
+    north, diagonal = parameters.get("north", 0.0), parameters.get("north-east", 0.0)
+    return math.exp(-math.hypot(north, diagonal)), math.degrees(math.atan2(diagonal, north)) / 2 % 180
+
+
+def _structure(family: str, part: _Part) -> Structure:
+    """A length means about the same in every family: two fifths of the practical range."""
+    if family != "Matern":
+        return FAMILIES[family](part.sill, range=2.5 * part.length)
+    smoothness = math.exp(part.log_smoothness)
+    shape = Matern(part.sill, scale=part.length / math.sqrt(2 * smoothness), smoothness=smoothness)
+    return shape._replace(range=shape.range)
+
+
+def _matern_table(log_smoothness: float) -> Floats:
+    """A blend of the two nearest stored tables: a valid covariance, and continuous in the smoothness."""
+    knot, share = divmod(log_smoothness / _SMOOTHNESS_STEP, 1)
+    return (1 - share) * _matern_knot(int(knot)) + share * _matern_knot(int(knot) + 1)
+
+
+@functools.cache
+def _matern_knot(knot: int) -> Floats:
+    shape = Matern(scale=1, smoothness=math.exp(knot * _SMOOTHNESS_STEP))
+    return tabulate(lambda lag: shape._correlation(lag * math.sqrt(2 * shape.smoothness)))

@@ -1,0 +1,27 @@
+"""The `robust` option: giving gross outliers a measurement error, so that they do not spread over the map."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geoest.covariance.fitting import residuals
+from geoest.covariance.models import Model
+from geoest.covariance.outliers import excess_variance, gross_outliers
+from geoest.errors import counted, listed, warn
+from geoest.predictors.drift import Drift
+from geoest.spatial.observations import Observations
+
+
+def damped(observations: Observations, drift: Drift, model: Model, *, quiet: bool) -> Observations:
+    left = residuals(observations, drift.at_sites(len(observations)))
+    excess = excess_variance(left, gross_outliers(left), model)
+    if not excess.any():
+        return observations
+    if not quiet:
+        rows = observations.labels[excess[observations.site] > 0]
+        warn(
+            f"{counted(int(np.count_nonzero(excess)), 'outlier')} far from the neighbouring values would drive the fit "
+            f"(rows {listed(rows, 10)}), so the map gives them little weight. Check them. If they are real, "
+            "--method ordinary honours them."
+        )
+    return replace(observations, noise=excess if observations.noise is None else excess + observations.noise)
