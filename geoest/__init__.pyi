@@ -30,6 +30,7 @@ from .report.explanation import plot_weights as plot_weights
 from .report.graph import plot_graph as plot_graph
 from .report.multispati import plot_multispati as plot_multispati
 from .report.stability import plot_stability as plot_stability
+from .report.surface import plot_surface as plot_surface
 from .report.validation import plot_validation as plot_validation
 from .report.variogram import plot_variogram as plot_variogram
 from .spatial.grid import Grid as Grid

@@ -10,7 +10,7 @@ from typer import Option
 from geoest.cli.options import Column, ErrorVariance, Gridding, Json, Modelling, Points, Reading, Threads, Tuning
 from geoest.cli.printing import say_fields, say_json, with_progress
 from geoest.cli.repeating import command_line, flags, predictor_flags
-from geoest.cli.summary import describe_fit, summary_fields
+from geoest.cli.summary import check_report_name, describe_fit, summary_fields, write_report
 from geoest.errors import InputError
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.predictors.registry import METHODS
@@ -34,6 +34,7 @@ def interpolate(
     gridding: Gridding,
     outputs: Annotated[str, Option(metavar="A,B,...", help=_OUTPUTS_HELP)] = _DEFAULT_OUTPUTS,
     at: Annotated[Path | None, Option(metavar="TARGETS", help="Predict at these points, not on a grid.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page of maps and checks too.")] = None,
     reading: Reading,
     threads: Threads = None,
     as_json: Json = False,
@@ -51,6 +52,7 @@ def interpolate(
     if at is not None and gridding != Gridding():
         raise InputError("--at predicts at points: leave out --resolution, --like, --bounds and --mask.")
     files = output_paths(output, names) if at is None else [check_table_format(output)]
+    files += [check_report_name(report)] if report else []
     inputs = [points, at, gridding.like, gridding.mask, *modelling.rasters()]
     check_writable(files, inputs)
     with staged(inputs=inputs), using_threads(threads):
@@ -59,23 +61,21 @@ def interpolate(
             recipe.check_map(table, **vars(gridding))
         predictor = recipe.fit(table, column, _number_or_column(error_variance))
         result = {**describe_fit(predictor, validated=as_json or not quiet), "rows": len(table)}
-        if at is None:
+        targets = None if at is None else reading.load_targets(at)
+        if targets is None:
             result |= write_map(predictor, gridding, names, output, quiet)
             gridding = gridding if gridding.like else replace(gridding, resolution=result["grid"]["resolution"][0])
         else:
-            result |= _write_targets(predictor, at, reading, names, output)
+            result |= _write_targets(predictor, targets, names, output)
         given = {"--error-variance": error_variance, "--at": at, "--outputs": outputs != _DEFAULT_OUTPUTS and outputs}
-        words = [
-            "geoest",
-            "interpolate",
-            str(points),
-            column,
-            "-o",
-            str(output),
-            *predictor_flags(predictor, modelling),
+        words = ["geoest", "interpolate", str(points), column, "-o", str(output)]
+        words += predictor_flags(predictor, modelling)
+        words += [
+            str(word) for flag, value in (given | {"--report": report}).items() if value for word in (flag, value)
         ]
-        words += [str(word) for flag, value in given.items() if value for word in (flag, value)]
         result |= {"files": files, "repeat": command_line([*words, *flags(gridding), *flags(reading)])}
+        if report:
+            write_report(files[-1], predictor, result, points, names, gridding, targets)
     if as_json:
         say_json(result)
     elif not quiet:
@@ -99,13 +99,10 @@ def write_map(
     return {"grid": {**facts, "crs": grid.crs and crs_name(grid.crs), "description": describe_grid(grid)}}
 
 
-def _write_targets(
-    predictor: "Predictor", at: Path, reading: Reading, names: list[str], output: Path
-) -> dict[str, Any]:
+def _write_targets(predictor: "Predictor", targets: Any, names: list[str], output: Path) -> dict[str, Any]:
     from geoest.io.results import write_table
     from geoest.workflow.inputs import with_results
 
-    targets = reading.load_targets(at)
     write_table(with_results(targets, predictor.predict(targets, outputs=names)), output)
     return {"targets": len(targets)}
 

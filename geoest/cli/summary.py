@@ -1,9 +1,11 @@
-"""What `geoest interpolate` says about its run: as plain facts for JSON, and as labelled lines."""
+"""What `geoest interpolate` says about its run: as plain facts for JSON, as labelled lines, and as a page."""
 
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geoest.cli.options import Tuning
+from geoest.cli.options import Gridding, Tuning
+from geoest.cli.printing import run_warnings
 from geoest.errors import InputError, counted
 from geoest.predictors.registry import METHODS
 
@@ -45,6 +47,34 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "To repeat": result["repeat"],
     }
     return {label: value for label, value in fields.items() if value}
+
+
+def check_report_name(path: Path) -> Path:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, and cannot be named {path}. End its name in .html.")
+    return path.expanduser()
+
+
+def write_report(
+    path: Path,
+    predictor: "Predictor",
+    result: dict[str, Any],
+    source: Path,
+    outputs: list[str],
+    gridding: Gridding,
+    targets: Any,
+) -> None:
+    """Write the page for a map, or for `targets` if there are any."""
+    from geoest.report.page import Run, write_page
+    from geoest.workflow.inputs import choose_grid
+
+    observations = predictor._fitted.observations
+    with warnings.catch_warnings(action="ignore"):
+        where = choose_grid(observations.xy, observations.crs, **vars(gridding)) if targets is None else targets
+    told_elsewhere = ("Why", "Cross-validation", "To repeat")
+    details = {label: lines for label, lines in summary_fields(result).items() if label not in told_elsewhere}
+    run = Run(source.name, where, gridding.mask, outputs, details, run_warnings, result["repeat"], _MOST_VALIDATED)
+    write_page(path, predictor, run)
 
 
 def _settings(result: dict[str, Any]) -> list[str]:
