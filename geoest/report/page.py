@@ -109,7 +109,7 @@ def _maps(predictor: Predictor, run: Run) -> dict[str, Any]:
 def _map_size(shape: float, *, large: bool) -> tuple[float, float]:
     """Inches for a map of this height over width, with room for its labels and its colour bar."""
     side = 5.0 if large else 3.2
-    return side / float(np.clip(shape, 1, 2.5)) + 1.8, side * float(np.clip(shape, 0.5, 1)) + 0.7
+    return side / float(np.clip(shape, 0.7 if large else 1, 2.5)) + 1.8, side * float(np.clip(shape, 0.5, 1)) + 0.7
 
 
 def _on_grid(

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_DOTS = 3_000
 _MOST_PIXELS_PER_SIDE = 2_000
+_THINNEST = 1 / 25  # a transect is widened to this shape, or it would be a hairline
 
 
 def plot_surface(
@@ -61,7 +62,8 @@ def plot_surface(
 def plot_targets(xy: Floats, values: Floats, crs: CRS | None, output: str, label: str, ax: "Axes") -> None:
     """Draw an output at scattered places, as coloured squares."""
     area = float(np.clip(30_000 / max(len(xy), 1), 8, 60))
-    dots = ax.scatter(*xy.T, area, values, marker="s", linewidths=0, rasterized=True, **_colours(values, output))
+    x, y = xy.T
+    dots = ax.scatter(x, y, area, values, marker="s", linewidths=0, rasterized=True, **_colours(values, output))
     _finish(ax, dots, label, crs)
 
 
@@ -105,13 +107,14 @@ def _colours(values: Floats, output: str) -> dict[str, Any]:
 
 
 def _finish(ax: "Axes", colours: "ScalarMappable", label: str, crs: CRS | None) -> None:
-    ax.set_aspect(stretch(crs, sum(ax.get_ylim()) / 2))
+    shape = ax.get_data_ratio() * stretch(crs, sum(ax.get_ylim()) / 2)  # height over width
+    shape = float(np.clip(shape, _THINNEST, 1 / _THINNEST))
+    ax.set_aspect(shape / ax.get_data_ratio())
     unit = {"metre": " (m)", "unit": ""}.get(unit_name(crs), f" ({unit_name(crs)})")
     names = ("Longitude", "Latitude") if crs is not None and crs.is_geographic else (f"x{unit}", f"y{unit}")
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1], parse_math=False)
     ax.ticklabel_format(style="plain", useOffset=False)
-    shape = ax.get_data_ratio() * float(ax.get_aspect())  # height over width
     ax.locator_params(axis="x", nbins=max(1, round(4 / max(shape, 1))))
     ax.locator_params(axis="y", nbins=max(1, round(5 * min(shape, 1))))
     ax.tick_params(labelsize="small")
