@@ -76,7 +76,7 @@ def mark_samples(ax: "Axes", xy: Floats, crs: CRS | None) -> None:
         shown = np.random.default_rng(0).choice(shown, MOST_DOTS, replace=False)
     size = float(np.clip(45 / math.sqrt(len(shown) or 1), 1.1, 4.5))
     style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "0.1", "mew": size / 6, "rasterized": len(shown) > 500}
-    ax.plot(x[shown], y[shown], "o", scalex=False, scaley=False, **style)
+    ax.plot(x[shown], y[shown], "o", scalex=False, scaley=False, clip_on=False, **style)
 
 
 def stretch(crs: CRS | None, y: float) -> float:
