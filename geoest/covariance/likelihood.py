@@ -27,12 +27,15 @@ class Evidence(NamedTuple):
         Minus the restricted log likelihood, up to a constant.
     level
         The best factor to multiply the covariance by.
+    log_sill
+        Of the covariance so multiplied, over the variance of the values.
     errors, log_variances
         Of predicting each site from the ones before it.
     """
 
     misfit: float
     level: float
+    log_sill: float
     errors: Floats
     log_variances: Floats
 
@@ -55,7 +58,7 @@ class Likelihood:
         try:
             rows, variances = self._whiten(covariance)
         except linalg.LinAlgError:
-            return Evidence(math.inf, 1.0, np.empty(0), np.empty(0))
+            return Evidence(math.inf, 1.0, 0.0, np.empty(0), np.empty(0))
         axes, triangle = np.linalg.qr(rows[:-1].T)
         errors = rows[-1] - axes @ (rows[-1] @ axes)
         squares, freedom = max(float(errors @ errors), 1e-300), max(1, len(errors) - len(triangle))
@@ -63,7 +66,9 @@ class Likelihood:
         log_variances = np.log(variances)
         determinants = log_variances.sum() + 2 * np.log(np.abs(np.diag(triangle))).sum()
         misfit = 0.5 * (freedom * math.log(level) + squares / level + determinants)
-        return Evidence(misfit, level, errors * np.sqrt(variances), log_variances)
+        return Evidence(
+            misfit, level, math.log(level * covariance.variance), errors * np.sqrt(variances), log_variances
+        )
 
     def _whiten(self, covariance: Covariance) -> tuple[Floats, Floats]:
         if self._vecchia is not None:

@@ -243,11 +243,12 @@ class Matern(Structure):
         return self._given["smoothness"]
 
     def _correlation(self, lag: Floats) -> Floats:
-        v, lag = self.smoothness, np.minimum(lag, 700.0)
+        v, lag = self.smoothness, np.asarray(np.minimum(lag, 700.0))
         with np.errstate(all="ignore"):
             # The series below serves at the shortest lags, and nothing is left at the longest.
             needed = (lag > 10 ** (-9 / min(v, 1))) & (lag < 700)
-            bessel = special.kv(v, lag, out=np.where(lag < 1, np.inf, 0.0), where=needed)
+            bessel = np.where(lag < 1, np.inf, 0.0)
+            bessel[needed] = special.kv(v, lag[needed])
             value = 2 / math.gamma(v) * ((lag / 2) ** v * bessel)
         # Where the Bessel function is skipped or overflows, two terms of the series are exact.
         return np.where(bessel < 1e290, value, 1 - lag**2 / (4 * max(v - 1, 1)))

@@ -30,8 +30,8 @@ class Prior(NamedTuple):
     spread: float = math.inf
 
 
-_LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 2.0)
-_SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.0, 1.0)
+_LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 1.1)
+_SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.1, 0.75)
 PRIORS = {
     "length": _LENGTH,
     "smoothness": _SMOOTHNESS,
@@ -43,15 +43,24 @@ PRIORS = {
     "second smoothness": _SMOOTHNESS,
     "second sill": Prior(-14, 6, 0.0, 4.0),
 }
-_NUGGET_PULL = 0.3  # a few points cannot rule a nugget out, and missing one costs more than inventing one
+_NUGGET_PULL = 0.5  # a few points cannot rule a nugget out, and missing one costs more than inventing one
+# The likelihood hardly tells a long range with a huge sill from a shorter one with a modest sill, but the first
+# extrapolates wildly. A heavy-tailed prior keeps the sill near the variance of the values unless they insist.
+_SILL_PULL, _SILL_SPREAD = 3.0, 0.5
 _SMOOTHNESS_STEP = 0.125
 
 
-def penalty(parameters: Parameters) -> float:
+def penalty(parameters: Parameters, log_sill: float) -> float:
     """Minus the log prior."""
     normal = sum(((value - PRIORS[name].centre) / PRIORS[name].spread) ** 2 for name, value in parameters.items())
     nugget = parameters["nugget"]
-    return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget)
+    excess = _SILL_PULL * math.log1p((max(log_sill, 0) / _SILL_SPREAD) ** 2)
+    return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget) + excess
+
+
+def sill_stiffness(log_sill: float) -> float:
+    """The curvature of a parabola that bounds the sill's penalty from above."""
+    return 2 * _SILL_PULL / (_SILL_SPREAD**2 + log_sill**2) if log_sill > 0 else 0.0
 
 
 class _Part(NamedTuple):

@@ -20,6 +20,7 @@ _ANISOTROPY_PRICE = 2.5
 _SECOND_STRUCTURE_PRICE = 3.0
 _STRUCTURE_PRICE = 0.5  # low, because a flat map is the costlier mistake
 _LEAST_FOR_EXTRAS = 25
+_FEW = 15
 
 
 class Fit(NamedTuple):
@@ -75,11 +76,18 @@ class _Search:
             ("anisotropy", _ANISOTROPY_PRICE, self._anisotropic),
             ("second structure", _SECOND_STRUCTURE_PRICE, self._nested),
         ):
+            price *= self._caution(best.evidence)
             trials = [self.scorer.minimise(starts, to_beat=best.score - price) for starts in groups(best.parameters)]
             trial = min(trials, key=lambda each: each.score, default=best)
             if trial.score < best.score - price:
                 gains[name], best = best.evidence.misfit - trial.evidence.misfit, trial
         return best, gains
+
+    def _caution(self, evidence: Evidence) -> float:
+        """Heavy tails make chance gains larger, by half of one less than the kurtosis; so do few points."""
+        squares = evidence.errors**2 / np.exp(evidence.log_variances)
+        kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
+        return float(np.clip((kurtosis - 1) / 2, 1, 10)) * (1 + _FEW / len(squares))
 
     def _anisotropic(self, parameters: Parameters) -> list[list[Parameters]]:
         if self.observations.geographic:

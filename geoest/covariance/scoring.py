@@ -7,7 +7,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.likelihood import Evidence
-from geoest.covariance.parameters import PRIORS, Parameters, penalty
+from geoest.covariance.parameters import PRIORS, Parameters, penalty, sill_stiffness
 from geoest.engine.threads import map_in_order
 
 _STEP = 1e-3  # of the finite differences
@@ -32,7 +32,7 @@ class Scorer:
 
     def estimate(self, parameters: Parameters) -> Estimate:
         evidence = self.likelihood(parameters)
-        return Estimate(parameters, evidence, evidence.misfit + penalty(parameters))
+        return Estimate(parameters, evidence, evidence.misfit + penalty(parameters, evidence.log_sill))
 
     def estimates(self, candidates: list[Parameters]) -> list[Estimate]:
         return list((map_in_order if self.threaded else map)(self.estimate, candidates))
@@ -68,6 +68,8 @@ class Scorer:
         spreads = np.array([each.evidence.log_variances - here.log_variances for each in nudged]) / _STEP
         spreads -= self.profiled * spreads.mean(axis=1, keepdims=True)
         information = means @ means.T + spreads @ spreads.T / 2
+        sills = np.array([each.evidence.log_sill - here.log_sill for each in nudged]) / _STEP
+        information += sill_stiffness(here.log_sill) * np.outer(sills, sills)
         information += np.diag([PRIORS[name].spread ** -2 for name in at.parameters])
         return gradient - _STEP / 2 * np.diag(information), information
 

@@ -53,8 +53,7 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
     The excess variance is the mean squared difference between the two maps, so it also measures the seams.
     """
     sites, layers = sites_of(observations), thinning_layers(observations.position)
-    low, high = observations.xy.min(axis=0), observations.xy.max(axis=0)
-    probes = positions(np.random.default_rng(0).uniform(low, high, (_PROBES, 2)), observations.crs)
+    probes = positions(observations.scattered(_PROBES), observations.crs)
     nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
 
     def variance(neighbourhood: Neighbourhood) -> float:

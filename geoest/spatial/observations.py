@@ -79,6 +79,10 @@ class Observations:
             site=(np.cumsum(keep) - 1)[self.site[rows]],
         )
 
+    def scattered(self, count: int) -> Floats:
+        """Map coordinates of places at random over the box around the sites; the same ones each time."""
+        return np.random.default_rng(0).uniform(self.xy.min(axis=0), self.xy.max(axis=0), (count, 2))
+
     def sample(self, count: int, seed: int = 0) -> Self:
         """At most `count` sites, drawn at random."""
         if len(self) <= count:

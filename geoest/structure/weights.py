@@ -145,6 +145,4 @@ def _report_isolates(ids: pd.Index, size: int, policy: str) -> None:
     cause = f"The graph has {counted(len(ids), 'isolate')} among {size:,} sites (no neighbour for {listed(ids, 5)})"
     if policy == "refuse":
         raise InputError(f"{cause}. Use a wider graph, or set --isolates (isolates= in Python) to keep or drop.")
-    warn(
-        f"{cause}: {'dropped' if policy == 'drop' else 'kept'}. See --isolates (isolates= in Python)."
-    )
+    warn(f"{cause}: {'dropped' if policy == 'drop' else 'kept'}. See --isolates (isolates= in Python).")

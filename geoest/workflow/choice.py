@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoest.covariance.fitting import fit_residual_model
-from geoest.covariance.models import Model
+from geoest.covariance.models import Model, perturbed, rounded
 from geoest.covariance.reml import Fit
 from geoest.engine.threads import using_threads
 from geoest.errors import GeoestWarning, listed, warn
@@ -117,11 +117,21 @@ def _choose(observations: Observations, offered: Covariates, options: dict[str, 
             f"The values of {observations.name!r} show little or no spatial structure, so the map stays near their "
             "mean. Closer samples or a covariate may help; check the coordinates too."
         )
-    options = options | {"model": fit.model, "transform": None if name == "none" else name, "robust": True}
+    options = options | {
+        "model": _widened(fit.model, observations),
+        "transform": None if name == "none" else name,
+        "robust": True,
+    }
     if mean.covariates:
         kept = {offered.names[number]: offered.given[offered.names[number]] for number in mean.covariates}
         return ExternalDriftKriging(**options, covariates=kept), reasons
     return UniversalKriging(**options) if mean.degree else OrdinaryKriging(**options), reasons
+
+
+def _widened(model: Model, observations: Observations) -> Model:
+    """Raise the variance for the error in the fitted parameters: by twice their number over that of the points."""
+    factor = 1 + 2 * (1 + 3 * (len(model.structures) - 1)) / len(observations)
+    return rounded(perturbed(perturbed(model, "sill", factor), "nugget", factor), 5)
 
 
 def _independent(observations: Observations) -> tuple[int, ...]:

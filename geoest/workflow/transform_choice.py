@@ -20,6 +20,7 @@ _LEVELS = np.array([0.025, 0.15, 0.5, 0.85, 0.975])
 _OUTPUTS = ["prediction", *(f"quantile_{level}" for level in _LEVELS)]
 _LEAST_GAIN = 0.01  # in the mean of the relative squared and quantile errors
 _MOST_LOSS = 0.03  # in the root mean square error, near the data or far from it
+_MOST_RUNAWAY = 0.02  # of the area: an inverse transform can blow the map up where it extrapolates
 
 
 def choose_transform(observations: Observations) -> tuple[str, str]:
@@ -36,7 +37,8 @@ def choose_transform(observations: Observations) -> tuple[str, str]:
             ratios = scores / scores[0]
     except InputError:
         return "none", "No transform: the points are too few to test one."
-    merit = np.where(ratios[:, [0, 2]].max(axis=1) <= 1 + _MOST_LOSS, ratios[:, :2].mean(axis=1), np.inf)
+    safe = (ratios[:, [0, 2]].max(axis=1) <= 1 + _MOST_LOSS) & (scores[:, 3] <= scores[0, 3] + _MOST_RUNAWAY)
+    merit = np.where(safe, ratios[:, :2].mean(axis=1), np.inf)
     best = int(merit.argmin())
     if not merit[best] <= 1 - _LEAST_GAIN:
         return "none", f"No transform: the values are skewed ({skew:.2g}), but none cross-validates clearly better."
@@ -47,15 +49,23 @@ def choose_transform(observations: Observations) -> tuple[str, str]:
 
 
 def _errors(observations: Observations, name: str) -> Floats:
-    """Leaving one out, the root mean square error and the quantile loss; then the former for whole blocks."""
+    """Leaving one out, the root mean square error and the quantile loss; the former for whole blocks left out;
+    and the share of the box around the sites that is predicted above the highest value.
+    """
     scaled = fit_transform(name, observations).applied(observations)
     model = fit_residual_model(scaled, Drift.of(scaled, 0).at_sites(len(scaled)), robust=True, extras=False).model
     # With degree 0 its drift is the constant and whatever covariates the observations carry.
     kriging = UniversalKriging(model, neighbours=40, transform=name, degree=0, robust=True)
-    near = kriging._fitted_to(observations)._leave_one_out(_OUTPUTS)[0]
+    kriging = kriging._fitted_to(observations)
+    near = kriging._leave_one_out(_OUTPUTS)[0]
+    probes = observations.scattered(512)
+    typical = np.repeat(observations.covariates.mean(axis=1, keepdims=True), len(probes), axis=1)
+    runaway = np.mean(
+        kriging._fitted.evaluate(probes, typical, ["prediction"])[0]["prediction"] > observations.values.max()
+    )
     gaps = observations.values - np.array([near[output] for output in _OUTPUTS[1:]])
     loss = np.maximum(_LEVELS[:, None] * gaps, (_LEVELS[:, None] - 1) * gaps)
     sample = observations.sample(1_000)
     far = predict_held_out(kriging._fitted_to(sample), make_folds(sample, 5, True), ["prediction"])[0]
     errors = near["prediction"] - observations.values, far["prediction"] - sample.values
-    return np.array([math.sqrt(np.mean(errors[0] ** 2)), loss.mean(), math.sqrt(np.mean(errors[1] ** 2))])
+    return np.array([math.sqrt(np.mean(errors[0] ** 2)), loss.mean(), math.sqrt(np.mean(errors[1] ** 2)), runaway])

@@ -1,11 +1,12 @@
-"""MULTISPATI on 100,000 sites by 50 variables, beside multispaeti: python tests/benchmarks/multispati.py
+"""MULTISPATI on 100,000 sites by 50 variables, beside multispaeti: python -m tests.benchmarks.multispati
 
 Both start from the raw table and a finished graph, and end with the scores of two axes of a centred PCA.
 """
 
 import numpy as np
-from harness import markdown_table, measure
 from libpysal.graph import Graph
+
+from tests.benchmarks.harness import markdown_table, measure
 
 SITES, VARIABLES = 100_000, 50
 
