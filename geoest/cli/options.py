@@ -128,7 +128,7 @@ class Tuning:
     mean: Annotated[float | None, Option(metavar="VALUE", help="simple, redundancy, pls: the known mean.")] = None
     nonnegative: Annotated[bool | None, Option("--nonnegative", help="ordinary: no negative weights.")] = None
     robust: Annotated[
-        bool | None, Option("--robust", help="ordinary, universal, drift: give gross outliers little weight.")
+        bool | None, Option("--robust", help="ordinary, universal, drift: give gross outliers less weight.")
     ] = None
     degree: Annotated[int | None, Option(metavar="N", help="universal: the degree of the trend.")] = None
     components: Annotated[int | None, Option(metavar="N", help="pls: the number of components.")] = None

@@ -43,7 +43,7 @@ class OrdinaryKriging(Predictor):
         "log", "box-cox", "box-cox:POWER" or "normal-score". The model, and any mean, describe the transformed
         values. Outputs are in the data's units.
     robust
-        Give little weight to gross outliers, and warn of them.
+        Give less weight to gross outliers, and warn of them.
     nonnegative
         Take the best weights among those that are not negative, so that the map stays in the data's range.
     """
