@@ -1,5 +1,6 @@
 """The `geoest` command: parse, call, print. Heavy imports wait inside the commands, so that help is quick."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from geoest.cli.multispati import multispati
 from geoest.cli.options import grouped
 from geoest.cli.running import guarded
 from geoest.cli.stability import stability
+from geoest.cli.stopping import stop_on_signals
 from geoest.cli.variogram import variogram
 
 app = typer.Typer(
@@ -42,4 +44,7 @@ def _root(
 
 
 def main() -> None:
+    # Arrow's own allocator reserves 1 GiB of addresses, which counts against a cluster's cap on memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    stop_on_signals()
     app(prog_name="geoest")

@@ -56,13 +56,15 @@ def cross_validate(
     from geoest.report.saving import drawing
     from geoest.report.validation import plot_errors, plot_validation
     from geoest.workflow.inputs import build_predictor, with_results
+    from geoest.workflow.limits import check_neighbourhood
 
     predictor = build_predictor(method, **modelling.options(), **vars(tuning))
     inputs = [points, *modelling.rasters()]
     check_writable([] if output is None else [check_table_format(output)], inputs)
     with drawing(figure, inputs=inputs, size=(9.5, 4.5)) as canvas, using_threads(threads):
-        table = reading.load(points)
+        table = reading.load(points, column)
         observations = predictor._observe(table, column)
+        check_neighbourhood(predictor.neighbours, observations)
         folds = make_folds(observations, **folding.options())
         predictor = predictor._fitted_to(observations)
         result = validate(predictor, folds)
@@ -113,7 +115,7 @@ def compare(
 
     options = modelling.options() | folding.options()
     with drawing(figure, inputs=[points, *modelling.rasters()]) as canvas:
-        scores = ge.compare(reading.load(points), column, methods=methods, threads=threads, **options)
+        scores = ge.compare(reading.load(points, column), column, methods=methods, threads=threads, **options)
         if canvas is not None:
             plot_comparison(scores, canvas.subplots())
     if as_json:

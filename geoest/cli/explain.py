@@ -46,7 +46,7 @@ def explain(
     inputs = [points, *modelling.rasters()]
     check_writable([] if output is None else [check_table_format(output)], inputs)
     with drawing(figure, inputs=inputs) as canvas:
-        table = reading.load(points)
+        table = reading.load(points, column)
         predictors = fit_methods(
             table, column, methods=method and ",".join(method), **modelling.options(), **vars(tuning)
         )

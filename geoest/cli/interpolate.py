@@ -42,9 +42,11 @@ def interpolate(
 ) -> None:
     """Make a map of a column, with companion rasters of its variance and weight sparsity."""
     from geoest.engine.threads import using_threads
+    from geoest.io.cells import is_raster
     from geoest.io.results import check_table_format
     from geoest.io.staging import check_writable, staged
     from geoest.io.writing import output_paths
+    from geoest.workflow.gaps import own_grid
     from geoest.workflow.interpolation import Recipe
 
     recipe = Recipe(method, {**modelling.options(), **vars(tuning)})
@@ -56,15 +58,17 @@ def interpolate(
     inputs = [points, at, gridding.like, gridding.mask, *modelling.rasters()]
     check_writable(files, inputs)
     with staged(inputs=inputs), using_threads(threads):
-        table = reading.load(points)
+        table = reading.load(points, column)
+        own: Any = None if at else own_grid(points, table, reading.to_crs, **vars(gridding))
+        mapping = replace(gridding, like=own) if own else gridding
         if at is None:
-            recipe.check_map(table, **vars(gridding))
-        predictor = recipe.fit(table, column, _number_or_column(error_variance))
-        result = {**describe_fit(predictor, validated=as_json or not quiet), "rows": len(table)}
+            recipe.check_map(table, **vars(mapping))
         targets = None if at is None else reading.load_targets(at)
+        predictor = recipe.fit(table, column, _number_or_column(error_variance), exact=is_raster(points))
+        result = {**describe_fit(predictor, validated=as_json or not quiet), "rows": len(table)}
         if targets is None:
-            result |= write_map(predictor, gridding, names, output, quiet)
-            gridding = gridding if gridding.like else replace(gridding, resolution=result["grid"]["resolution"][0])
+            result |= write_map(predictor, mapping, names, output, quiet, filling=own is not None)
+            gridding = gridding if mapping.like else replace(gridding, resolution=result["grid"]["resolution"][0])
         else:
             result |= _write_targets(predictor, targets, names, output)
         given = {"--error-variance": error_variance, "--at": at, "--outputs": outputs != _DEFAULT_OUTPUTS and outputs}
@@ -75,7 +79,7 @@ def interpolate(
         ]
         result |= {"files": files, "repeat": command_line([*words, *flags(gridding), *flags(reading)])}
         if report:
-            write_report(files[-1], predictor, result, points, names, gridding, targets)
+            write_report(files[-1], predictor, result, points, names, mapping if own else gridding, targets)
     if as_json:
         say_json(result)
     elif not quiet:
@@ -83,7 +87,7 @@ def interpolate(
 
 
 def write_map(
-    predictor: "Predictor", gridding: Gridding, names: list[str], output: Path, quiet: bool
+    predictor: "Predictor", gridding: Gridding, names: list[str], output: Path, quiet: bool, *, filling: bool = False
 ) -> dict[str, Any]:
     from geoest.engine.threads import thread_count
     from geoest.io.writing import write_tiles
@@ -91,7 +95,7 @@ def write_map(
     from geoest.spatial.grid import describe_grid
     from geoest.workflow.interpolation import plan_map
 
-    mapper = plan_map(predictor, names, **vars(gridding))
+    mapper = plan_map(predictor, names, filling=filling, **vars(gridding))
     grid = mapper.layout.grid
     tiles = with_progress(mapper.tiles(), math.prod(grid.shape), quiet)
     write_tiles(output, mapper.layout, (tile for tile in tiles if tile[1]), threads=thread_count())

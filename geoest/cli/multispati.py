@@ -82,6 +82,7 @@ def multispati(
     """Find the spatial patterns that many variables share, test them and map them."""
     from geoest.io.results import check_table_format, write_table
     from geoest.io.staging import check_writable
+    from geoest.io.writing import output_paths
     from geoest.report.multispati import figure_size, plot_multispati
     from geoest.report.saving import drawing
     from geoest.structure.multispati import multispati as analyse
@@ -93,7 +94,8 @@ def multispati(
         raise InputError("The options of a method, a model or a grid apply to maps. Add --maps OUT.tif.")
     files = [check_table_format(output)] if output else []
     inputs = [path, *graphing.files(), gridding.like, gridding.mask, *modelling.rasters()]
-    check_writable(files, inputs)
+    axis_maps = [_axis_path(maps, f"axis{number + 1}") for number in range(min(positive, 99))] if maps else []
+    check_writable([*files, *(file for each in axis_maps for file in output_paths(each, DEFAULT_OUTPUTS))], inputs)
     with drawing(figure, inputs=inputs, size=figure_size(max(positive + negative, 1))) as canvas:
         sites, graph = _load(path, graphing, reading)
         if (maps or figure) and not hasattr(sites, "crs"):
@@ -109,6 +111,7 @@ def multispati(
         mapped = {}
         for name, scores in axes.scores.items() if maps else ():
             recipe = Recipe(method or "auto", {**modelling.options(), **vars(tuning)})
+            recipe.check_map(sites, **vars(gridding))
             mapped[name] = _write_axis(recipe.fit(sites, scores), name, gridding, maps, as_json)
             files += mapped[name].pop("files")
         test = axes.test(permutations, seed=seed) if permutations else None
@@ -148,10 +151,14 @@ def _load(path: Path, graphing: Graphing, reading: Reading) -> tuple[Any, Any]:
     return sites, graph
 
 
+def _axis_path(maps: Path, name: str) -> Path:
+    return maps.with_stem(f"{maps.stem}_{name}")
+
+
 def _write_axis(predictor: Any, name: str, gridding: Gridding, maps: Any, quiet: bool) -> dict[str, Any]:
     from geoest.io.writing import output_paths
 
-    output, outputs = maps.with_stem(f"{maps.stem}_{name}"), list(DEFAULT_OUTPUTS)
+    output, outputs = _axis_path(maps, name), list(DEFAULT_OUTPUTS)
     files = output_paths(output, outputs)
     return {**predictor._tags(), **write_map(predictor, gridding, outputs, output, quiet), "files": files}
 

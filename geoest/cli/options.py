@@ -17,9 +17,9 @@ from geoest.errors import InputError
 
 Points = Annotated[
     Path,
-    Argument(metavar="POINTS", readable=False, help="A shapefile, GeoPackage, GeoJSON, CSV or spreadsheet."),
+    Argument(metavar="POINTS", readable=False, help="A shapefile, GeoPackage, GeoJSON, CSV, spreadsheet or raster."),
 ]
-Column = Annotated[str, Argument(metavar="COLUMN", help="The column that holds the values.")]
+Column = Annotated[str, Argument(metavar="COLUMN", help="The column that holds the values, or a raster's band.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Figure = Annotated[Path | None, Option("--figure", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: every core.")]
@@ -39,10 +39,10 @@ class Reading:
     encoding: Annotated[str | None, Option(metavar="NAME", help="The text encoding, such as cp1252.")] = None
     decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where it is unclear.")] = None
 
-    def load(self, path: Path) -> Any:
+    def load(self, path: Path, column: str | None = None) -> Any:
         from geoest.workflow.inputs import load_points
 
-        return load_points(path, **vars(self))
+        return load_points(path, column, **vars(self))
 
     def load_targets(self, path: Path) -> Any:
         """Read a second file of points. --x, --y and --crs apply only where it needs them."""

@@ -1,9 +1,7 @@
 """How every command runs: warnings and errors go to standard error as plain lines, with an exit status."""
 
 import functools
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +17,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with _plain_warnings(), _clean_termination():
+            with _plain_warnings():
                 command(**arguments)
         except InputError as error:
             source = arguments.get("points")
@@ -50,16 +48,3 @@ def _plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", GeoestWarning)
         warnings.showwarning = show
         yield
-
-
-@contextmanager
-def _clean_termination() -> Iterator[None]:
-    """Treat a polite kill like Ctrl-C, so that temporary files are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

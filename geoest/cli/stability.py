@@ -37,7 +37,7 @@ def stability(
     if options.pop("covariates") or options.pop("transform"):
         raise InputError("Stability is of simple kriging and PLS on the values: leave out --covariate and --transform.")
     with drawing(figure, inputs=[points], size=FIGURE_SIZE) as canvas:
-        table = reading.load(points)
+        table = reading.load(points, column)
         result = ge.stability(
             table, column, at or middle(table), parameter=parameter, factor=factor, mean=mean, **options
         )

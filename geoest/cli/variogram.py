@@ -31,7 +31,7 @@ def variogram(
     from geoest.report.saving import drawing
 
     with drawing(figure, inputs=[points]) as canvas:
-        table = reading.load(points)
+        table = reading.load(points, column)
         empirical = ge.variogram(
             table,
             column,

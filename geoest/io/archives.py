@@ -1,6 +1,5 @@
 """Zip archives: a limit on their unpacked size, and the one dataset in them."""
 
-import tempfile
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from geoest.errors import InputError
+from geoest.io.scratch import scratch_folder
 from geoest.io.source import Source, decoding
 from geoest.spatial.columns import matching_names
 
@@ -27,7 +27,7 @@ def unpacked(source: Source, preferences: Sequence[Collection[str]]) -> Iterator
 
     `preferences` holds groups of extensions. The first group that occurs in the archive is chosen from.
     """
-    with tempfile.TemporaryDirectory(prefix="geoest-") as folder:
+    with scratch_folder() as folder:
         with decoding("a zip archive"), zipfile.ZipFile(source.path) as archive:
             members = {_path(member): member for member in archive.infolist() if _is_content(member)}
             chosen, layer = _choose(source, list(members), preferences)

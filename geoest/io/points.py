@@ -1,6 +1,7 @@
 """Points and other features, from vector files and from tables with coordinates."""
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any, cast
 
 import geopandas as gpd
 import numpy as np
@@ -9,18 +10,22 @@ import shapely
 from pyproj import CRS
 
 from geoest._types import FilePath
-from geoest.errors import InputError
+from geoest.errors import InputError, listed, warn
+from geoest.io.cells import is_raster, read_cells
 from geoest.io.coordinates import table_geometries
 from geoest.io.source import Source, opened
 from geoest.io.tables import read_rows, read_table, without_geometry
 from geoest.spatial.crs import as_crs, check_angles, crs_name, same_crs
 from geoest.spatial.places import point_coordinates
 
-__all__ = ["read_features", "read_points", "read_table", "source_features"]
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["raster_points", "read_features", "read_points", "read_table", "source_features"]
 
 
 def read_points(
-    path: FilePath,
+    path: "FilePath | xr.DataArray | xr.Dataset",
     layer: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -29,14 +34,15 @@ def read_points(
     *,
     decimal: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read points from a vector file, a text table or a workbook, or from a zip archive of one.
+    """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
 
     Parameters
     ----------
     path
         A local shapefile, GeoPackage, GeoJSON, GeoParquet, FlatGeobuf, KML, CSV, text or xlsx file.
+        Or a raster, as a file or an xarray object: each cell with a value gives a point at its centre.
     layer
-        The layer, sheet or member of an archive, where there are several.
+        The layer, sheet, band or member of an archive, where there are several.
     x, y
         The coordinate columns, where their names are not the usual ones. `x` runs east.
     crs
@@ -51,7 +57,10 @@ def read_points(
     GeoDataFrame
         A row for each row of data. One without coordinates has a missing geometry.
     """
-    with opened(path, layer=layer, x=x, y=y, encoding=encoding, decimal=decimal, kind="Point") as source:
+    if is_raster(path):
+        return raster_points(path, None, layer=layer, crs=crs, x=x, y=y, encoding=encoding, decimal=decimal)
+    file = cast(FilePath, path)
+    with opened(file, layer=layer, x=x, y=y, encoding=encoding, decimal=decimal, kind="Point") as source:
         features = source_features(source, crs)
         shapes = features.geometry.to_numpy()
         others = (shapely.get_type_id(shapes) > shapely.GeometryType.POINT) | shapely.is_empty(shapes)
@@ -61,6 +70,17 @@ def read_points(
         points = np.where(np.isnan(xy[:, 0]), np.array(None), shapely.points(xy))
         features.geometry = gpd.array.from_shapely(np.where(others, points, shapes), features.crs)
         return features
+
+
+def raster_points(
+    raster: Any, column: str | None, *, layer: str | None = None, crs: object = None, **for_tables: str | None
+) -> gpd.GeoDataFrame:
+    """Read a raster's cells as `read_cells` does, and settle their CRS."""
+    if given := [f"--{name}" for name, value in for_tables.items() if value is not None]:
+        raise InputError(f"A raster has no use for {listed(given)}. Leave out the options for tables.")
+    points = read_cells(raster, layer, column)
+    name = str(raster) if isinstance(raster, str | os.PathLike) else "The raster"
+    return points.set_crs(_settled_crs(name, points.crs, as_crs(crs)), allow_override=True)
 
 
 def read_features(
@@ -90,17 +110,17 @@ def source_features(source: Source, crs: object = None) -> gpd.GeoDataFrame:
         columns = without_geometry(table)
         shapes, stated, replaced = table_geometries(columns, source, given)
         columns = columns if replaced is None else columns.drop(columns=replaced)
-    system = _settled_crs(source, as_crs(stated), given)
+    system = _settled_crs(source.name, as_crs(stated), given)
     if system is not None and system.is_geographic:
         xy = shapely.get_coordinates(shapes)
         check_angles(xy[np.isfinite(xy).all(axis=1)], system)
     return _joined(columns, shapes, system)
 
 
-def _settled_crs(source: Source, stated: CRS | None, given: CRS | None) -> CRS | None:
+def _settled_crs(name: str, stated: CRS | None, given: CRS | None) -> CRS | None:
     if not same_crs(stated, given) and crs_name(stated) != crs_name(given):
-        source.warn(
-            f"It states {crs_name(stated)}, but is taken as {crs_name(given)}, as --crs says. "
+        warn(
+            f"{name}: It states {crs_name(stated)}, but is taken as {crs_name(given)}, as --crs says. "
             "To convert its coordinates instead, use --to-crs (.to_crs() in Python)."
         )
     return stated if given is None else given

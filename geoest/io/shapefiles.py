@@ -3,13 +3,13 @@
 import re
 import shutil
 import struct
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from geoest.errors import InputError
+from geoest.io.scratch import scratch_folder
 from geoest.io.source import Source
 
 COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
@@ -25,7 +25,7 @@ def companion(path: Path, suffix: str) -> Path | None:
 @contextmanager
 def copied(source: Source) -> Iterator[Source]:
     """A temporary copy of a file and its companions, under a plain name."""
-    with tempfile.TemporaryDirectory(prefix="geoest-") as folder:
+    with scratch_folder() as folder:
         copy = Path(folder, re.sub(r"[!;?#]", "_", source.path.stem) + source.suffix)
         shutil.copyfile(source.path, copy)
         for suffix in COMPANIONS:

@@ -17,9 +17,11 @@ from pathlib import Path
 
 from geoest._types import FilePath
 from geoest.errors import InputError, listed
+from geoest.io.scratch import publishing, scratch_folder
 from geoest.spatial.raster import split_choices
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".qpj", ".sbn", ".sbx")
+_RASTERS_WITH_PRJ = (".asc", ".bil", ".flt", ".sdat", ".grd", ".dem")  # a shapefile of the same stem would take it
 _SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk.",
@@ -96,7 +98,8 @@ def _transaction() -> Iterator[_Transaction]:
         transaction = _Transaction(cleanup)
         cleanup.callback(_current.reset, _current.set(transaction))
         yield transaction
-        _commit(transaction.drafts)
+        if transaction.drafts:
+            _commit(transaction.drafts)
 
 
 @contextmanager
@@ -118,9 +121,7 @@ def _prepare(paths: Iterable[FilePath], inputs: Iterable[object], cleanup: ExitS
         with _explained(path):
             _check_destination(path, protected)
             final = Path(os.path.realpath(path))
-            folder = tempfile.mkdtemp(prefix=".geoest-", suffix=".partial", dir=final.parent)
-            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-            temporary = Path(folder, path.name)
+            temporary = cleanup.enter_context(scratch_folder(beside=final)) / path.name
             temporary.touch()  # the file system has the last word on the name
             temporary.unlink()
         drafts.append(_Draft(path, final, temporary))
@@ -160,6 +161,8 @@ def _input_files(inputs: Iterable[object]) -> Iterator[Path]:
             members = list(file.path.glob("*.[sS][hH][pP]")) if file.path.is_dir() else []
             for path in (file.path, file.path.resolve(), *members):
                 yield from (path, *_companions(path))
+                if path.suffix.lower() in _RASTERS_WITH_PRJ:
+                    yield path.with_suffix(".prj")
 
 
 def _companions(path: Path) -> list[Path]:
@@ -178,7 +181,7 @@ def _commit(drafts: list[_Draft]) -> None:
         with _explained(draft.named):
             for file in filter(None, draft.changes().values()):
                 _flush(file)
-    with ExitStack() as undo:
+    with publishing(), ExitStack() as undo:
         for draft in drafts:
             with _explained(draft.named):
                 changes = draft.changes()

@@ -24,6 +24,7 @@ _UNREAD = {
     **dict.fromkeys((".shx", ".prj", ".cpg", ".qmd"), "This is one part of a shapefile. Name the .shp file."),
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "This kind of workbook is not read. Save it as xlsx or CSV."),
     **dict.fromkeys((".gz", ".bz2", ".xz", ".7z", ".rar", ".tar"), "Only zip archives are read. Unpack it."),
+    **dict.fromkeys((".tif", ".tiff", ".nc"), "This is a raster, and a vector file or a table is needed here."),
     **dict.fromkeys((".vrt", ".gml", ".dxf"), "This format is not read. Export it as a GeoPackage."),
 }
 

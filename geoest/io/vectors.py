@@ -11,6 +11,8 @@ import pyogrio
 from pyogrio.util import vsi_path
 
 from geoest.errors import InputError
+from geoest.io.geojson import in_utf8, warn_of_skipped_features
+from geoest.io.scratch import holding_the_interpreter
 from geoest.io.shapefiles import companion, completed, copied
 from geoest.io.source import Source, decoding
 
@@ -33,6 +35,15 @@ _HARMLESS = re.compile(r"Measured \(M\)|Several features with id")
 
 def read_vector(source: Source) -> pd.DataFrame:
     """Read one layer: a GeoDataFrame, or a DataFrame if it has no geometries."""
+    if _FORMATS[source.suffix] is not _JSON:
+        return _read_checked(source)
+    with in_utf8(source) as readable:
+        table = _read_checked(readable)
+        warn_of_skipped_features(readable, len(table))
+        return table
+
+
+def _read_checked(source: Source) -> pd.DataFrame:
     name, signature = _FORMATS[source.suffix]
     _check_content(source, name, signature)
     with warnings.catch_warnings(record=True) as caught, decoding(name):
@@ -92,9 +103,16 @@ def _read_with_code_page(source: Source) -> pd.DataFrame:
     return _read_layer(source, None)
 
 
+def _has_features(source: Source, layer: str) -> bool:
+    return len(pyogrio.read_bounds(source.path, layer=layer, max_features=1)[0]) > 0
+
+
+@holding_the_interpreter()
 def _read_layer(source: Source, encoding: str | None) -> pd.DataFrame:
     kinds = dict(pyogrio.list_layers(source.path).tolist())
     spatial = [name for name, kind in kinds.items() if kind is not None]
+    if len(spatial) > 1:  # GPX always has five layers, most of them empty
+        spatial = [name for name in spatial if _has_features(source, name)] or spatial
     fitting = [name for name in spatial if re.search(f"{source.kind or ''}|Unknown", kinds[name])]
     layer = source.choose_layer(list(kinds), fitting or spatial, "layer")
     if source.layer is None and len(spatial) > 1:

@@ -12,8 +12,9 @@ from pyproj import CRS
 
 from geoest._types import Floats
 from geoest.errors import InputError, listed
+from geoest.io.cells import is_raster
 from geoest.io.masks import MaskLike, read_mask
-from geoest.io.points import read_points
+from geoest.io.points import raster_points, read_points
 from geoest.predictors.base import Predictor
 from geoest.predictors.registry import METHODS, predictor_class
 from geoest.spatial.crs import as_crs, crs_name, reproject, same_crs, utm_zone
@@ -21,9 +22,18 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, locate
 
 
-def load_points(source: PointsLike, *, crs: object = None, to_crs: object = None, **reading: Any) -> PointsLike:
-    """Read a file or take points as they are; declare their CRS with `crs`, and reproject with `to_crs`."""
-    if isinstance(source, str | os.PathLike):
+def load_points(
+    source: PointsLike, values: object = None, *, crs: object = None, to_crs: object = None, **reading: Any
+) -> PointsLike:
+    """Read a file or take points as they are; declare their CRS with `crs`, and reproject with `to_crs`.
+
+    `values` matters only for a raster, whose band it picks and names.
+    """
+    if is_raster(source):
+        if not isinstance(values, str | None):
+            raise InputError('A raster holds its own values. Name its band with text, such as "elevation" or "2".')
+        points = raster_points(source, values, crs=crs, **reading)
+    elif isinstance(source, str | os.PathLike):
         points = read_points(source, crs=crs, **reading)
     elif given := [name for name, value in reading.items() if value is not None]:
         raise InputError(f"{listed(given)}: only for points that are read from a file.")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from geoest.covariance.models import Model
 from geoest.engine.threads import using_threads
+from geoest.io.cells import is_raster
 from geoest.io.masks import MaskLike
 from geoest.predictors.base import Predictor
 from geoest.predictors.covariates import CovariatesLike
@@ -16,7 +17,9 @@ from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike, locate
 from geoest.workflow.choice import choose_predictor
 from geoest.workflow.extrapolation import warn_of_extrapolation
+from geoest.workflow.gaps import choose_exact_predictor, keeping_known_cells, own_grid
 from geoest.workflow.inputs import build_predictor, choose_grid, load_points, options_of
+from geoest.workflow.limits import check_memory, check_neighbourhood_of, question_resolution
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,9 +55,10 @@ def interpolate(
     Parameters
     ----------
     points
-        A file, a GeoDataFrame or an (n, 2) array.
+        A file, a GeoDataFrame or an (n, 2) array. Or a raster, as a file or an xarray object: by default
+        the map is then the same raster with its gaps filled.
     values
-        The name of a column, or an array.
+        The name of a column, or an array. For a raster, the name or number of a band; any name if there is one.
     method, model, neighbours, transform, covariates, **options
         The predictor, by its ``--method`` name, and the options of its class. "auto" is `choose_predictor`.
     error_variance
@@ -72,10 +76,14 @@ def interpolate(
     recipe = Recipe(method, options)
     gridding: dict[str, Any] = {"resolution": resolution, "like": like, "bounds": bounds, "mask": mask}
     names = recipe.outputs(outputs)
-    points = load_points(points, layer=layer, x=x, y=y, crs=crs, to_crs=to_crs, encoding=encoding, decimal=decimal)
-    recipe.check_map(points, **gridding)
+    reading = {"layer": layer, "x": x, "y": y, "encoding": encoding, "decimal": decimal}
+    table = load_points(points, values, crs=crs, to_crs=to_crs, **reading)
+    if own := own_grid(points, table, to_crs, **gridding):
+        gridding["like"] = own
+    recipe.check_map(table, in_memory=len(names), **gridding)
     with using_threads(threads):
-        mapper = plan_map(recipe.fit(points, values, error_variance), names, **gridding)
+        predictor = recipe.fit(table, values, error_variance, exact=is_raster(points))
+        mapper = plan_map(predictor, names, filling=own is not None, **gridding)
         return mapper.gather(mapper.tiles())
 
 
@@ -96,24 +104,35 @@ class Recipe:
         self._automatic &= not self._predictor._own_outputs.keys() & checked
         return checked
 
-    def check_map(self, points: PointsLike, **gridding: Any) -> None:
-        """Find a faulty grid, mask or covariate now, rather than after the fit."""
+    def check_map(self, points: PointsLike, *, in_memory: int = 0, **gridding: Any) -> None:
+        """Find a faulty grid, mask or covariate now, rather than after the fit. `in_memory` outputs are kept whole."""
         self._predictor._covariates.check_mappable()
         places = locate(points)
         if any(value is not None for value in gridding.values()) and places.located.any():
-            choose_grid(places.xy[places.located], places.crs, **gridding)
+            grid = choose_grid(places.xy[places.located], places.crs, **gridding)
+            check_memory(grid, in_memory)
+            if gridding.get("resolution") is not None:
+                question_resolution(grid)
 
-    def fit(self, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Predictor:
+    def fit(
+        self, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None, *, exact: bool = False
+    ) -> Predictor:
+        """With `exact`, the automatic choice takes no value for an outlier."""
+        check_neighbourhood_of(self._predictor, points, values, error_variance)
         if self._automatic:
-            return choose_predictor(points, values, error_variance=error_variance, **self._options)
+            choose = choose_exact_predictor if exact else choose_predictor
+            return choose(points, values, error_variance=error_variance, **self._options)
         return self._predictor.fit(points, values, error_variance=error_variance)
 
 
-def plan_map(predictor: Predictor, outputs: Iterable[str], **gridding: Any) -> Mapper:
-    """Lay out the map of a fitted predictor. `gridding` holds the options of `choose_grid`."""
+def plan_map(predictor: Predictor, outputs: Iterable[str], *, filling: bool = False, **gridding: Any) -> Mapper:
+    """Lay out the map of a fitted predictor. `gridding` holds the options of `choose_grid`.
+
+    `filling` says that the grid is that of the raster which the predictor was fitted to.
+    """
     observations = predictor._fitted.observations
     mapper = predictor._mapper(
         choose_grid(observations.xy, observations.crs, **gridding), gridding.get("mask"), outputs
     )
     warn_of_extrapolation(mapper)
-    return mapper
+    return keeping_known_cells(mapper) if filling else mapper

@@ -16,6 +16,7 @@ from geoest.predictors.transforms import fit_transform
 from geoest.spatial.observations import Observations, ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.workflow.inputs import build_predictor, options_of
+from geoest.workflow.limits import check_neighbourhood
 
 MethodsLike = str | Iterable[str] | None
 """Names from the registry, as a list or joined by commas. None stands for every method that applies."""
@@ -39,6 +40,7 @@ def fit_methods(
     models: dict[bytes, Model] = {}
     with warning_once():
         observations = covariates.observe(points, values)
+        check_neighbourhood(options.get("neighbours", "auto"), observations)
         for name in names:
             try:
                 fitted[name] = _fit(name, observations, options, models)

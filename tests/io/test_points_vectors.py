@@ -174,3 +174,21 @@ def test_a_file_that_points_elsewhere_is_refused(tmp_path, shapefile):
     (tmp_path / "link.geojson").write_text(json.dumps({**survey().to_geo_dict(), "crs": crs}))
     with pytest.raises(InputError, match="CRS is a link"):
         read_points(tmp_path / "link.geojson")
+
+
+def test_geojson_in_other_encodings(tmp_path):
+    path = written(tmp_path / "survey.geojson")
+    text = path.read_text("utf-8")
+    path.write_text(text, "utf-16")
+    assert read_points(path).equals(survey())
+    path.write_text(text, "cp1252")
+    assert read_points(path, encoding="cp1252").equals(survey())
+    with pytest.warns(GeoestWarning, match="Windows-1252"):
+        assert read_points(path).equals(survey())
+
+
+def test_a_geojson_feature_that_gdal_skips_is_reported(tmp_path):
+    path = written(tmp_path / "survey.geojson")
+    path.write_bytes(path.read_bytes().replace(b'"Feature"', b'" Feature "', 1))
+    with pytest.warns(GeoestWarning, match="2 features, but only 1"):
+        read_points(path)
