@@ -35,6 +35,8 @@ def fit_residual_model(
     predictor, which gives it to the outliers themselves.
     """
     names = _checked(["Matern"] if families is None else [families] if isinstance(families, str) else families)
+    if len(observations) <= len(drift):  # such a drift fits any values exactly, and leaves no residual to learn from
+        drift = drift[:1]
     left = residuals(observations, drift)
     if np.ptp(left.values) <= 1e-12 * np.ptp(observations.values):  # the drift explains all but rounding error
         return Fit(rounded(Nugget(1e-24 * np.ptp(observations.values) ** 2)), {})

@@ -23,14 +23,14 @@ from geoest.predictors.covariates import Covariates
 from geoest.predictors.drift import Drift
 from geoest.predictors.events import report_events
 from geoest.predictors.fitted import Evaluated, Fitted, Setting
-from geoest.predictors.maps import Mapper
+from geoest.predictors.maps import Mapper, warn_if_mask_is_elsewhere
 from geoest.predictors.neighbours import NeighboursLike, check_neighbours, describe_neighbourhood
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
 from geoest.predictors.registry import method_name
 from geoest.predictors.robust import damped
 from geoest.predictors.stabilise import stabilised
 from geoest.predictors.transforms import IDENTITY, fit_transform, parse_transform
-from geoest.spatial.crs import check_angles, reproject
+from geoest.spatial.crs import assume_crs, check_angles, reproject
 from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations, ValuesLike
 from geoest.spatial.places import PointsLike, locate
@@ -215,6 +215,8 @@ class Predictor:
     def _located(self, targets: PointsLike) -> tuple[pd.Index, Floats, Floats]:
         """The targets' labels, their coordinates in the observations' CRS, and their covariates."""
         places, crs = locate(targets), self._fitted.observations.crs
+        if crs is None and places.crs is not None:
+            assume_crs(self._fitted.observations.xy, places.crs, "the targets")
         xy = reproject(places.xy, places.crs, crs)
         check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
         return places.labels, xy, self._covariates.at(targets, xy, crs)
@@ -222,11 +224,16 @@ class Predictor:
     def _mapper(self, grid: Grid, mask: MaskLike | None, outputs: Iterable[str]) -> Mapper:
         if not isinstance(grid, Grid):
             raise InputError(f"A surface needs a Grid, such as Grid.around(points), not a {type(grid).__name__}.")
+        observations = self._fitted.observations
         if grid.crs is None:
-            grid = replace(grid, crs=self._fitted.observations.crs)
+            grid = replace(grid, crs=observations.crs)
+        elif observations.crs is None:
+            assume_crs(observations.xy, grid.crs, "the grid")
         check_angles(np.array([[grid.x[0], grid.y[0]], [grid.x[0], grid.y[-1]]]), grid.crs)
         variables = {name: {"long_name": title} for name, title in self._titles(outputs).items()}
         area = None if mask is None else read_mask(mask, grid.crs)
+        if area is not None and grid.crs is None:
+            warn_if_mask_is_elsewhere(area, observations.xy)
         self._covariates.check_mappable()
         return Mapper(self._fitted, self._covariates, Layout(grid, variables, self._tags()), area)
 

@@ -8,6 +8,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.engine.outputs import Rule
 from geoest.engine.system import Solution, System
+from geoest.spatial.crs import circles_the_axis
 from geoest.spatial.observations import Observations
 
 DRIFT_OUTPUTS = {"drift": "drift of {name}", "residual": "residual of {name}"}
@@ -23,22 +24,29 @@ class Drift:
         Of the polynomial; -1 leaves out even the constant.
     features
         The sites' x, y and covariates, less `centre` and over `spread`.
+    axes
+        How many axes of the Cartesian positions stand in for x and y. Longitude jumps on any path round the
+        Earth's axis, so sites round a pole take the two in the equator's plane, and sites round the globe all three.
     """
 
     degree: int = 0
     features: Floats = field(default_factory=lambda: np.empty((0, 0)))
     centre: Floats = field(default_factory=lambda: np.empty((0, 1)))
     spread: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    axes: int = 0
 
     @classmethod
     def of(cls, observations: Observations, degree: int) -> Self:
         if degree <= 0 and not len(observations.covariates):
             return cls(degree)
-        features = np.vstack([observations.xy.T, observations.covariates])
+        xy, axes = observations.xy, 0
+        if degree > 0 and circles_the_axis(xy, observations.crs):
+            axes = 3 if xy[:, 1].min() < 0 < xy[:, 1].max() else 2
+        features = np.vstack([observations.position[:axes] if axes else xy.T, observations.covariates])
         centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
         spread[:2] = spread[:2].max()
         spread[spread == 0] = 1.0
-        return cls(degree, (features - centre) / spread, centre, spread)
+        return cls(degree, (features - centre) / spread, centre, spread, axes)
 
     @property
     def powers(self) -> list[tuple[int, int]]:
@@ -58,7 +66,8 @@ class Drift:
         """The terms at each target's neighbours, and at the target."""
         if not len(self.features):
             return np.ones((self.degree + 1, len(system.present), 1)), np.ones((self.degree + 1, 1))
-        near, here = system.gather(self.features), (system.features - self.centre) / self.spread
+        features = np.vstack([system.targets[: self.axes], system.features[2:]]) if self.axes else system.features
+        near, here = system.gather(self.features), (features - self.centre) / self.spread
         if near.shape[-1] > 1 and self.degree > 0:
             # The same polynomials, in coordinates that fit each neighbourhood, so that no digits are lost.
             origin = near[:2, 0].copy()

@@ -11,6 +11,7 @@ from geoest.engine.covariances import covariance_matrix
 from geoest.errors import listed, warn
 from geoest.predictors.drift import Drift, KrigingRule
 from geoest.predictors.fitted import Fitted, Setting
+from geoest.predictors.stabilise import stabilised
 from geoest.spatial.observations import Observations
 
 _MOST_EXACT = 1_500
@@ -27,6 +28,9 @@ def influence(setting: Setting, sites: Integers) -> tuple[Floats, Floats]:
     for number in range(len(setting.observations.covariates)):
         own = _as_values(setting.observations, number)
         local = Setting.of(own, setting.model, "all" if len(own) <= _MOST_EXACT else 48)
+        if local.model.sill:  # this neighbourhood may be wider than the one that the model was found safe for
+            what = "the influence on the slope"
+            local = local.with_model(stabilised(local.model, local.covariance, own, local.neighbourhood, what))
         fitted = Fitted(local, KrigingRule(local.centre, Drift.of(own, 0)))
         found, _ = fitted.evaluate_all(own.xy[sites], own.covariates[:, sites], ["prediction", "variance"], sites)
         variances.append(found["variance"] + (0.0 if own.noise is None else own.noise[sites]))

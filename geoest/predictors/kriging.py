@@ -105,9 +105,9 @@ class UniversalKriging(Predictor):
 
     def _drift(self, observations: Observations) -> Drift:
         drift = Drift.of(observations, self.degree)
-        if len(observations) < len(drift.powers):
+        if len(observations) < (terms := len(drift.powers) + (drift.axes == 3)):
             raise InputError(
-                f"A drift of degree {self.degree} has {len(drift.powers)} terms, too many for "
+                f"A drift of degree {self.degree} has {terms} terms, too many for "
                 f"{counted(len(observations), 'point')}. Use a lower degree, or ordinary kriging."
             )
         return drift

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geoest._types import Floats
 from geoest.engine.threads import map_in_order, thread_count
 from geoest.errors import warn
 from geoest.io.masks import Area, cells_inside
@@ -67,3 +68,12 @@ class Mapper:
             for name, values in results.items():
                 arrays[name][window] = values
         return as_dataset(self.layout, arrays)
+
+
+def warn_if_mask_is_elsewhere(mask: Area, xy: Floats) -> None:
+    """Without a CRS nothing is reprojected, and a mask in another one shows only by lying apart from the points."""
+    if not ((xy >= mask.bounds[:2]) & (xy <= mask.bounds[2:])).all(axis=1).any():
+        warn(
+            "No point lies within the extent of the mask. The points have no CRS, so the mask was not reprojected: "
+            "if it is in another one, give theirs with --crs (crs= in Python)."
+        )

@@ -1,21 +1,25 @@
 """Generalised least squares: regression in the metric of the inverse covariance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geoest._types import Floats
-from geoest.engine.neighbourhoods import Global
-from geoest.engine.shared import SharedMatrix, SingularError
+from geoest.engine.neighbourhoods import Global, Moving, Search
+from geoest.engine.shared import SingularError
 from geoest.engine.vecchia import Vecchia
 from geoest.predictors.drift import Drift
 from geoest.predictors.fitted import Setting
+from geoest.predictors.stabilise import stabilised
 
 MOST_EXACT = 3_000
+_PREDECESSORS = 20
 
 
 def regress(setting: Setting, drift: Drift, most: int = 100_000) -> tuple[Floats, Floats]:
     """The coefficients of a drift that starts with the constant, and their covariance matrix."""
     values = setting.observations.values - setting.centre
-    rows = _whitened(setting, np.vstack([drift.at_sites(len(values)), values]), most)
+    rows = _whitened(_conditioned(setting), np.vstack([drift.at_sites(len(values)), values]), most)
     inverse = np.linalg.pinv(rows[:-1].T)
     estimate = inverse @ rows[-1]
     estimate[0] += setting.centre
@@ -24,6 +28,17 @@ def regress(setting: Setting, drift: Drift, most: int = 100_000) -> tuple[Floats
 
 def kriged_mean(setting: Setting) -> float:
     return float(regress(setting, Drift(), MOST_EXACT)[0][0])
+
+
+def _conditioned(setting: Setting) -> Setting:
+    """A regression takes in all the sites, so a model that is safe for the predictor's own weights may not be here."""
+    found, observations = setting.neighbourhood, setting.observations
+    if not isinstance(found, Global) and len(observations) <= MOST_EXACT:
+        found = Global(found.sites, 1)
+    elif not isinstance(found, Global) and not setting.model.nugget:
+        found = Moving(found.sites, Search(_PREDECESSORS), observations.geographic)
+    model = stabilised(setting.model, setting.covariance, observations, found, "the estimate of the mean")
+    return replace(setting.with_model(model), neighbourhood=found)
 
 
 def _whitened(setting: Setting, rows: Floats, most: int) -> Floats:
@@ -36,8 +51,6 @@ def _whitened(setting: Setting, rows: Floats, most: int) -> Floats:
     try:
         if isinstance(neighbourhood, Global):
             return rows @ neighbourhood.shared(setting.covariance).whitener.T
-        if rows.shape[1] <= MOST_EXACT:
-            return rows @ SharedMatrix(setting.covariance, neighbourhood.sites).whitener.T
     except SingularError:
         pass
-    return Vecchia.of(neighbourhood.sites, count=20, most=most).whiten(setting.covariance, rows)[0]
+    return Vecchia.of(neighbourhood.sites, count=_PREDECESSORS, most=most).whiten(setting.covariance, rows)[0]

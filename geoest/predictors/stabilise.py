@@ -19,7 +19,9 @@ _LEAST_SHARE = 1e-10  # of the sill: a site that the others predict better than 
 _PROBES = 2_000
 
 
-def stabilised(model: Model, covariance: Covariance, observations: Observations, neighbourhood: Neighbourhood) -> Model:
+def stabilised(
+    model: Model, covariance: Covariance, observations: Observations, neighbourhood: Neighbourhood, what: str = "it"
+) -> Model:
     """The model itself if it is well conditioned; else with the nugget that cross-validates best."""
     level = model.sill if math.isfinite(model.sill) else float(model.variogram(observations.diameter))
     if model.nugget >= _LEAST_SHARE * level:
@@ -32,7 +34,7 @@ def stabilised(model: Model, covariance: Covariance, observations: Observations,
     scores = np.sqrt(np.nanmean(np.square(errors), axis=1))
     nugget = nuggets[int(np.argmax(scores <= 1.01 * scores.min()))]
     warn(
-        f"{model} is nearly singular on these {len(observations):,} points, so it was stabilised by adding "
+        f"{model} is nearly singular on these {len(observations):,} points, so {what} was stabilised by adding "
         f"{nugget}. To avoid this, give the model a nugget or use a rougher family, such as Matern."
     )
     return nugget + model

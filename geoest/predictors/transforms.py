@@ -12,6 +12,7 @@ from geoest.spatial.observations import Observations
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
+_TINY = 1e-6
 
 
 class Transform:
@@ -59,18 +60,26 @@ IDENTITY = Transform()
 
 @dataclass(frozen=True)
 class BoxCox(Transform):
-    """``(z^power - 1) / power``, or ``log(z)`` for a power of 0."""
+    """``(z^power - 1) / power``, or ``log(z)`` for a power of 0.
+
+    Values so `tiny` that the 1 would swallow their digits go without it, which changes no covariance.
+    """
 
     power: float
+    tiny: bool = False
 
     def __str__(self) -> str:
         return f"box-cox:{self.power:g}" if self.power else "log"
 
     def forward(self, values: Floats) -> Floats:
-        return np.asarray(np.where(values < 0, -np.inf, special.boxcox(np.abs(values), self.power)))
+        sizes = np.abs(values)
+        scores = sizes**self.power / self.power if self.tiny else special.boxcox(sizes, self.power)
+        return np.asarray(np.where(values < 0, -np.inf, scores))
 
     def backward(self, scores: Floats) -> Floats:
-        return np.maximum(1 + self.power * scores, 0) ** (1 / self.power) if self.power else np.exp(scores)
+        if not self.power:
+            return np.exp(scores)
+        return np.maximum((0 if self.tiny else 1) + self.power * scores, 0) ** (1 / self.power)
 
     def moments(self, centre: Floats, variance: Floats, lost: Floats) -> tuple[Floats, Floats]:
         if self.power:
@@ -133,7 +142,9 @@ def fit_transform(text: str | None, observations: Observations) -> Transform:
             f"{observations.name!r} are not (the least is {values.min():g}). Use normal-score"
             f"{' or box-cox' if values.min() == 0 else ''}, or no transform."
         )
-    return BoxCox(_symmetric_power(observations.sample(20_000).values, values.min()) if power is None else power)
+    if power is None:
+        power = _symmetric_power(observations.sample(20_000).values, values.min())
+    return BoxCox(power, tiny=bool(0 < values.max() ** power < _TINY))
 
 
 def skewness(values: Floats) -> float:

@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from geoest._types import Floats
-from geoest.errors import InputError, counted
+from geoest.errors import InputError, counted, warn
 
 
 def as_crs(crs: object) -> CRS | None:
@@ -28,7 +28,16 @@ def is_geographic(crs: CRS | None) -> bool:
 
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
     """Whether coordinates need no conversion. A missing CRS is taken to be the other one."""
-    return first is None or second is None or first.equals(second, ignore_axis_order=True)
+    if first is None or second is None or first.equals(second, ignore_axis_order=True):
+        return True
+    code = _authority(first.srs)  # a .prj cannot put northing first, and so differs from such a CRS's definition
+    return code is not None and code == _authority(second.srs)
+
+
+@functools.lru_cache(maxsize=32)
+def _authority(definition: str) -> tuple[str, str] | None:
+    code: tuple[str, str] | None = CRS(definition).to_authority(min_confidence=90)
+    return code
 
 
 def crs_name(crs: CRS | None) -> str:
@@ -91,6 +100,14 @@ def check_angles(xy: Floats, crs: CRS | None) -> None:
     )
 
 
+def assume_crs(xy: Floats, crs: CRS, owner: str) -> None:
+    """Warn that points without a CRS are taken to be in that of `owner`, or refuse if they cannot be."""
+    remedy = "Give the points their CRS with --crs (crs= in Python)."
+    if crs.is_geographic and (np.abs(xy) > np.multiply(full_turn(crs), (1, 0.25))).any():
+        raise InputError(f"The points have no CRS, and are not in the degrees of {owner} ({crs_name(crs)}). {remedy}")
+    warn(f"The points have no CRS, so they are taken to be in {crs_name(crs)}, like {owner}. {remedy}")
+
+
 def looks_like_degrees(xy: Floats) -> bool:
     """Whether coordinates without a CRS would all be valid longitudes and latitudes."""
     low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
@@ -118,6 +135,11 @@ def compact_longitudes(xy: Floats, crs: CRS | None) -> Floats:
     if np.ptp(xy[:, 0]) <= turn - gaps[widest] + 1e-9:
         return xy
     return wrap_longitudes(xy, crs, east[widest] + (turn - gaps[widest]) / 2)
+
+
+def circles_the_axis(xy: Floats, crs: CRS | None) -> bool:
+    """Whether compact longitudes span more than half a turn, so that the places surround a pole or the globe."""
+    return crs is not None and crs.is_geographic and bool(np.ptp(xy[:, 0]) > full_turn(crs) / 2)
 
 
 def positions(xy: Floats, crs: CRS | None) -> Floats:

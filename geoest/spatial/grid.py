@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from geoest._types import Floats
 from geoest.errors import InputError, check_number
-from geoest.spatial.crs import as_crs, compact_longitudes, crs_name, full_turn, unit_name
+from geoest.spatial.crs import as_crs, circles_the_axis, compact_longitudes, crs_name, full_turn, unit_name
 from geoest.spatial.places import PointsLike, locate
 from geoest.spatial.raster import Frame, raster_frame
 
@@ -90,6 +90,11 @@ class Grid:
     def _covering(cls, xy: Floats, resolution: float | None, crs: CRS | None) -> Self:
         xy = compact_longitudes(xy, crs)
         (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
+        if crs is not None and circles_the_axis(xy, crs):
+            turn = full_turn(crs)
+            if south > turn / 6 or north < -turn / 6:  # the points surround a pole: map the whole cap
+                west, east = -turn / 2, turn / 2
+                south, north = (south, turn / 4) if south > 0 else (-turn / 4, north)
         return cls._snapped((west, south, east, north), resolution, len(xy), crs)
 
     @classmethod
@@ -104,6 +109,7 @@ class Grid:
         if crs is not None and crs.is_geographic:
             pole = full_turn(crs) / 4
             edges[1], edges[3] = min(max(edges[1], -pole), pole - size), min(edges[3], pole)
+            edges[2] = min(edges[2], edges[0] + 4 * pole)  # no meridian twice
         return cls.from_bounds(edges, size, crs)
 
     @property

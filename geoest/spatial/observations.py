@@ -59,8 +59,8 @@ class Observations:
 
     @cached_property
     def diameter(self) -> float:
-        """The diagonal of the box around the sites, in units of distance."""
-        return float(np.linalg.norm(np.ptp(self.position, axis=1)))
+        """The diagonal of the box around the sites, in units of distance. It is the same on any meridian."""
+        return float(np.linalg.norm(np.ptp(_upright(self.xy, self.position, self.crs), axis=1)))
 
     def first_rows(self) -> Integers:
         """For each site, the position in `labels` of its first row."""
@@ -107,6 +107,8 @@ def observe(
     covariates, noise = covariates or {}, _read_noise(points, error_variance, places.labels)
     usable = _usable_rows(places, name, numbers, covariates, noise)
     rows = slice(None) if usable.all() else usable
+    for label, column in [(name, numbers), *covariates.items()]:
+        _check_magnitude(label, column[rows])
     xy = compact_longitudes(places.xy[rows], places.crs)
     if places.crs is None and isinstance(points, pd.DataFrame) and looks_like_degrees(xy):
         warn(
@@ -115,7 +117,7 @@ def observe(
         )
     position = positions(xy, places.crs)
     tolerance = coincidence_tolerance(position)
-    site, first = group_coincident(position, tolerance)
+    site, first = group_coincident(_upright(xy, position, places.crs), tolerance)
     copies = np.bincount(site)
     if len(first) < len(site):
         warn(
@@ -128,7 +130,9 @@ def observe(
             return column[rows][first]
         lowest = np.full(len(first), np.inf)  # as the origin, it keeps the mean of equal values exact
         np.minimum.at(lowest, site, column[rows])
-        return np.asarray(lowest + np.bincount(site, column[rows] - lowest[site]) / copies)
+        excess = column[rows] - lowest[site]
+        order = np.argsort(excess)  # rounding in a sum depends on the order of its terms
+        return np.asarray(lowest + np.bincount(site[order], excess[order]) / copies)
 
     return Observations(
         name=name,
@@ -142,6 +146,11 @@ def observe(
         site=site,
         tolerance=tolerance,
     )
+
+
+def _upright(xy: Floats, position: Floats, crs: CRS | None) -> Floats:
+    """The positions, turned so that their middle meridian is 0: the same for a survey at any longitude."""
+    return positions(xy - [(xy[:, 0].min() + xy[:, 0].max()) / 2, 0], crs) if is_geographic(crs) else position
 
 
 def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tuple[str, Floats]:
@@ -168,6 +177,16 @@ def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tup
         values = values.loc[labels]
     name = "value" if values.name is None else str(values.name)
     return name, numeric_column(values.to_frame(name), name)
+
+
+def _check_magnitude(name: str, values: Floats) -> None:
+    """Fitting takes fourth powers, which must neither overflow nor vanish."""
+    largest = max(values.max(), -values.min())
+    if largest and not 1e-60 <= largest <= 1e60:
+        raise InputError(
+            f"The values of {name!r} reach a size of {largest:.3g}; it must be from 1e-60 to 1e60. "
+            "Use another unit, or blank the value if it stands for missing data."
+        )
 
 
 def _read_noise(points: PointsLike, error_variance: ValuesLike, labels: pd.Index) -> Floats | None:

@@ -8,7 +8,7 @@ import shapely
 from geoest.errors import warn
 from geoest.io.masks import cells_inside
 from geoest.predictors.maps import Mapper
-from geoest.spatial.crs import reproject, wrap_longitudes
+from geoest.spatial.crs import circles_the_axis, positions, reproject, wrap_longitudes
 from geoest.spatial.grid import cell_centres, coarsened
 
 _MOST_SHARE = 0.25
@@ -22,7 +22,10 @@ def warn_of_extrapolation(mapper: Mapper) -> None:
     if mapper.mask is not None:
         xy = xy[cells_inside(mapper.mask, grid, window)]
     xy = wrap_longitudes(xy, observations.crs, mapper.fitted.middle)
-    hull = shapely.convex_hull(shapely.multipoints(observations.sample(50_000).xy))
+    sites = observations.sample(50_000).xy
+    if circles_the_axis(sites, observations.crs) and (np.vstack([sites, xy])[:, 1] * sites[0, 1] > 0).all():
+        sites, xy = (positions(each, observations.crs)[:2].T for each in (sites, xy))  # as seen from above the pole
+    hull = shapely.convex_hull(shapely.multipoints(sites))
     near = shapely.contains_xy(hull.buffer(math.sqrt(hull.area / len(observations)) / 2), *xy.T)
     if len(xy) and (share := 1 - float(np.mean(near))) > _MOST_SHARE:
         warn(
