@@ -6,7 +6,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.models import HoleEffect, Model, Power, Structure, spatial_structures
-from geoest.engine.covariances import OSCILLATING, Covariance
+from geoest.engine.covariances import OSCILLATING, Covariance, aligned
 from geoest.engine.lanes import LANES
 from geoest.engine.neighbourhoods import rotation
 from geoest.engine.tables import PIECES, tabulate
@@ -21,7 +21,7 @@ def compile_model(model: Model, observations: Observations) -> Covariance:
             "Anisotropy needs a projected CRS, and the points are in longitude and latitude. "
             "Project them (--to-crs utm; points.to_crs in Python), or use ratio=1."
         )
-    terms, tables = np.empty((len(parts), 7)), np.empty((len(parts), PIECES, LANES))
+    terms, tables = np.empty((len(parts), 7)), aligned((len(parts), PIECES, LANES))
     for number, part in enumerate(parts):
         sill = part.slope if isinstance(part, Power) else part.sill
         terms[number] = term(sill, part.scale, part.ratio, part.azimuth, number)

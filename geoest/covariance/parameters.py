@@ -15,7 +15,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.covariance.compiled import correlation_table, term
 from geoest.covariance.models import FAMILIES, HoleEffect, Matern, Model, Nugget, Structure, rounded
-from geoest.engine.covariances import OSCILLATING, Covariance
+from geoest.engine.covariances import OSCILLATING, Covariance, stacked
 from geoest.engine.tables import tabulate
 
 Parameters = dict[str, float]
@@ -82,7 +82,7 @@ def as_covariance(family: str, parameters: Parameters, diameter: float, toleranc
         terms.append(term(part.sill, scale, ratio, azimuth, OSCILLATING if FAMILIES[family] is HoleEffect else number))
         tables.append(table)
     variance = sum(part.sill for part in parts) + _nugget(parameters, parts)
-    return Covariance(np.array(terms), np.array(tables), variance, tolerance, False)
+    return Covariance(np.array(terms), stacked(tables), variance, tolerance, False)
 
 
 def as_fitted_model(family: str, parameters: Parameters, diameter: float, level: float) -> Model:

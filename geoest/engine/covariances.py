@@ -1,5 +1,7 @@
 """A covariance model as arrays, and the kernels that evaluate it."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -7,10 +9,12 @@ from numpy.typing import NDArray
 
 from geoest._types import Floats
 from geoest.engine.compile import helper, kernel, whole
-from geoest.engine.lanes import LANES, Lanes, load, sine, spread, sqrt, store, where
-from geoest.engine.tables import look_up
+from geoest.engine.lanes import LANES, load, sine, sqrt, store, where
+from geoest.engine.tables import PIECES, look_up, within_table
 
 _Number = TypeVar("_Number", bound=np.generic)
+
+_RUN = 16  # sites at a time
 
 OSCILLATING = -1
 """In place of a table's number: sin(lag) / lag, which no table can follow at long lags."""
@@ -45,39 +49,84 @@ def padded(array: NDArray[_Number]) -> NDArray[_Number]:
     return np.ascontiguousarray(np.concatenate([array, extra], axis=-1))
 
 
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """Zeros that start on a cache line, so that no load of a whole lane straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + LANES)
+    start = -(memory.__array_interface__["data"][0] // 8) % LANES
+    return memory[start : start + size].reshape(shape)
+
+
+def stacked(tables: Sequence[Floats]) -> Floats:
+    """`Covariance.tables`."""
+    stack = aligned((len(tables), PIECES, LANES))
+    for number, table in enumerate(tables):
+        stack[number] = table
+    return stack
+
+
 @helper
-def covariance_apart(terms: Floats, tables: Floats, dx: Lanes, dy: Lanes, dz: Lanes) -> Lanes:
-    """The covariance of distinct places at the given offsets."""
-    total = spread(0.0)
+def covariance_row(
+    terms: Floats, tables: Floats, places: Floats, origin: int, count: int, squares: Floats, out: Floats
+) -> None:
+    """Set `out[j]` to the covariance of `places[j]` with the distinct `places[origin]`, for j below `count`.
+
+    `places` is (n, 3, LANES). Lags and look-ups take a loop each, as the processor overlaps short loops best.
+    """
+    x, y, z = load(places, (origin, 0)), load(places, (origin, 1)), load(places, (origin, 2))
+    for j in range(count):
+        store(out, j, 0.0)
     for s in range(terms.shape[0]):
-        along = terms[s, 1] * dx + terms[s, 2] * dy
-        across = terms[s, 3] * dx + terms[s, 4] * dy
-        up = terms[s, 5] * dz
-        squared = along * along + across * across + up * up
+        sill, a, b, c, d, e = terms[s, 0], terms[s, 1], terms[s, 2], terms[s, 3], terms[s, 4], terms[s, 5]
+        for j in range(count):
+            dx, dy, dz = x - load(places, (j, 0)), y - load(places, (j, 1)), z - load(places, (j, 2))
+            along, across, up = a * dx + b * dy, c * dx + d * dy, e * dz
+            store(squares, j, within_table(along * along + across * across + up * up))
         if terms[s, 6] == OSCILLATING:
-            lag = sqrt(squared) + 1e-300
-            total += terms[s, 0] * sine(lag) / lag
+            for j in range(count):
+                lag = sqrt(load(squares, j))
+                store(out, j, load(out, j) + sill * sine(lag) / lag)
         else:
-            total += terms[s, 0] * look_up(tables, whole(terms[s, 6]), squared)
-    return total
+            table = whole(terms[s, 6])
+            for j in range(count):
+                store(out, j, load(out, j) + sill * look_up(tables, table, squares, j))
+
+
+@helper
+def mark_coincident(model: Covariance, places: Floats, origin: int, count: int, out: Floats) -> None:
+    """After `covariance_row`, give the places that lie on the origin the whole variance, nugget included."""
+    x, y, z = load(places, (origin, 0)), load(places, (origin, 1)), load(places, (origin, 2))
+    for j in range(count):
+        dx, dy, dz = x - load(places, (j, 0)), y - load(places, (j, 1)), z - load(places, (j, 2))
+        together = dx * dx + dy * dy + dz * dz <= model.tolerance * model.tolerance
+        store(out, j, where(together, model.variance, load(out, j)))
+
+
+def cross_covariance(model: Covariance, sites: Floats, targets: Floats) -> Floats:
+    """The (k, m) covariances of targets (3, m) with their sites: (3, k, m), or (3, k, 1) if all share them."""
+    size = sites.shape[1]
+    out = np.empty((size, targets.shape[1]))
+    _cross(model, sites, targets, aligned((_RUN + 1, 3, LANES)), aligned((2, _RUN, LANES)), out)
+    return out
 
 
 @kernel
-def cross_covariance(model: Covariance, sites: Floats, targets: Floats, out: Floats) -> None:
-    """Fill `out` (k, m) from targets (3, m) and their sites: (3, k, m), or (3, k, 1) if all share them."""
-    for i in range(sites.shape[1]):
-        x, y, z = spread(sites[0, i, 0]), spread(sites[1, i, 0]), spread(sites[2, i, 0])
+def _cross(model: Covariance, sites: Floats, targets: Floats, places: Floats, work: Floats, out: Floats) -> None:
+    for start in range(0, sites.shape[1], _RUN):
+        count = min(_RUN, sites.shape[1] - start)
         for cell in range(0, targets.shape[1], LANES):
-            if sites.shape[2] > 1:
-                x, y, z = load(sites, (0, i, cell)), load(sites, (1, i, cell)), load(sites, (2, i, cell))
-            dx, dy, dz = (
-                x - load(targets, (0, cell)),
-                y - load(targets, (1, cell)),
-                z - load(targets, (2, cell)),
-            )
-            together = dx * dx + dy * dy + dz * dz <= model.tolerance * model.tolerance
-            apart = covariance_apart(model.terms, model.tables, dx, dy, dz)
-            store(out, (i, cell), where(together, model.variance, apart))
+            for axis in range(3):
+                store(places, (count, axis), load(targets, (axis, cell)))
+                if sites.shape[2] > 1:
+                    for i in range(count):
+                        store(places, (i, axis), load(sites, (axis, start + i, cell)))
+                elif cell == 0:
+                    for i in range(count):
+                        store(places, (i, axis), sites[axis, start + i, 0])
+            covariance_row(model.terms, model.tables, places, count, count, work[0], work[1])
+            mark_coincident(model, places, count, count, work[1])
+            for i in range(count):
+                store(out, (start + i, cell), load(work, (1, i)))
 
 
 def covariance_matrix(model: Covariance, position: Floats, noise: Floats | None) -> Floats:
@@ -86,9 +135,7 @@ def covariance_matrix(model: Covariance, position: Floats, noise: Floats | None)
     matrix = np.empty((size, size))
     sites = np.ascontiguousarray(position[:, :, None])
     for start in range(0, size, 256):
-        columns = padded(position[:, start : start + 256])
-        block = np.empty((size, columns.shape[1]))
-        cross_covariance(model, sites, columns, block)
+        block = cross_covariance(model, sites, padded(position[:, start : start + 256]))
         matrix[:, start : start + 256] = block[:, : size - start]
     matrix.flat[:: size + 1] += 0.0 if noise is None else noise
     return matrix

@@ -6,11 +6,9 @@ in the processor's cache, and moves on. Arrays that hold a batch of m cells have
 
 from typing import NamedTuple
 
-import numpy as np
-
 from geoest._types import Floats
 from geoest.engine.compile import helper, kernel, whole
-from geoest.engine.covariances import Covariance, covariance_apart
+from geoest.engine.covariances import Covariance, aligned, covariance_row, mark_coincident
 from geoest.engine.lanes import LANES, Lanes, lane_max, load, spread, sqrt, store, where
 
 SMALLEST_PIVOT = 1e-14
@@ -40,14 +38,7 @@ class Work(NamedTuple):
 def work_space(size: int, further_rows: int = 0) -> Work:
     # An odd row length spreads the rows over the cache's sets.
     shape = size + 1 + further_rows + _BLOCK, (size + 1) | 1, LANES
-    return Work(_aligned(shape), _aligned((size + 1, 3, LANES)), _aligned((size + 1 + further_rows, LANES)))
-
-
-def _aligned(shape: tuple[int, ...]) -> Floats:
-    size = int(np.prod(shape))
-    memory = np.zeros(size + LANES)
-    start = -(memory.__array_interface__["data"][0] // 8) % LANES
-    return memory[start : start + size].reshape(shape)
+    return Work(aligned(shape), aligned((size + 1, 3, LANES)), aligned((size + 1 + further_rows, LANES)))
 
 
 @helper
@@ -63,17 +54,11 @@ def fill(model: Covariance, near: Neighbours, cell: int, work: Work) -> int:
             store(offsets, (i, axis), load(near.sites, (axis, i, cell)) - load(near.targets, (axis, cell)))
         store(offsets, (size, axis), 0.0)
     for i in range(size + 1):
-        x, y, z = load(offsets, (i, 0)), load(offsets, (i, 1)), load(offsets, (i, 2))
-        for j in range(i):
-            dx, dy, dz = x - load(offsets, (j, 0)), y - load(offsets, (j, 1)), z - load(offsets, (j, 2))
-            store(matrix, (i, j), covariance_apart(model.terms, model.tables, dx, dy, dz))
+        covariance_row(model.terms, model.tables, offsets, i, i, work.spare, matrix[i])
         store(matrix, (i, i), model.variance)
-    for i in range(size):
-        x, y, z = load(offsets, (i, 0)), load(offsets, (i, 1)), load(offsets, (i, 2))
-        together = x * x + y * y + z * z <= model.tolerance * model.tolerance
-        store(matrix, (size, i), where(together, model.variance, load(matrix, (size, i))))
-        if near.noise.shape[0]:
-            store(matrix, (i, i), model.variance + load(near.noise, (i, cell)))
+    mark_coincident(model, offsets, size, size, matrix[size])
+    for i in range(size if near.noise.shape[0] else 0):
+        store(matrix, (i, i), model.variance + load(near.noise, (i, cell)))
     return int(size)
 
 

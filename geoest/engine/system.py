@@ -127,9 +127,7 @@ class System(ABC):
         return array
 
     def _cross(self) -> Floats:
-        out = np.empty((len(self.present), self.targets.shape[1]))
-        cross_covariance(self.model, self.positions, self.targets, out)
-        return out
+        return cross_covariance(self.model, self.positions, self.targets)
 
 
 def condition_number(matrices: Floats) -> Floats:

@@ -35,26 +35,27 @@ def tabulate(correlation: Callable[[Floats], Floats]) -> Floats:
     return table
 
 
-def _piece(_: Any, tables: Any, which: Any, squared: Any) -> Any:
+def _piece(_: Any, tables: Any, which: Any, squares: Any, row: Any) -> Any:
     """Each lane's position within its piece, from -0.5 to 0.5, then its eight coefficients."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), LANES)
-        bits = builder.bitcast(values[2], words)
-        pieces = builder.sub(builder.lshr(bits, words(52 - _BITS)), words((1023 - _OCTAVES) << _BITS))
+        word = ir.IntType(64)
+        words, place = ir.VectorType(word, LANES), address(context, builder, squares, values[2], [values[3]])
+        bits = builder.bitcast(builder.load(place, align=8), words)
         fraction = builder.and_(builder.shl(bits, words(_BITS)), words((1 << 52) - 1))
         position = builder.fsub(builder.bitcast(builder.or_(fraction, words(1023 << 52)), VECTOR), VECTOR(1.5))
         rows = []
-        for lane in range(LANES):
-            piece = builder.extract_element(pieces, ir.IntType(32)(lane))
+        for lane in range(LANES):  # read again one by one, which is faster than taking the vector apart
+            own = builder.load(builder.gep(builder.bitcast(place, word.as_pointer()), [word(lane)]))
+            piece = builder.sub(builder.lshr(own, word(52 - _BITS)), word((1023 - _OCTAVES) << _BITS))
             rows.append(builder.load(address(context, builder, tables, values[0], [values[1], piece]), align=8))
         return context.make_tuple(builder, signature.return_type, [position, *_transposed(builder, rows)])
 
-    return types.UniTuple(LANES_TYPE, LANES + 1)(tables, types.intp, squared), generate
+    return types.UniTuple(LANES_TYPE, LANES + 1)(tables, types.intp, squares, types.intp), generate
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    for step in (1, 2, 4):
+    for step in (4, 2, 1):
         low = [i - step + LANES if i & step else i for i in range(LANES)]
         high = [pick + step for pick in low]
         rows = [shuffle(builder, rows[i & ~step], rows[i | step], high if i & step else low) for i in range(LANES)]
@@ -65,8 +66,13 @@ _read_piece = intrinsic(_piece)
 
 
 @helper
-def look_up(tables: Floats, which: int, squared: Lanes) -> Lanes:
-    """The function in `tables[which]` at each lane's squared lag."""
-    t, a0, a1, a2, a3, a4, a5, a6, a7 = _read_piece(tables, which, min(max(squared, _LOWEST), _HIGHEST))
+def within_table(squared: Lanes) -> Lanes:
+    return min(max(squared, _LOWEST), _HIGHEST)
+
+
+@helper
+def look_up(tables: Floats, which: int, squares: Floats, row: int) -> Lanes:
+    """The function in `tables[which]` at the squared lags `squares[row]`, which are `within_table`."""
+    t, a0, a1, a2, a3, a4, a5, a6, a7 = _read_piece(tables, which, squares, row)
     t2 = t * t
     return (a0 + a1 * t + t2 * (a2 + a3 * t)) + t2 * t2 * (a4 + a5 * t + t2 * (a6 + a7 * t))
