@@ -76,9 +76,7 @@ class OverallMean:
         return share * (self.value - values[own]), (1 + share) ** 2 * variance
 
     def _variance(self, model: Covariance, targets: Floats) -> Floats:
-        whole = padded(targets)
-        cross = np.empty((self.position.shape[1], whole.shape[1]))
-        cross_covariance(model, np.ascontiguousarray(self.position[:, :, None]), whole, cross)
+        cross = cross_covariance(model, np.ascontiguousarray(self.position[:, :, None]), padded(targets))
         variance: Floats = model.variance - 2 * cross.mean(axis=0)[: targets.shape[1]] + self.within
         return variance
 

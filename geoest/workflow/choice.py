@@ -74,24 +74,37 @@ def choose_predictor(
     model, neighbours, transform
         Fix these. A model fixes all the rest too: every covariate, no trend, and no transform unless it is given.
     """
-    offered = Covariates(covariates)
-    options: dict[str, Any] = {"model": model, "neighbours": neighbours, "transform": transform}
-    plain = ExternalDriftKriging(**options, covariates=covariates) if offered.names else OrdinaryKriging(**options)
     with using_threads(threads):
-        if model is not None:
-            return plain.fit(points, values, error_variance=error_variance)
-        with warnings.catch_warnings(record=True, action="always", category=GeoestWarning) as caught:
-            observations = plain._observe(points, values, error_variance)
-        chosen: Predictor = plain
-        reasons = ["The data are too few or too alike to choose among methods."]
-        if len(observations) >= _LEAST_FOR_CHOICES + len(offered.names) and np.ptp(observations.values) > 0:
-            chosen, reasons = _choose(observations, offered, options)
-        if chosen._covariates.names == offered.names:
-            for each in caught:
-                warn(str(each.message))
-        else:  # rows that lacked only a rejected covariate come back
-            observations = chosen._observe(points, values, error_variance)
-        fitted = chosen._fitted_to(observations)
+        options = {"model": model, "neighbours": neighbours, "transform": transform}
+        return fit_chosen(points, values, error_variance, covariates=covariates, robust=True, **options)
+
+
+def fit_chosen(
+    points: PointsLike,
+    values: ValuesLike,
+    error_variance: ValuesLike,
+    *,
+    robust: bool,
+    covariates: CovariatesLike = None,
+    **options: Any,
+) -> Predictor:
+    """`choose_predictor`. Without `robust` the map passes through every value, as a raster's cliffs need."""
+    offered = Covariates(covariates)
+    plain = ExternalDriftKriging(**options, covariates=covariates) if offered.names else OrdinaryKriging(**options)
+    if plain.model is not None:
+        return plain.fit(points, values, error_variance=error_variance)
+    with warnings.catch_warnings(record=True, action="always", category=GeoestWarning) as caught:
+        observations = plain._observe(points, values, error_variance)
+    chosen: Predictor = plain
+    reasons = ["The data are too few or too alike to choose among methods."]
+    if len(observations) >= _LEAST_FOR_CHOICES + len(offered.names) and np.ptp(observations.values) > 0:
+        chosen, reasons = _choose(observations, offered, options | {"robust": robust})
+    if chosen._covariates.names == offered.names:
+        for each in caught:
+            warn(str(each.message))
+    else:  # rows that lacked only a rejected covariate come back
+        observations = chosen._observe(points, values, error_variance)
+    fitted = chosen._fitted_to(observations)
     fitted.reasons = (*reasons, _neighbourhood_reason(fitted))
     return fitted
 
@@ -99,7 +112,7 @@ def choose_predictor(
 def _choose(observations: Observations, offered: Covariates, options: dict[str, Any]) -> tuple[Predictor, list[str]]:
     sample, reasons = observations.sample(_MOST_FOR_CHOICES), []
     mean = _Mean(_independent(sample))
-    name = options["transform"]
+    name = options.get("transform")
     if name is None:
         name, reason = choose_transform(mean.of(sample)[0])
         reasons.append(reason)
@@ -107,7 +120,11 @@ def _choose(observations: Observations, offered: Covariates, options: dict[str, 
     if offered.names:
         mean, reason = _choose_covariates(transform.applied(sample), mean, offered.names)
         reasons.append(reason)
-    if not mean.covariates and len(observations) <= MOST_AUTOMATIC_GLOBAL and options["neighbours"] in ("auto", "all"):
+    if (
+        not mean.covariates
+        and len(observations) <= MOST_AUTOMATIC_GLOBAL
+        and options.get("neighbours", "auto") in ("auto", "all")
+    ):
         mean, reason = _choose_trend(transform.applied(sample))
         reasons.append(reason)
     fit = mean.fit(transform.applied(observations), extras=True)
@@ -120,7 +137,6 @@ def _choose(observations: Observations, offered: Covariates, options: dict[str, 
     options = options | {
         "model": _widened(fit.model, observations),
         "transform": None if name == "none" else name,
-        "robust": True,
     }
     if mean.covariates:
         kept = {offered.names[number]: offered.given[offered.names[number]] for number in mean.covariates}

@@ -1,6 +1,5 @@
 """Filling the gaps of a raster: its own grid, on which its known cells keep their values."""
 
-import copy
 import math
 import warnings
 from dataclasses import dataclass, replace
@@ -11,14 +10,10 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import GeoestWarning, warn
 from geoest.io.cells import is_raster
-from geoest.predictors.base import Predictor
 from geoest.predictors.fitted import Evaluated
 from geoest.predictors.maps import Mapper
 from geoest.spatial.grid import Grid, Window
-from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
-from geoest.workflow.choice import choose_predictor
-from geoest.workflow.methods import warning_once
 
 
 def own_grid(source: Any, points: PointsLike, to_crs: object, **gridding: Any) -> Grid | None:
@@ -31,20 +26,6 @@ def own_grid(source: Any, points: PointsLike, to_crs: object, **gridding: Any) -
     if len(points) == math.prod(grid.shape):
         warn("The raster has no gaps to fill. If a value marks them, declare it as the raster's nodata value.")
     return grid
-
-
-def choose_exact_predictor(points: PointsLike, values: ValuesLike, **options: Any) -> Predictor:
-    """The automatic choice, but passing through every value: a cliff or a peak is no outlier."""
-    with warning_once():
-        warnings.filterwarnings("ignore", r"[\d,]+ outliers? ", GeoestWarning)
-        chosen = choose_predictor(points, values, **options)
-        if not chosen.robust:
-            return chosen
-        plain = copy.copy(chosen._unfitted or chosen)
-        plain.robust = False
-        exact = plain._fitted_to(chosen._fitted.observations)
-    exact.reasons = chosen.reasons
-    return exact
 
 
 @dataclass(frozen=True, kw_only=True)

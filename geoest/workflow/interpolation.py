@@ -15,9 +15,9 @@ from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike, locate
-from geoest.workflow.choice import choose_predictor
+from geoest.workflow.choice import fit_chosen
 from geoest.workflow.extrapolation import warn_of_extrapolation
-from geoest.workflow.gaps import choose_exact_predictor, keeping_known_cells, own_grid
+from geoest.workflow.gaps import keeping_known_cells, own_grid
 from geoest.workflow.inputs import build_predictor, choose_grid, load_points, options_of
 from geoest.workflow.limits import check_memory, check_neighbourhood_of, question_resolution
 
@@ -120,8 +120,7 @@ class Recipe:
         """With `exact`, the automatic choice takes no value for an outlier."""
         check_neighbourhood_of(self._predictor, points, values, error_variance)
         if self._automatic:
-            choose = choose_exact_predictor if exact else choose_predictor
-            return choose(points, values, error_variance=error_variance, **self._options)
+            return fit_chosen(points, values, error_variance, robust=not exact, **self._options)
         return self._predictor.fit(points, values, error_variance=error_variance)
 
 
