@@ -34,6 +34,13 @@ def triangular_product(lower: Floats, columns: Floats, *, transpose: bool = Fals
     return columns
 
 
+def add_product(columns: Floats, left: Floats, right: Floats) -> None:
+    """Add `left.T @ right` to (n, m) `columns` in place, for (p, n) and (p, m) factors."""
+    (size, count), one = columns.shape, ctypes.c_double(1)
+    if len(left):
+        _call("blas", "dgemm", b"N", b"T", count, size, len(left), one, right, count, left, size, one, columns, count)
+
+
 def _call(library: str, name: str, *arguments: Any) -> None:
     _routine(library, name, len(arguments))(*map(_reference, arguments))
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.engine.compile import helper, kernel, whole
-from geoest.engine.lanes import LANES, lane_max, lane_min, lane_sum, load, spread, store, where
+from geoest.engine.lanes import LANES, Lanes, lane_max, lane_min, lane_sum, load, spread, store, where
 from geoest.engine.tree import Tree
 
-_GUESS = 1.37  # the previous target's squared reach times this nearly always holds enough points
+_GUESS = 1.3  # the previous target's squared reach times this nearly always holds enough points
 
 
 class Plan(NamedTuple):
@@ -44,7 +44,9 @@ class _Pool(NamedTuple):
 
     squared: Floats
     points: Integers
+    leaf: Floats
     stack: Integers
+    corners: Floats
     wedge: Floats
     reach: Floats
 
@@ -66,7 +68,9 @@ def find_neighbours(tree: Tree, plan: Plan, targets: Floats, exclude: Integers) 
     pool = _Pool(
         np.empty(room + LANES),
         np.empty(room + LANES, dtype=np.int64),
+        np.empty(room),
         np.empty(4096, dtype=np.int64),
+        np.array([[0.0] * LANES, [1, 1, 1, -1, -1, -1, 0, 0]]),
         np.zeros((2, 4)),
         np.full(len(plan.stages), np.inf),
     )
@@ -125,7 +129,9 @@ def _gather(
     bound: float,
 ) -> int:
     """Put a stage's nearest points within the squared distance `bound` at `start`, and return their end."""
-    x, y, z = target
+    for axis in range(3):
+        pool.corners[0, axis] = pool.corners[0, axis + 3] = target[axis]
+    corners, signs = load(pool.corners, 0), load(pool.corners, 1)
     quota, sectored = plan.stages[stage, 1], plan.stages[stage, 3] > 1
     found, depth = start, 1
     pool.stack[0] = plan.stages[stage, 0]
@@ -137,21 +143,26 @@ def _gather(
         if sectored and _outside_wedge(tree.boxes, node, pool.wedge):
             pass
         elif child:
-            near, far = _box_distance(tree.boxes, child, target), _box_distance(tree.boxes, child + 1, target)
+            near, far = (
+                _box_distance(tree.boxes, child, corners, signs),
+                _box_distance(tree.boxes, child + 1, corners, signs),
+            )
             swap = far < near
             pool.stack[depth] = child + 1 - swap
             depth += (near if swap else far) <= bound
             pool.stack[depth] = child + swap
             depth += (far if swap else near) <= bound
         else:
-            for i in range(tree.links[node, 0], tree.links[node, 1]):
-                dx, dy, dz = tree.points[i, 0] - x, tree.points[i, 1] - y, tree.points[i, 2] - z
-                squared = dx * dx + dy * dy + dz * dz
-                pool.squared[found], pool.points[found] = squared, i
-                wanted = (squared <= bound) & (tree.order[i] != exclude)
-                if sectored:
-                    wanted &= _in_wedge(tree.points, i, pool.wedge)
-                found += wanted
+            first = found
+            found = _scan(tree.points, tree.links[node, 0], tree.links[node, 1], target, bound, pool, found)
+            if sectored or exclude >= 0:
+                stop, found = found, first
+                for i in range(first, stop):
+                    point = pool.points[i]
+                    pool.squared[found], pool.points[found] = pool.squared[i], point
+                    found += (tree.order[point] != exclude) & (
+                        not sectored or _in_wedge(tree.points, point, pool.wedge)
+                    )
         if found - start >= (2 * quota + 32 if depth else quota):
             bound = pool.reach[stage] = _keep_nearest(tree, plan, pool, start, found, quota)
             found = start + quota
@@ -159,14 +170,29 @@ def _gather(
 
 
 @helper
-def _box_distance(boxes: Floats, node: int, target: tuple[float, float, float]) -> float:
-    total = 0.0
-    for axis in range(3):
-        below, above = boxes[node, axis] - target[axis], target[axis] - boxes[node, axis + 3]
-        gap = below if below > above else above
-        gap = 0.5 * (gap + abs(gap))
-        total += gap * gap
-    return total
+def _scan(
+    points: Floats, start: int, stop: int, target: tuple[float, float, float], bound: float, pool: _Pool, found: int
+) -> int:
+    """Add a leaf's points within the squared distance `bound` to the `found` candidates."""
+    for i in range(start, stop, LANES):
+        dx, dy, dz = (
+            load(points, (0, i)) - target[0],
+            load(points, (1, i)) - target[1],
+            load(points, (2, i)) - target[2],
+        )
+        store(pool.leaf, i - start, dx * dx + dy * dy + dz * dz)
+    end = np.uintp(found)  # unsigned, so that numba need not test for negative indices
+    for j in range(np.uintp(stop - start)):
+        pool.squared[end], pool.points[end] = pool.leaf[j], start + whole(j)
+        end += np.uintp(pool.leaf[j] <= bound)
+    return whole(end)
+
+
+@helper
+def _box_distance(boxes: Floats, node: int, corners: Lanes, signs: Lanes) -> float:
+    """Squared. `corners` has the target twice, like a box, and `signs` is 1 for its low corner and -1 for its high."""
+    gaps = max((load(boxes, node) - corners) * signs, 0.0)
+    return lane_sum(gaps * gaps)  # type: ignore[no-any-return]
 
 
 @helper
@@ -198,8 +224,8 @@ def _keep_nearest(tree: Tree, plan: Plan, pool: _Pool, start: int, stop: int, qu
 @helper
 def _follows(points: Floats, first: int, second: int, rounding: float) -> bool:
     for axis in range(3):
-        if abs(points[first, axis] - points[second, axis]) > rounding:
-            return bool(points[first, axis] > points[second, axis])
+        if abs(points[axis, first] - points[axis, second]) > rounding:
+            return bool(points[axis, first] > points[axis, second])
     return False
 
 
@@ -251,8 +277,8 @@ def _aim_wedge(plan: Plan, stage: int, target: tuple[float, float, float], wedge
 def _in_wedge(points: Floats, i: int, wedge: Floats) -> bool:
     first, second = wedge[0, 3], wedge[1, 3]
     for axis in range(3):
-        first += wedge[0, axis] * points[i, axis]
-        second += wedge[1, axis] * points[i, axis]
+        first += wedge[0, axis] * points[axis, i]
+        second += wedge[1, axis] * points[axis, i]
     return bool((first >= 0) & (second < 0))
 
 

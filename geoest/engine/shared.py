@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.blas import invert_cholesky, triangular_product
+from geoest.engine.blas import add_product, invert_cholesky, triangular_product
 from geoest.engine.covariances import Covariance, covariance_matrix
 from geoest.engine.solves import SMALLEST_TERM
 from geoest.engine.system import Sites, Solution, System, condition_number, dot
@@ -131,7 +131,7 @@ class GlobalSystem(System):
         }
         if not weights:
             return Solution(None, outputs)
-        target += axes.T @ missing
+        add_product(target, np.ascontiguousarray(axes), np.ascontiguousarray(missing))
         return Solution(triangular_product(self.shared.whitener, target, transpose=True), outputs)
 
     def _leave_out(self, exclude: Integers, data: Floats, axes: Floats, weights: bool) -> Solution:

@@ -6,8 +6,9 @@ import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.engine.compile import helper, kernel
+from geoest.engine.lanes import LANES
 
-_LEAF_SIZE = 24
+_LEAF_SIZE = 48
 
 
 class Tree(NamedTuple):
@@ -16,9 +17,10 @@ class Tree(NamedTuple):
     Attributes
     ----------
     points, order
-        (n, 3) positions in the order of the leaves, and the number that each had in the input.
+        (3, n) positions in the order of the leaves, and the number that each had in the input. The positions have
+        a spare lane at the end; while the tree grows, they are (n, 3).
     boxes
-        For each node, its lowest then its highest x, y and z.
+        For each node, its lowest then its highest x, y and z, in a row that fills a lane.
     links
         For each node, the start and stop of its points, and its first child (the second follows), or 0.
     """
@@ -36,12 +38,14 @@ def build_tree(position: Floats, groups: Integers | None = None) -> Tree:
     points = (position if groups is None else position[:, order]).T.copy()
     edges = np.array([0, size]) if groups is None else np.append(0, np.bincount(groups).cumsum())
     for most in (size // 4 + 2 * len(edges), 2 * size + 2):  # the second is the worst case
-        boxes, links = np.empty((most, 6)), np.zeros((most, 3), dtype=np.int64)
+        boxes, links = np.zeros((most, LANES)), np.zeros((most, 3), dtype=np.int64)
         links[: len(edges) - 1, :2] = np.column_stack([edges[:-1], edges[1:]])
         split = Tree(points.copy(), order.copy(), boxes, links)
         if nodes := _grow(split, len(edges) - 1):
             break
-    return Tree(split.points, split.order, boxes[:nodes].copy(), links[:nodes].copy())
+    leaves = np.zeros((3, size + LANES))
+    leaves[:, :size] = split.points.T
+    return Tree(leaves, split.order, boxes[:nodes].copy(), links[:nodes].copy())
 
 
 @kernel
