@@ -1,6 +1,7 @@
 """`geoest interpolate`."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,16 +18,20 @@ from geoest.predictors.registry import METHODS
 
 if TYPE_CHECKING:
     from geoest.predictors.base import Predictor
+    from geoest.predictors.cluster import Cluster
 
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
 _OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE."
+_SCHEDULER_HELP = "Compute the map on a Dask cluster: tcp://HOST:PORT, or local to start one."
 
 
 def interpolate(
     points: Points,
     column: Column,
     *,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="OUT.tif or OUT.nc; a table with --at.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
+    ],
     method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "auto",
     modelling: Modelling,
     error_variance: ErrorVariance = None,
@@ -37,6 +42,7 @@ def interpolate(
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page of maps and checks too.")] = None,
     reading: Reading,
     threads: Threads = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=_SCHEDULER_HELP)] = None,
     as_json: Json = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
 ) -> None:
@@ -46,6 +52,7 @@ def interpolate(
     from geoest.io.results import check_table_format
     from geoest.io.staging import check_writable, staged
     from geoest.io.writing import output_paths
+    from geoest.predictors.cluster import connected
     from geoest.workflow.gaps import own_grid
     from geoest.workflow.interpolation import Recipe
 
@@ -53,11 +60,14 @@ def interpolate(
     names = recipe.outputs(outputs)
     if at is not None and gridding != Gridding():
         raise InputError("--at predicts at points: leave out --resolution, --like, --bounds and --mask.")
+    if at is not None and scheduler is not None:
+        raise InputError("--scheduler shares out the tiles of a map: leave it out with --at.")
     files = output_paths(output, names) if at is None else [check_table_format(output)]
     files += [check_report_name(report)] if report else []
     inputs = [points, at, gridding.like, gridding.mask, *modelling.rasters()]
     check_writable(files, inputs)
-    with staged(inputs=inputs), using_threads(threads):
+    connection = nullcontext() if scheduler is None else connected(scheduler)
+    with staged(inputs=inputs), using_threads(threads), connection as cluster:
         table = reading.load(points, column)
         own: Any = None if at else own_grid(points, table, reading.to_crs, **vars(gridding))
         mapping = replace(gridding, like=own) if own else gridding
@@ -67,7 +77,7 @@ def interpolate(
         predictor = recipe.fit(table, column, _number_or_column(error_variance), exact=is_raster(points))
         result = {**describe_fit(predictor, validated=as_json or not quiet), "rows": len(table)}
         if targets is None:
-            result |= write_map(predictor, mapping, names, output, quiet, filling=own is not None)
+            result |= write_map(predictor, mapping, names, output, quiet, filling=own is not None, cluster=cluster)
             gridding = gridding if mapping.like else replace(gridding, resolution=result["grid"]["resolution"][0])
         else:
             result |= _write_targets(predictor, targets, names, output)
@@ -87,7 +97,14 @@ def interpolate(
 
 
 def write_map(
-    predictor: "Predictor", gridding: Gridding, names: list[str], output: Path, quiet: bool, *, filling: bool = False
+    predictor: "Predictor",
+    gridding: Gridding,
+    names: list[str],
+    output: Path,
+    quiet: bool,
+    *,
+    filling: bool = False,
+    cluster: "Cluster | None" = None,
 ) -> dict[str, Any]:
     from geoest.engine.threads import thread_count
     from geoest.io.writing import write_tiles
@@ -97,7 +114,7 @@ def write_map(
 
     mapper = plan_map(predictor, names, filling=filling, **vars(gridding))
     grid = mapper.layout.grid
-    tiles = with_progress(mapper.tiles(), math.prod(grid.shape), quiet)
+    tiles = with_progress(cluster.tiles(mapper) if cluster else mapper.tiles(), math.prod(grid.shape), quiet)
     write_tiles(output, mapper.layout, (tile for tile in tiles if tile[1]), threads=thread_count())
     facts = {"shape": grid.shape, "resolution": grid.resolution, "bounds": grid.bounds}
     return {"grid": {**facts, "crs": grid.crs and crs_name(grid.crs), "description": describe_grid(grid)}}

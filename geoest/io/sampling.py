@@ -1,13 +1,14 @@
 """Bilinear values of a raster at points."""
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
 from geoest._types import Floats, Integers
-from geoest.errors import warn
+from geoest.errors import InputError, warn
 from geoest.io.bands import open_band
 from geoest.spatial.crs import crs_name, full_turn, reproject, wrap_longitudes
 
@@ -32,6 +33,7 @@ class RasterSource:
 
     def __init__(self, raster: Any) -> None:
         self._band = open_band(raster)
+        _check_not_persisted(raster)
         self.frame = self._band.frame
         self._warned = False
 
@@ -95,6 +97,16 @@ class RasterSource:
         block = self._band.read((slice(top, int(rows.max()) + 1), slice(left, int(columns.max()) + 1)))
         values = block[rows - top, columns - left]
         return np.where(np.isfinite(values), values, np.nan)
+
+
+def _check_not_persisted(raster: Any) -> None:
+    """A window is read inside the task that needs it, which must not wait for other tasks of its cluster."""
+    distributed = sys.modules.get("distributed")
+    if distributed and hasattr(raster, "__dask_graph__") and raster.__dask_graph__() and distributed.futures_of(raster):
+        raise InputError(
+            "The raster is persisted on a Dask cluster, where it cannot be read by windows. Leave out persist(), "
+            "or write it to a file or a Zarr store and open that."
+        )
 
 
 def _within(position: Floats, count: int) -> Any:

@@ -1,7 +1,8 @@
 """Writing files completely or not at all, and never over an input.
 
 Each file is written under its own name in a hidden folder beside its destination, so that whatever a
-driver adds (`.aux.xml`, the parts of a shapefile) is found there and moves with it.
+driver adds (`.aux.xml`, the parts of a shapefile) is found there and moves with it. A Zarr store is a
+folder, and moves as a whole.
 """
 
 import errno
@@ -63,6 +64,11 @@ class _Transaction:
 
 
 _current: ContextVar[_Transaction | None] = ContextVar("geoest_transaction", default=None)
+
+
+def is_store(path: Path) -> bool:
+    """Whether a destination is a Zarr store, the one kind of output that is a folder."""
+    return path.suffix.lower() == ".zarr"
 
 
 def check_writable(paths: Iterable[FilePath], inputs: Iterable[object] = ()) -> None:
@@ -136,10 +142,20 @@ def _check_destination(path: Path, protected: list[Path]) -> None:
         for source in protected:
             if _same_file(file, source):
                 raise InputError(f"Writing {path} would overwrite the input {source}. Choose another name.")
-    if path.exists() and not path.is_file():
+    if path.exists() and is_store(path):
+        _check_store(path, protected)
+    elif path.exists() and not path.is_file():
         raise InputError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
     if path.exists() and not os.access(path, os.W_OK):
         raise InputError(f"Cannot write {path}: it is read-only. Remove it, or choose another name.")
+
+
+def _check_store(path: Path, protected: list[Path]) -> None:
+    if not any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
+        raise InputError(f"Cannot write {path}: it exists and is not a Zarr store. Remove it, or choose another name.")
+    for source in protected:
+        if any(_same_file(path, folder) for folder in source.resolve().parents):
+            raise InputError(f"Writing {path} would remove the input {source}. Choose another name.")
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -179,8 +195,9 @@ def _commit(drafts: list[_Draft]) -> None:
     _check_distinct([draft for draft in drafts if draft.temporary.exists()])
     for draft in drafts:
         with _explained(draft.named):
-            for file in filter(None, draft.changes().values()):
-                _flush(file)
+            for new in filter(None, draft.changes().values()):
+                for file in filter(Path.is_file, new.rglob("*")) if new.is_dir() else [new]:
+                    _flush(file)
     with publishing(), ExitStack() as undo:
         for draft in drafts:
             with _explained(draft.named):
@@ -203,6 +220,9 @@ def _flush(file: Path) -> None:
 
 def _replace(final: Path, new: Path | None, backup: Path, undo: ExitStack) -> None:
     """Put `new` in the place of `final`, or remove `final`, and note how to take that back."""
+    if new is not None and new.is_dir():
+        _replace_store(final, new, backup, undo)
+        return
     if os.path.isfile(final):  # noqa: PTH113  (pathlib raises on a name that is too long)
         undo.callback(_restore, backup, final)
         try:
@@ -218,6 +238,15 @@ def _replace(final: Path, new: Path | None, backup: Path, undo: ExitStack) -> No
         undo.callback(final.unlink, missing_ok=True)
     if new is not None:
         new.replace(final)
+
+
+def _replace_store(final: Path, new: Path, backup: Path, undo: ExitStack) -> None:
+    if final.exists():
+        _check_store(final, [])  # it may have appeared during a long run
+        final.replace(backup)
+        undo.callback(_restore, backup, final)
+    new.replace(final)
+    undo.callback(final.replace, new)
 
 
 def _restore(backup: Path, final: Path) -> None:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from geoest._types import FilePath
 from geoest.errors import InputError
-from geoest.io.staging import staged
+from geoest.io.staging import is_store, staged
 from geoest.io.surface import Layout, Tile
+from geoest.io.zarr_store import write_zarr, zarr_libraries
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,7 +19,7 @@ _PORTABLE_NAME = re.compile(r'\w[^\x00-\x1f/\\:*?"<>|]*(?<! )')
 
 
 def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[Path]:
-    """Write a map as cloud-optimised GeoTIFFs or as one NetCDF file, completely or not at all.
+    """Write a map as cloud-optimised GeoTIFFs, one NetCDF file or one Zarr store, completely or not at all.
 
     Parameters
     ----------
@@ -27,7 +28,7 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
         chunks at a time, so it may be larger than memory.
     path
         `OUT.tif` receives `prediction`, or the only variable, and `OUT_NAME.tif` each of the others.
-        `OUT.nc` receives them all.
+        `OUT.nc` or `OUT.zarr` receives them all.
 
     Returns
     -------
@@ -59,6 +60,8 @@ def write_tiles(
             from geoest.io.netcdf import write_netcdf
 
             write_netcdf(temporary[0], layout, tiles)
+        elif is_store(Path(path)):
+            write_zarr(temporary[0], layout, tiles)
         else:
             from geoest.io.geotiff import write_geotiffs
 
@@ -67,15 +70,20 @@ def write_tiles(
 
 
 def output_paths(path: FilePath, names: Iterable[str]) -> list[Path]:
-    """The files that hold these variables: one NetCDF file, or a GeoTIFF for each, in their order."""
+    """The files that hold these variables: one NetCDF file or Zarr store, or a GeoTIFF for each, in their order."""
     path, names = Path(path).expanduser(), list(names)
     for name in names:
         if not _PORTABLE_NAME.fullmatch(name):
             raise InputError(f"{name!r} cannot name a layer in a file. Use letters, digits and underscores.")
     if _is_netcdf(path):
         return [path]
+    if is_store(path):
+        zarr_libraries()  # a missing extra is found before the work
+        return [path]
     if path.suffix.lower() not in (".tif", ".tiff"):
-        raise InputError(f"Cannot tell a raster format from the name {path}. End it in .tif or .nc.")
+        raise InputError(
+            f"Cannot tell a raster format from the name {path}. End it in .tif or .nc, or .zarr for a Zarr store."
+        )
     main = names[0] if len(names) == 1 else "prediction"
     return [path if name == main else path.with_stem(f"{path.stem}_{name}") for name in names]
 

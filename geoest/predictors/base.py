@@ -23,6 +23,7 @@ from geoest.predictors.covariates import Covariates
 from geoest.predictors.drift import Drift
 from geoest.predictors.events import report_events
 from geoest.predictors.fitted import Evaluated, Fitted, Setting
+from geoest.predictors.lazy import ChunksLike, lazy_surface
 from geoest.predictors.maps import Mapper, warn_if_mask_is_elsewhere
 from geoest.predictors.neighbours import NeighboursLike, check_neighbours, describe_neighbourhood
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
@@ -112,10 +113,22 @@ class Predictor:
         *,
         mask: MaskLike | None = None,
         outputs: Iterable[str] = DEFAULT_OUTPUTS,
+        chunks: ChunksLike | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
-        """Return the outputs at the centres of a grid's cells, with NaN outside the polygons of `mask`."""
+        """Return the outputs at the centres of a grid's cells, with NaN outside the polygons of `mask`.
+
+        Parameters
+        ----------
+        chunks
+            Makes the map lazy, in Dask chunks of so many cells a side: a number, a pair, a dict with "y" and "x",
+            or "auto". A lazy map may be larger than memory, and gives no warnings that count cells.
+        """
+        if chunks is not None and threads is not None:
+            raise InputError("Dask decides the threads of a lazy surface. With chunks=, leave out threads=.")
         mapper = self._mapper(grid, mask, outputs)
+        if chunks is not None:
+            return lazy_surface(mapper, chunks)
         with using_threads(threads):
             return mapper.gather(mapper.tiles())
 

@@ -10,17 +10,19 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.engine.threads import map_in_order, thread_count
-from geoest.errors import warn
+from geoest.errors import InputError, counted, warn
 from geoest.io.masks import Area, cells_inside
 from geoest.io.surface import Layout, Tile, as_dataset
 from geoest.predictors.covariates import Covariates
 from geoest.predictors.events import report_events
 from geoest.predictors.fitted import Evaluated, Fitted
-from geoest.spatial.crs import reproject
-from geoest.spatial.grid import Window, cell_centres, windows
+from geoest.spatial.crs import reproject, unit_name
+from geoest.spatial.grid import Grid, Window, cell_centres, describe_grid, windows
 
 if TYPE_CHECKING:
     import xarray as xr
+
+MOST_VALUES_IN_MEMORY = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,10 @@ class Mapper:
         results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
-    def windows(self) -> Iterator[Window]:
-        """Tiles that are quick to compute, and many enough to keep every thread busy."""
-        cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * thread_count()))
-        return windows(self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
+    def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Window]:
+        """Tiles that are quick to compute, and many enough to keep every thread busy. `shape` is of a part to cut."""
+        cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
+        return windows(shape or self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
 
     def tiles(self) -> Iterator[Tile]:
         """Compute every tile on this machine's threads. Warnings come after the last."""
@@ -63,11 +65,23 @@ class Mapper:
         report_events(events, self.fitted, "cell")
 
     def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
+        check_memory(self.layout.grid, len(self.layout.variables))
         arrays = {name: np.full(self.layout.grid.shape, np.nan) for name in self.layout.variables}
         for window, results in tiles:
             for name, values in results.items():
                 arrays[name][window] = values
         return as_dataset(self.layout, arrays)
+
+
+def check_memory(grid: Grid, outputs: int) -> None:
+    """Refuse a map that is too large to return as arrays."""
+    if (values := math.prod(grid.shape) * outputs) > MOST_VALUES_IN_MEMORY:
+        raise InputError(
+            f"The map has {describe_grid(grid)}: {values * 8e-9:,.1f} GB for {counted(outputs, 'output')}, and the "
+            f"limit in memory is {MOST_VALUES_IN_MEMORY * 8e-9:g} GB. Give a larger resolution (its unit: "
+            f'{unit_name(grid.crs)}), ask a predictor for a lazy map with surface(grid, chunks="auto"), or use '
+            "`geoest interpolate`, which writes a map tile by tile."
+        )
 
 
 def warn_if_mask_is_elsewhere(mask: Area, xy: Floats) -> None:

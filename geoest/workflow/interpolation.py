@@ -9,7 +9,7 @@ from geoest.io.cells import is_raster
 from geoest.io.masks import MaskLike
 from geoest.predictors.base import Predictor
 from geoest.predictors.covariates import CovariatesLike
-from geoest.predictors.maps import Mapper
+from geoest.predictors.maps import Mapper, check_memory
 from geoest.predictors.neighbours import NeighboursLike
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, titled_outputs
 from geoest.predictors.registry import METHODS
@@ -19,7 +19,7 @@ from geoest.workflow.choice import fit_chosen
 from geoest.workflow.extrapolation import warn_of_extrapolation
 from geoest.workflow.gaps import keeping_known_cells, own_grid
 from geoest.workflow.inputs import build_predictor, choose_grid, load_points, options_of
-from geoest.workflow.limits import check_memory, check_neighbourhood_of, question_resolution
+from geoest.workflow.limits import check_neighbourhood_of, question_resolution
 
 if TYPE_CHECKING:
     import xarray as xr

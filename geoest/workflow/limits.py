@@ -5,7 +5,7 @@ import warnings
 from typing import Any, cast
 
 from geoest.engine.neighbourhoods import MOST_NEIGHBOURS
-from geoest.errors import GeoestWarning, InputError, counted, warn
+from geoest.errors import GeoestWarning, warn
 from geoest.predictors.base import Predictor
 from geoest.predictors.neighbours import NeighboursLike, build_neighbourhood, check_neighbours
 from geoest.spatial.crs import unit_name
@@ -13,18 +13,7 @@ from geoest.spatial.grid import Grid, describe_grid
 from geoest.spatial.observations import Observations, ValuesLike
 from geoest.spatial.places import PointsLike
 
-MOST_VALUES_IN_MEMORY = 1_000_000_000
 _MOST_USUAL_CELLS = 200_000_000
-
-
-def check_memory(grid: Grid, outputs: int) -> None:
-    """Refuse a map that is too large to return as arrays."""
-    if (values := math.prod(grid.shape) * outputs) > MOST_VALUES_IN_MEMORY:
-        raise InputError(
-            f"The map has {describe_grid(grid)}: {values * 8e-9:,.1f} GB for {counted(outputs, 'output')}, and the "
-            f"limit in memory is {MOST_VALUES_IN_MEMORY * 8e-9:g} GB. Give a larger resolution (its unit: "
-            f"{unit_name(grid.crs)}), or use `geoest interpolate`, which writes a map tile by tile."
-        )
 
 
 def question_resolution(grid: Grid) -> None:
