@@ -19,6 +19,8 @@ lint: $(VENV)/.test
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.engine
+	$(BIN)/python -m tests.benchmarks.scale
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

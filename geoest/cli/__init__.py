@@ -1,5 +1,7 @@
 """The `geoest` command: parse, call, print. Heavy imports wait inside the commands, so that help is quick."""
 
+import atexit
+import gc
 import os
 from typing import Annotated
 
@@ -46,5 +48,8 @@ def _root(
 def main() -> None:
     # Arrow's own allocator reserves 1 GiB of addresses, which counts against a cluster's cap on memory.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # The libraries' objects live to the end: searching them for garbage, while importing and at exit, only takes time.
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
+    atexit.register(gc.freeze)
     stop_on_signals()
     app(prog_name="geoest")

@@ -4,7 +4,7 @@ import functools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import typer
@@ -17,7 +17,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            with _plain_warnings():
+            with _plain_warnings(), _compiling_notice(arguments.get("quiet", False)):
                 command(**arguments)
         except InputError as error:
             source = arguments.get("points")
@@ -32,6 +32,14 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
 
     return run
+
+
+def _compiling_notice(quiet: bool) -> AbstractContextManager[object]:
+    if quiet:
+        return nullcontext()
+    from geoest.cli.compiling import announcing
+
+    return announcing()
 
 
 @contextmanager
