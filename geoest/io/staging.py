@@ -195,8 +195,8 @@ def _commit(drafts: list[_Draft]) -> None:
     _check_distinct([draft for draft in drafts if draft.temporary.exists()])
     for draft in drafts:
         with _explained(draft.named):
-            for new in filter(None, draft.changes().values()):
-                for file in filter(Path.is_file, new.rglob("*")) if new.is_dir() else [new]:
+            for path in filter(None, draft.changes().values()):
+                for file in filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path]:
                     _flush(file)
     with publishing(), ExitStack() as undo:
         for draft in drafts:

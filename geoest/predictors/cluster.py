@@ -37,9 +37,8 @@ def connected(scheduler: str) -> Iterator["Cluster"]:
     """Reach the scheduler at an address, or start one for "local", and check its workers."""
     distributed = import_extra("distributed", "--scheduler")
     with ExitStack() as cleanup:
-        log = logging.getLogger("distributed")
-        cleanup.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL + 1)
+        cleanup.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()  # Dask logs tracebacks for the faults that are explained here
         if scheduler == "local":
             scheduler = cleanup.enter_context(local_cluster(distributed, thread_count()))
         cluster = Cluster(cleanup.enter_context(_client(distributed, scheduler)), scheduler)

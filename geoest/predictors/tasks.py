@@ -80,8 +80,8 @@ def pack(mapper: Mapper) -> bytes:
 
 
 def _unpack(payload: bytes) -> Mapper:
-    mapper: Mapper
-    mapper, expected = pickle.loads(payload)
+    unpickled: tuple[Mapper, Floats] = pickle.loads(payload)
+    mapper, expected = unpickled
     remedy = "Every worker needs the same rasters under the same absolute paths, as on a shared disk."
     try:
         found = _some_covariates(mapper)
