@@ -15,7 +15,7 @@ _UNCACHED = (
 )
 
 
-class _Announcer(event.Listener):
+class _Announcer(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self._unsaid = threading.Semaphore(1)
 

@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from geoest.cli import app
 def geoest(tmp_path, monkeypatch):
     """Run the command in an empty folder. `{data}` in an argument stands for the bundled data."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("geoest.cli.compiling.announcing", nullcontext)  # or it would depend on the order of tests
 
     def run(*arguments, status=0):
         data = str(Path(__file__).parents[2] / "data")
