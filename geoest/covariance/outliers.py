@@ -26,13 +26,19 @@ def gross_outliers(observations: Observations) -> Booleans:
     search = Moving(Sites(observations.position, values), Search(_NEIGHBOURS))
 
     def compare(start: int) -> Floats:
-        own = np.arange(start, min(start + 2**15, len(values)))
+        own = search.walk[start : start + 2**15]
         near = np.sort(values[search.find(observations.position[:, own], own)[0].T], axis=1)
         middle = near[:, 3:5].mean(axis=1)
         scatter = (near[:, -2] - near[:, 1]) / 1.7  # the second extremes of eight normal values are this far apart
-        return np.stack([np.abs(values[own] - middle), scatter, np.abs(values[own] - near[own - start, own % 8])])
+        return np.stack(
+            [np.abs(values[own] - middle), scatter, np.abs(values[own] - near[np.arange(len(own)), own % 8])]
+        )
 
-    departure, scatter, difference = np.hstack(list(map_in_order(compare, range(0, len(values), 2**15))))
+    found = np.empty((3, len(values)))
+    starts = range(0, len(values), 2**15)
+    for start, compared in zip(starts, map_in_order(compare, starts), strict=True):
+        found[:, search.walk[start : start + 2**15]] = compared
+    departure, scatter, difference = found
     worst = np.argsort(departure, kind="stable")[-max(2, int(_MOST_SHARE * len(values))) :]
     flagged[worst] = departure[worst] > np.maximum(_GROSS * np.median(difference), _ALONE * scatter[worst])
     return flagged & (np.ptp(values[~flagged]) > 0)

@@ -104,6 +104,11 @@ class Moving:
     def cost(self) -> float:
         return self.size**2 * (self.size / 4 + 40)
 
+    @property
+    def walk(self) -> Integers:
+        """The sites in an order that steps from each to a near one, in which they are quickest to search around."""
+        return self._tree.order
+
     def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
         index, count, closest = self.find(targets, exclude)
         suspects = np.flatnonzero(closest <= (model.tolerance / self.search.ratio) ** 2)

@@ -33,7 +33,7 @@ class Vecchia:
         """Condition on `count` predecessors. Of more than `most` sites, take a sample from every scale."""
         order = np.random.default_rng(seed).permutation(len(sites.values))
         ranks = _sampled_ranks(len(order), most)
-        before = _predecessors(np.ascontiguousarray(sites.position[:, order].T), ranks, count)
+        before = _predecessors(sites.position.T[order], ranks, count)
         index = order[np.vstack([before, ranks])]
         blocks = []
         for start in range(0, len(ranks), 512):
@@ -72,10 +72,8 @@ def _predecessors(points: Floats, ranks: Integers, count: int) -> Integers:
     low, high = 0, 4 * count
     while low <= ranks[-1]:
         rows = np.flatnonzero((ranks >= low) & (ranks < high))
-        tree = KDTree(points[:high], balanced_tree=False, compact_nodes=False)
-        near = tree.query(points[ranks[rows]], k=list(range(1, min(4 * count if low == 0 else 3 * count, tree.n) + 1)))[
-            1
-        ]
+        places = list(range(1, min(3 * count if low else high, len(points)) + 1))
+        near = KDTree(points[:high], 64, balanced_tree=False, compact_nodes=False).query(points[ranks[rows]], places)[1]
         later = near >= ranks[rows, None]
         picks = np.argsort(later, axis=1, kind="stable")[:, :count]
         # Should fewer than `count` of the nearest be predecessors, repeats take their place and get no weight.

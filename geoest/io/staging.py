@@ -121,7 +121,7 @@ def _explained(*paths: Path) -> Iterator[None]:
 
 
 def _prepare(paths: Iterable[FilePath], inputs: Iterable[object], cleanup: ExitStack) -> list[_Draft]:
-    protected = list(_input_files(inputs))
+    protected = {_identity(file): file for file in reversed(dict.fromkeys(_input_files(inputs)))}
     drafts = []
     for path in map(Path, paths):
         with _explained(path):
@@ -135,13 +135,12 @@ def _prepare(paths: Iterable[FilePath], inputs: Iterable[object], cleanup: ExitS
     return drafts
 
 
-def _check_destination(path: Path, protected: list[Path]) -> None:
+def _check_destination(path: Path, protected: dict[object, Path]) -> None:
     if "\0" in str(path):
         raise InputError(f"{str(path)!r} is not a file name. Choose another.")
     for file in (path, *_companions(path), *_companions(Path(os.path.realpath(path)))):
-        for source in protected:
-            if _same_file(file, source):
-                raise InputError(f"Writing {path} would overwrite the input {source}. Choose another name.")
+        if source := protected.get(_identity(file)):
+            raise InputError(f"Writing {path} would overwrite the input {source}. Choose another name.")
     if path.exists() and is_store(path):
         _check_store(path, protected)
     elif path.exists() and not path.is_file():
@@ -150,19 +149,21 @@ def _check_destination(path: Path, protected: list[Path]) -> None:
         raise InputError(f"Cannot write {path}: it is read-only. Remove it, or choose another name.")
 
 
-def _check_store(path: Path, protected: list[Path]) -> None:
+def _check_store(path: Path, protected: dict[object, Path]) -> None:
     if not any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
         raise InputError(f"Cannot write {path}: it exists and is not a Zarr store. Remove it, or choose another name.")
-    for source in protected:
-        if any(_same_file(path, folder) for folder in source.resolve().parents):
+    for source in protected.values():
+        if _identity(path) in map(_identity, source.resolve().parents):
             raise InputError(f"Writing {path} would remove the input {source}. Choose another name.")
 
 
-def _same_file(first: Path, second: Path) -> bool:
+def _identity(path: Path) -> object:
+    """The same for every name and link of a file, also of one that does not exist yet."""
     try:
-        return first.samefile(second)
+        status = path.stat()
     except OSError:
-        return os.path.realpath(first) == os.path.realpath(second)
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 def _check_distinct(drafts: list[_Draft]) -> None:
@@ -242,7 +243,7 @@ def _replace(final: Path, new: Path | None, backup: Path, undo: ExitStack) -> No
 
 def _replace_store(final: Path, new: Path, backup: Path, undo: ExitStack) -> None:
     if final.exists():
-        _check_store(final, [])  # it may have appeared during a long run
+        _check_store(final, {})  # it may have appeared during a long run
         final.replace(backup)
         undo.callback(_restore, backup, final)
     new.replace(final)

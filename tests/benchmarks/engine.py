@@ -65,7 +65,7 @@ def threads(job, repeats):
 
 
 def kernels(workloads, square, repeats):
-    """Yield each kernel's rate. A multiplication or an addition is one operation; so is a root or a look-up."""
+    """Yield each kernel's rate. A multiplication or an addition is one operation."""
     workload, cells = workloads["local"], 8 * 101  # an odd number of lanes, as the engine takes them
     k, n = workload.neighbours, workloads["global"].points
     fitted = ge.OrdinaryKriging(GEOEST_MODEL, neighbours=k).fit(*workload.observations())._fitted
@@ -79,14 +79,14 @@ def kernels(workloads, square, repeats):
     }
     with using_threads(1):
         seconds = best(jobs, 5 * repeats)
-    # A covariance is a squared distance in the plane (5), a root (1), a look-up (2) and a cubic (6).
-    fill = 14 * k * (k + 1) / 2
+    # A covariance is an offset (3), its squared lag (11), a polynomial of degree 7 (14) and the sill (2).
+    fill = 30 * k * (k + 1) / 2
     counts = {
         "multiply": ("matrix product", f"2 n³, n = {len(square)}", 2 * len(square) ** 3),
-        "fill": ("covariance fill, and K v", f"7 k (k + 1) + 2 k² a cell, k = {k}", cells * (fill + 2 * k**2)),
+        "fill": ("covariance fill, and K v", f"15 k (k + 1) + 2 k² a cell, k = {k}", cells * (fill + 2 * k**2)),
         "solve": (
             "local solve, with its fill",
-            "7 k (k + 1) + k³/3 + 3 k² a cell",
+            "15 k (k + 1) + k³/3 + 3 k² a cell",
             cells * (fill + k**3 / 3 + 3 * k**2),
         ),
         "product": ("global triangular product", f"n² a cell, n = {n}", cells * n**2),
