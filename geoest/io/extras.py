@@ -11,5 +11,5 @@ def import_extra(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f'{purpose} needs {module}, which cannot be imported. Install the extra: pip install "geoest[dask]".'
+            f'{purpose} needs {module}, which cannot be imported. Install the extra geoest[dask]: in its folder, pip install ".[dask]".'
         ) from error
