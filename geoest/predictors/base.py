@@ -149,6 +149,11 @@ class Predictor:
         shared = by_site / np.bincount(observations.site)
         return pd.Series(shared[observations.site], index=observations.labels, name="weight")
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if vars(self).get("_state") is not None and not name.startswith("_") and name != "reasons":
+            raise AttributeError(f"A fitted predictor's {name} cannot change. Make a new {type(self).__name__}.")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self._options().items())
         if self._state is None:
@@ -197,7 +202,7 @@ class Predictor:
             )
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
-        transform = fit_transform(self.transform, observations)
+        transform = fit_transform(unfitted.transform, observations)
         scaled = transform.applied(observations)
         setting = fitted._setting(scaled, fitted._model_for(scaled))
         if self._factorises and setting.model.sill:

@@ -38,6 +38,15 @@ def test_a_later_fit_changes_nothing_that_was_returned():
     assert_allclose(kriging.predict(targets)["prediction"], 10 * before["prediction"], rtol=1e-3)
 
 
+def test_a_later_fit_settles_the_options_afresh():
+    xy, z, _ = naive.survey()
+    kriging = ge.OrdinaryKriging(MODEL, transform="box-cox")
+    skewed = kriging.fit(xy, np.exp(2 * z)).transform
+    assert kriging.fit(xy, z).transform == ge.OrdinaryKriging(MODEL, transform="box-cox").fit(xy, z).transform != skewed
+    with pytest.raises(AttributeError, match="Make a new OrdinaryKriging"):
+        kriging.model = ge.Nugget(1)
+
+
 def test_a_target_without_geometry_keeps_its_row(meuse):
     targets = meuse.geometry.iloc[:3].copy()
     targets.iloc[1] = None
