@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoest._types import Floats
+from geoest._types import Booleans, Floats
 from geoest.covariance.models import FAMILIES, Model, Nugget, rounded, spatial_structures
 from geoest.covariance.outliers import excess_variance, gross_outliers
 from geoest.covariance.reml import Fit, fit_reml
@@ -19,6 +19,12 @@ def residuals(observations: Observations, drift: Floats) -> Observations:
         return observations
     values = observations.values - observations.values[0]
     return replace(observations, values=values - np.linalg.lstsq(drift.T, values)[0] @ drift)
+
+
+def suspects(observations: Observations, left: Observations) -> Booleans:
+    """The gross outliers among the residuals `left`; none if they are all that varies, like one shower."""
+    flagged = gross_outliers(left)
+    return flagged if np.ptp(observations.values[~flagged]) > 0 else np.zeros_like(flagged)
 
 
 def fit_residual_model(
@@ -40,7 +46,7 @@ def fit_residual_model(
     left = residuals(observations, drift)
     if np.ptp(left.values) <= 1e-12 * np.ptp(observations.values):  # the drift explains all but rounding error
         return Fit(rounded(Nugget(1e-24 * np.ptp(observations.values) ** 2)), {})
-    kept = ~gross_outliers(left)
+    kept = ~suspects(observations, left)
     excess = np.zeros(len(left))
     if not kept.all():
         first = fit_reml(left.subset(kept), drift[:, kept], names, extras=False)

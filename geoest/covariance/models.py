@@ -54,10 +54,17 @@ class Model:
         return Model(*self.structures, *other.structures)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and str(self) == str(other)
+        return isinstance(other, Model) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(str(self))
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[object, ...]:
+        """The same whether a range or the equivalent scale was given."""
+        return tuple(
+            (type(part), part.scale, *(value for key, value in part._given.items() if key not in ("range", "scale")))
+            for part in self.structures
+        )
 
     def __repr__(self) -> str:
         return " + ".join(part._text() for part in self.structures)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geoest._types import Floats
 from geoest.covariance.compiled import compile_model
@@ -34,7 +35,8 @@ def fit_reml(observations: Observations, drift: Floats, families: Sequence[str],
     """Fit a nugget and the best of the families to values that vary, then try anisotropy and a second structure."""
     with blas_threads(1):
         likelihood = Likelihood(observations, drift)
-        searches = [_Search(likelihood, observations, family) for family in families if family != "Nugget"]
+        extent = _extent(observations)
+        searches = [_Search(likelihood, observations, extent, family) for family in families if family != "Nugget"]
         noise_misfit, noise = _pure_nugget(likelihood, observations)
         if not searches:
             return Fit(noise, {})
@@ -46,7 +48,18 @@ def fit_reml(observations: Observations, drift: Floats, families: Sequence[str],
     if gains["structure"] < _STRUCTURE_PRICE and len(observations) >= 10:
         return Fit(noise, {"structure": gains["structure"]})
     level = best.evidence.level * likelihood.variance
-    return Fit(as_fitted_model(search.family, best.parameters, observations.diameter, level), gains)
+    return Fit(as_fitted_model(search.family, best.parameters, extent, level), gains)
+
+
+def _extent(observations: Observations) -> float:
+    """The survey's diameter, but at most ten times that of an even survey as dense as this one.
+
+    A remote point, or two small fields far apart, would otherwise put the priors and the starts out of scale.
+    """
+    places = observations.sample(2_000).position.T
+    rank = min(16, max(1, len(places) // 3))
+    reach = np.median(KDTree(places).query(places, [rank + 1])[0])
+    return min(observations.diameter, 25 * float(reach) * math.sqrt(len(places) / rank))
 
 
 def _pure_nugget(likelihood: Likelihood, observations: Observations) -> tuple[float, Model]:
@@ -57,9 +70,9 @@ def _pure_nugget(likelihood: Likelihood, observations: Observations) -> tuple[fl
 
 
 class _Search:
-    def __init__(self, likelihood: Likelihood, observations: Observations, family: str) -> None:
+    def __init__(self, likelihood: Likelihood, observations: Observations, extent: float, family: str) -> None:
         def evidence(parameters: Parameters) -> Evidence:
-            return likelihood(as_covariance(family, parameters, observations.diameter, observations.tolerance))
+            return likelihood(as_covariance(family, parameters, extent, observations.tolerance))
 
         self.family, self.observations = family, observations
         self.scorer = Scorer(evidence, profiled=likelihood.sites.noise is None, threaded=not likelihood.exact)
@@ -87,7 +100,7 @@ class _Search:
         """Heavy tails make chance gains larger, by half of one less than the kurtosis; so do few points."""
         squares = evidence.errors**2 / np.exp(evidence.log_variances)
         kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
-        return float(np.clip((kurtosis - 1) / 2, 1, 10)) * (1 + _FEW / len(squares))
+        return max(float(kurtosis - 1) / 2, 1) * (1 + _FEW / len(squares))
 
     def _anisotropic(self, parameters: Parameters) -> list[list[Parameters]]:
         if self.observations.geographic:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoest.covariance.fitting import residuals
+from geoest.covariance.fitting import residuals, suspects
 from geoest.covariance.models import Model
-from geoest.covariance.outliers import excess_variance, gross_outliers
+from geoest.covariance.outliers import excess_variance
 from geoest.errors import counted, listed, warn
 from geoest.predictors.drift import Drift
 from geoest.spatial.observations import Observations
@@ -18,7 +18,7 @@ _HALF_TRUSTED = 6.0
 
 def damped(observations: Observations, drift: Drift, model: Model, *, quiet: bool) -> Observations:
     left = residuals(observations, drift.at_sites(len(observations)))
-    excess = excess_variance(left, gross_outliers(left), model) / _HALF_TRUSTED**2
+    excess = excess_variance(left, suspects(observations, left), model) / _HALF_TRUSTED**2
     if not excess.any():
         return observations
     if not quiet:

@@ -20,6 +20,7 @@ _LEVELS = np.array([0.025, 0.15, 0.5, 0.85, 0.975])
 _OUTPUTS = ["prediction", *(f"quantile_{level}" for level in _LEVELS)]
 _LEAST_GAIN = 0.01  # in the mean of the relative squared and quantile errors
 _MOST_LOSS = 0.03  # in the root mean square error, near the data or far from it
+_MOST_BIAS = 0.15  # of the mean: the way back is unbiased only if the transformed values are near normal
 _MOST_RUNAWAY = 0.02  # of the area: an inverse transform can blow the map up where it extrapolates
 
 
@@ -38,6 +39,7 @@ def choose_transform(observations: Observations) -> tuple[str, str]:
     except InputError:
         return "none", "No transform: the points are too few to test one."
     safe = (ratios[:, [0, 2]].max(axis=1) <= 1 + _MOST_LOSS) & (scores[:, 3] <= scores[0, 3] + _MOST_RUNAWAY)
+    safe &= scores[:, 4] <= scores[0, 4] + _MOST_BIAS
     merit = np.where(safe, ratios[:, :2].mean(axis=1), np.inf)
     best = int(merit.argmin())
     if not merit[best] <= 1 - _LEAST_GAIN:
@@ -50,7 +52,7 @@ def choose_transform(observations: Observations) -> tuple[str, str]:
 
 def _errors(observations: Observations, name: str) -> Floats:
     """Leaving one out, the root mean square error and the quantile loss; the former for whole blocks left out;
-    and the share of the box around the sites that is predicted above the highest value.
+    the share of the box around the sites that is predicted above the highest value; and the relative bias.
     """
     scaled = fit_transform(name, observations).applied(observations)
     model = fit_residual_model(scaled, Drift.of(scaled, 0).at_sites(len(scaled)), robust=True, extras=False).model
@@ -68,4 +70,7 @@ def _errors(observations: Observations, name: str) -> Floats:
     sample = observations.sample(1_000)
     far = predict_held_out(kriging._fitted_to(sample), make_folds(sample, 5, True), ["prediction"])[0]
     errors = near["prediction"] - observations.values, far["prediction"] - sample.values
-    return np.array([math.sqrt(np.mean(errors[0] ** 2)), loss.mean(), math.sqrt(np.mean(errors[1] ** 2)), runaway])
+    bias = abs(errors[0].mean()) / observations.values.mean()
+    return np.array(
+        [math.sqrt(np.mean(errors[0] ** 2)), loss.mean(), math.sqrt(np.mean(errors[1] ** 2)), runaway, bias]
+    )

@@ -75,6 +75,16 @@ def test_units_and_offsets_do_not_matter(size):
     )
 
 
+@pytest.mark.parametrize("far", [1, 100], ids=["a remote point", "a second field"])
+def test_distant_sites_do_not_put_the_fit_out_of_scale(far):
+    xy, z = field(ge.Nugget(0.05) + ge.Matern(1, range=300), 200)
+    lags = [20, 60, 150]
+    xy[:far] += 1500  # already out of the others' range
+    near = ge.fit_model(xy, z).variogram(lags)
+    xy[:far] += 5e6
+    assert_allclose(ge.fit_model(xy, z).variogram(lags), near, rtol=0.25)
+
+
 def test_known_errors_are_left_out_of_the_nugget():
     xy, z = field(ge.Matern(1, range=400), 300)
     noise = np.linspace(0.05, 0.5, len(z))

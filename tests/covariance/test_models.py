@@ -110,3 +110,8 @@ def test_rounding_keeps_significant_digits():
 def test_bad_parameters_are_named(family, parameters, cause):
     with pytest.raises(InputError, match=cause):
         family(**parameters)
+
+
+def test_a_range_and_the_equivalent_scale_give_equal_models():
+    assert len({Exponential(2, range=300), Exponential(2, scale=100)}) == 1
+    assert Exponential(2, range=300) != Exponential(2, scale=300)

@@ -61,6 +61,13 @@ def test_outliers_are_named_and_do_not_spread():
     assert np.abs(chosen.predict(xy[[3, 50]] + 1)["prediction"] - z[[3, 50]]).max() < 1.5
 
 
+def test_one_shower_among_dry_gauges_is_no_outlier():
+    xy, _, _ = field()
+    found = ge.choose_predictor(xy, 100.0 * (np.arange(len(xy)) == 4)).predict([xy[4], [500, 500]])
+    assert found["prediction"][0] == pytest.approx(100)
+    assert found["variance"][1] > 1
+
+
 def test_a_map_far_beyond_the_points_draws_a_warning():
     xy, z, _ = field()
     with pytest.warns(ge.GeoestWarning, match=r"About 7\d% .* extrapolation"):
