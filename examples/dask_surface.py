@@ -15,9 +15,9 @@ lazy = kriging.surface(ge.Grid.around(points, resolution=0.5), chunks=512)  # no
 west, south, side = 179_300, 330_900, 400
 window = lazy.sel(x=slice(west, west + side), y=slice(south + side, south)).compute()
 
-overview = kriging.surface(ge.Grid.around(points, resolution=20), mask=DATA / "meuse/floodplain.shp")
+overview = kriging.surface(ge.Grid.like(DATA / "meuse/river_distance.tif"), mask=DATA / "meuse/floodplain.shp")
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5), layout="constrained")
-ge.plot_surface(overview, points=points, ax=left).set_title("Overview in 20 m cells")
+ge.plot_surface(overview, points=points, ax=left).set_title("Overview in 40 m cells")
 ge.plot_surface(window, points=points, ax=right)
 right.set_title(f"{window.prediction.size:,} of {lazy.prediction.size:,} cells of 50 cm")
 left.add_patch(plt.Rectangle((west, south), side, side, fill=False, edgecolor="red", linewidth=2, zorder=3))

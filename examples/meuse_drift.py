@@ -13,9 +13,9 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 points = ge.read_points(DATA / "meuse/meuse.shp")
 points["log zinc"] = np.log(points["zinc"])
 
-# Zinc falls steeply near the river and slowly beyond, which the square root of the distance follows.
-river = np.sqrt(rioxarray.open_rasterio(DATA / "meuse/river_distance.tif", masked=True).squeeze("band"))
-river = river.rio.interpolate_na("nearest")  # or samples beside the raster's empty cells would be dropped
+distance = rioxarray.open_rasterio(DATA / "meuse/river_distance.tif", masked=True).squeeze("band")
+distance = distance.rio.interpolate_na("nearest")  # a sample beside an empty cell would be dropped
+river = np.sqrt(distance)  # zinc falls steeply near the river, and slowly beyond
 predictors = {
     "Ordinary kriging": ge.OrdinaryKriging(),
     "River as a drift": ge.ExternalDriftKriging(covariates={"river": river}),
