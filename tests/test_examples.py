@@ -73,8 +73,8 @@ def test_fill_gaps(example):
 
 def test_dask_surface(example):
     assert example.lazy.prediction.chunks
-    assert example.lazy.prediction.size > 43e6
-    cells = example.window.prediction[::100, ::100].to_series()
+    assert example.lazy.prediction.size > 10e6
+    cells = example.window.prediction[::50, ::50].to_series()
     direct = example.kriging.predict(cells.index.to_frame()[["x", "y"]].to_numpy())
     assert len(cells) == 64
     np.testing.assert_allclose(cells, direct["prediction"], rtol=1e-9)
