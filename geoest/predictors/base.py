@@ -99,7 +99,14 @@ class Predictor:
     def predict(
         self, targets: PointsLike, *, outputs: Iterable[str] = DEFAULT_OUTPUTS, threads: int | None = None
     ) -> pd.DataFrame:
-        """Return a row of outputs for each target, with the targets' order and index."""
+        """Return a row of outputs for each target, with the targets' order and index.
+
+        Parameters
+        ----------
+        outputs
+            From prediction, variance, sparsity, weight_count, negative_weight, condition_number, sensitivity,
+            quantile_P (such as "quantile_0.95"), exceedance_VALUE, and any that the class names.
+        """
         names = list(self._titles(outputs))
         labels, xy, covariates = self._located(targets)
         with using_threads(threads):
@@ -120,6 +127,8 @@ class Predictor:
 
         Parameters
         ----------
+        outputs
+            See `predict`.
         chunks
             Makes the map lazy, in Dask chunks of so many cells a side: a number, a pair, a dict with "y" and "x",
             or "auto". A lazy map may be larger than memory, and gives no warnings that count cells.
@@ -155,7 +164,10 @@ class Predictor:
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
-        options = ", ".join(f"{name}={value!r}" for name, value in self._options().items())
+        shown = {
+            name: float(f"{each:.6g}") if isinstance(each, float) else each for name, each in self._options().items()
+        }
+        options = ", ".join(f"{name}={value!r}" for name, value in shown.items())
         if self._state is None:
             return f"{type(self).__name__}({options})"
         observations = self._state.observations

@@ -30,5 +30,5 @@ def warn_of_extrapolation(mapper: Mapper) -> None:
     if len(xy) and (share := 1 - float(np.mean(near))) > _MOST_SHARE:
         warn(
             f"About {share:.0%} of the map lies outside the area of the points, where it is extrapolation. "
-            "Read the variance there, or limit the map with --mask or --bounds."
+            "Read the variance there, or limit the map with --mask or --bounds (mask= or bounds= in Python)."
         )

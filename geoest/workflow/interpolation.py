@@ -60,7 +60,10 @@ def interpolate(
     values
         The name of a column, or an array. For a raster, the name or number of a band; any name if there is one.
     method, model, neighbours, transform, covariates, **options
-        The predictor, by its ``--method`` name, and the options of its class. "auto" is `choose_predictor`.
+        The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
+        redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
+    outputs
+        The variables of the Dataset. See `OrdinaryKriging.predict`.
     error_variance
         See `OrdinaryKriging.fit`.
     resolution, like, bounds
