@@ -28,12 +28,13 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
         chunks at a time, so it may be larger than memory.
     path
         `OUT.tif` receives `prediction`, or the only variable, and `OUT_NAME.tif` each of the others.
+        Each gets a `.qml` style for QGIS, unless that would replace or take over another style.
         `OUT.nc` or `OUT.zarr` receives them all.
 
     Returns
     -------
     list of Path
-        The files written.
+        The rasters written, without their styles.
     """
     from geoest.io.tiling import as_tiles
 
@@ -64,8 +65,10 @@ def write_tiles(
             write_zarr(temporary[0], layout, tiles)
         else:
             from geoest.io.geotiff import write_geotiffs
+            from geoest.io.styles import write_styles
 
             write_geotiffs(temporary, layout, tiles, threads)
+            write_styles(layout.variables, temporary, paths)
     return paths
 
 

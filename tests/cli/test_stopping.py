@@ -107,7 +107,7 @@ def test_a_signal_waits_for_the_final_renames(held, tmp_path):
         child.wait(0.3)
     assert "as they were" not in child.communicate("\n", 60)[1]
     assert not any(earlier(tmp_path))
-    assert names(tmp_path) == [*OUTPUTS, "meuse.zip"]
+    assert names(tmp_path) == sorted([*OUTPUTS, *(name.replace(".tif", ".qml") for name in OUTPUTS), "meuse.zip"])
 
 
 def test_a_kill_leaves_nothing_new_under_a_final_name(held, tmp_path):

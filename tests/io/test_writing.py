@@ -55,7 +55,7 @@ def test_shuffled_tiles_land_in_place_and_missing_ones_are_nan(tmp_path, name, s
     if len(tiles) > 1:
         arrays["prediction"][tiles.pop()[0]] = np.nan
     paths = write_tiles(tmp_path / name, layout, tiles)
-    assert set(tmp_path.iterdir()) == set(paths)
+    assert set(tmp_path.iterdir()) == {*paths, *(path.with_suffix(".qml") for path in paths if path.suffix == ".tif")}
     written = read(paths[0])
     np.testing.assert_array_equal(written, arrays["prediction"])
     assert written.rio.crs.to_epsg() == 28992
