@@ -50,6 +50,7 @@ def run_commands(script):
 def test_code_runs(page, tmp_path, monkeypatch, data_folder):
     (tmp_path / "data").symlink_to(data_folder, target_is_directory=True)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))  # keeps `qgis install` out of the real profile
     plt.switch_backend("agg")
     names = {"__name__": "__main__"}
     for language, code in BLOCK.findall(text(page)):
@@ -81,7 +82,7 @@ def commands(command, name="geoest"):
     }
 
 
-COMMANDS = commands(get_command(app))
+COMMANDS = {name: command for name, command in commands(get_command(app)).items() if not command.hidden}
 
 
 @pytest.fixture(scope="module")
