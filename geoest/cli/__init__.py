@@ -14,6 +14,7 @@ from geoest.cli.explain import explain
 from geoest.cli.interpolate import interpolate
 from geoest.cli.multispati import multispati
 from geoest.cli.options import grouped
+from geoest.cli.qgis import qgis_commands
 from geoest.cli.running import guarded
 from geoest.cli.stability import stability
 from geoest.cli.stopping import stop_on_signals
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 for command in (interpolate, variogram, cross_validate, compare, explain, stability, autocorrelation, multispati):
     app.command(no_args_is_help=True)(guarded(grouped(command)))
+app.add_typer(qgis_commands, name="qgis")
 
 
 def _print_version(wanted: bool) -> None:

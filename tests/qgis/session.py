@@ -1,0 +1,105 @@
+"""Run by QGIS's Python: use the plugin as the desktop does, and print what happened as JSON."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+from qgis import core
+from qgis.PyQt.QtCore import QSize, Qt
+
+meuse, folder = map(Path, sys.argv[1:])
+application = core.QgsApplication([], False)
+application.initQgis()
+sys.path += [f"{application.pkgDataPath()}/python/plugins", "profiles/default/python/plugins"]
+plugin = __import__("geoest_qgis").classFactory(None)
+plugin.initGui()
+project = core.QgsProject.instance()
+QUICK = {"FIELD": "zinc", "METHOD": "idw", "MODEL": "Spherical(sill=1, range=900)", "TRANSFORM": "none"}
+
+
+class Feedback(core.QgsProcessingFeedback):
+    error = ""
+
+    def reportError(self, error, _fatal=False):
+        self.error += error
+
+
+def loaded(destination="TEMPORARY_OUTPUT"):
+    return core.QgsProcessingOutputLayerDefinition(destination, project)
+
+
+def run(name, parameters, feedback=None):
+    """Return the layers that QGIS would add to the project, or the error."""
+    context, feedback = core.QgsProcessingContext(), feedback or Feedback()
+    context.setProject(project)
+    _, succeeded = algorithm(name).run(parameters, context, feedback)
+    if not succeeded:
+        return feedback.error
+    layers = {}
+    for source in context.layersToLoadOnCompletion():
+        details = context.layerToLoadOnCompletionDetails(source)
+        layer = core.QgsProcessingUtils.mapLayerFromString(source, context, True, details.layerTypeHint)
+        details.postProcessor().postProcessLayer(layer, context, feedback)
+        layers[details.name] = project.addMapLayer(context.takeResultLayer(layer.id()))
+    return layers
+
+
+def algorithm(name):
+    return application.processingRegistry().algorithmById(f"geoest:{name}")
+
+
+def renderers(layers):
+    assert isinstance(layers, dict), layers
+    return {name: layer.renderer().type() for name, layer in layers.items()}
+
+
+def render(layer, path):
+    settings = core.QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setExtent(layer.extent())
+    settings.setOutputSize(QSize(300, 400))
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    job.renderedImage().save(str(path))
+
+
+points = core.QgsVectorLayer(str(meuse), "meuse")
+memory = project.addMapLayer(points.materialize(core.QgsFeatureRequest()))
+memory.selectByExpression("zinc < 400")
+selection = core.QgsProcessingFeatureSourceDefinition(memory.id(), selectedFeaturesOnly=True)
+facts = {
+    "methods": algorithm("interpolate").parameterDefinition("METHOD").options(),
+    "graphs": algorithm("multispati").parameterDefinition("GRAPH").options(),
+}
+
+(folder / "low.csv").touch()  # so the prediction has no style file, and its companions have
+area = {"RESOLUTION": 100, "EXTENT": "178600,181400,329700,333700", "MASK": str(meuse.with_stem("floodplain"))}
+layers = run("interpolate", {**QUICK, **area, "INPUT": selection, "OUTPUT": loaded(str(folder / "low.tif"))})
+facts["interpolate"] = renderers(layers)
+
+layers = run("autocorrelation", {"INPUT": selection, "FIELD": "zinc", "OUTPUT": loaded()})
+facts["clusters"] = [layers["Clusters"].renderer().classAttribute(), layers["Clusters"].featureCount()]
+
+axes = {"FIELDS": ["zinc", "lead"], "POSITIVE": 1, "METHOD": "idw", "RESOLUTION": 200, "MAPS": str(folder / "axes")}
+layers = run("multispati", {**axes, "INPUT": memory, "OUTPUT": loaded()})
+facts["multispati"] = renderers(layers)
+facts["scores"] = [layers["Scores"].renderer().classAttribute(), len(layers["Scores"].renderer().ranges())]
+
+facts["error"] = run("interpolate", {**QUICK, "INPUT": points, "FIELD": "gold", "OUTPUT": str(folder / "gold.tif")})
+
+sites = str(folder / "sites.gpkg")
+facts["overwriting"] = run("autocorrelation", {"INPUT": sites, "FIELD": "zinc", "PERMUTATIONS": 0, "OUTPUT": sites})
+
+(folder / "cancelled").mkdir()
+feedback = Feedback()
+feedback.progressChanged.connect(feedback.cancel, Qt.ConnectionType.DirectConnection)
+large = {**QUICK, "INPUT": points, "RESOLUTION": 2, "OUTPUT": str(folder / "cancelled/large.tif")}
+facts["cancelled"] = [run("interpolate", large, feedback), feedback.progress()]
+
+for raster in folder.glob("drawn_*.tif"):
+    render(core.QgsRasterLayer(str(raster)), raster.with_suffix(".png"))
+
+print(json.dumps(facts), flush=True)
+os._exit(0)  # QGIS may crash while Python takes it apart

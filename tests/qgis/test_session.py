@@ -1,0 +1,73 @@
+"""What only QGIS's Python can show. One test, so that parallel workers do not each start the session."""
+
+import json
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.image import imread
+
+import geoest as ge
+from geoest.predictors.registry import METHODS
+from geoest.structure.graphs import KINDS
+
+MEUSE = Path(__file__).parents[2] / "data/meuse/meuse.shp"
+STYLED = "singlebandpseudocolor"
+SLOPE = np.linspace(-5, 20, 12).reshape(4, 3)
+
+
+def test_a_desktop_session(qgis_python, tmp_path):
+    values = {"slope": SLOPE, "variance": SLOPE, "constant": SLOPE * 0 + 0.1, "empty": SLOPE * np.nan}
+    cells = {"y": [35.0, 25.0, 15.0, 5.0], "x": [5.0, 15.0, 25.0]}
+    surface = xr.Dataset({name: (("y", "x"), each) for name, each in values.items()}, cells)
+    ge.write_surface(surface, tmp_path / "drawn.tif")
+    gpd.read_file(MEUSE).to_file(tmp_path / "sites.gpkg")
+    done = qgis_python(Path(__file__).with_name("session.py"), MEUSE, tmp_path)
+    assert done.returncode == 0, done.stderr
+    facts = json.loads(done.stdout)
+
+    assert facts["methods"] == ["auto", *METHODS]
+    assert facts["graphs"] == list(KINDS)
+    check_the_selection_of_a_memory_layer(facts, tmp_path)
+    check_results_are_styled(facts)
+    check_colours(tmp_path)
+    assert "'gold'" in facts["error"]
+    assert "input.gpkg" not in facts["error"]
+    assert "would overwrite the input" in facts["overwriting"]
+    message, progress = facts["cancelled"]
+    assert "Cancelled" in message
+    assert 0 < progress < 100
+    assert not list((tmp_path / "cancelled").iterdir())
+
+
+def check_the_selection_of_a_memory_layer(facts, folder):
+    selected = gpd.read_file(MEUSE).query("zinc < 400")
+    grid = ge.Grid.from_bounds((178600, 329700, 181400, 333700), 100, crs=selected.crs)
+    fitted = ge.InverseDistance(ge.Spherical(sill=1, range=900)).fit(selected, "zinc")
+    expected = fitted.surface(grid, mask=MEUSE.with_stem("floodplain")).prediction
+    with rasterio.open(folder / "low.tif") as raster:
+        np.testing.assert_allclose(raster.read(1), expected, rtol=1e-6)
+    assert facts["clusters"] == ["zinc_cluster", len(selected)]
+
+
+def check_results_are_styled(facts):
+    assert facts["interpolate"] == dict.fromkeys(["Prediction", "low_variance", "low_sparsity"], STYLED)
+    maps = [f"multispati_axis1{name}" for name in ("", "_variance", "_sparsity")]
+    assert facts["multispati"] == {"Scores": "graduatedSymbol", **dict.fromkeys(maps, STYLED)}
+    assert facts["scores"] == ["axis1", 7]
+
+
+def check_colours(folder):
+    shares = (SLOPE - SLOPE.min()) / np.ptp(SLOPE)
+    expected = {
+        "slope": colormaps["viridis"](shares),
+        "variance": colormaps["magma_r"](shares),
+        "constant": colormaps["viridis"](np.full(SLOPE.shape, 0.5)),
+        "empty": np.ones((*SLOPE.shape, 4)),
+    }
+    for name, colours in expected.items():
+        centres = imread(folder / f"drawn_{name}.png")[50::100, 50::100, :3]
+        np.testing.assert_allclose(centres, colours[..., :3], atol=0.05, err_msg=name)  # nine stops stand for 256
