@@ -8,6 +8,7 @@ from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Modelling, Points, Reading, Seed, Threads, Tuning
 from geoest.cli.printing import say, say_fields, say_json, say_table
+from geoest.cli.summary import method_line
 from geoest.errors import InputError
 from geoest.predictors.registry import METHODS
 
@@ -35,7 +36,7 @@ def cross_validate(
     points: Points,
     column: Column,
     *,
-    method: Annotated[str, Option(metavar="NAME", help=f"One of: {', '.join(METHODS)}.")] = "ordinary",
+    method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "ordinary",
     folding: Folding,
     modelling: Modelling,
     tuning: Tuning,
@@ -55,19 +56,16 @@ def cross_validate(
     from geoest.io.staging import check_writable
     from geoest.report.saving import drawing
     from geoest.report.validation import plot_errors, plot_validation
-    from geoest.workflow.inputs import build_predictor, with_results
-    from geoest.workflow.limits import check_neighbourhood
+    from geoest.workflow.inputs import with_results
+    from geoest.workflow.interpolation import Recipe
 
-    predictor = build_predictor(method, **modelling.options(), **vars(tuning))
+    recipe = Recipe(method, {**modelling.options(), **vars(tuning)})
     inputs = [points, *modelling.rasters()]
     check_writable([] if output is None else [check_table_format(output)], inputs)
     with drawing(figure, inputs=inputs, size=(9.5, 4.5)) as canvas, using_threads(threads):
         table = reading.load(points, column)
-        observations = predictor._observe(table, column)
-        check_neighbourhood(predictor.neighbours, observations)
-        folds = make_folds(observations, **folding.options())
-        predictor = predictor._fitted_to(observations)
-        result = validate(predictor, folds)
+        predictor = recipe.fit(table, column)
+        result = validate(predictor, make_folds(predictor._fitted.observations, **folding.options()))
         if output is not None:
             write_table(with_results(table.loc[result.table.index], result.table), output)
         if canvas is not None:
@@ -79,7 +77,7 @@ def cross_validate(
         rows = result.table.rename_axis("row").reset_index()
         say_json({**tags, "scheme": result.scheme, "scores": scores, "table": rows, "output": output, "figure": figure})
     else:
-        made = {"Method": METHODS[method].title, "Model": tags["model"], "Neighbourhood": tags["neighbourhood"]}
+        made = {"Method": method_line(tags), "Model": tags["model"], "Neighbourhood": tags["neighbourhood"]}
         say_fields({**made, "Folds": result.scheme, **_worded(result.scores)})
 
 

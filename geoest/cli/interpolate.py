@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from geoest.predictors.cluster import Cluster
 
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
-_OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE."
+_OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE; "
+_OUTPUTS_HELP += "and from some methods drift, residual, redundancy."
 _SCHEDULER_HELP = "Compute the map on a Dask cluster: tcp://HOST:PORT, or local to start one."
 
 

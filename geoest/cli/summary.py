@@ -35,7 +35,7 @@ def _scores(predictor: "Predictor") -> Any:
 def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
     fields = {
         "Points": f"{result['points']:,} used of {counted(result['rows'], 'row')}, for {result['variable']}",
-        "Method": ", ".join([METHODS[result["method"]].title, *_settings(result)]),
+        "Method": method_line(result),
         "Model": result["model"],
         "Drift": _drift_lines(result.get("coefficients")),
         "Neighbourhood": result["neighbourhood"],
@@ -75,6 +75,10 @@ def write_report(
     details = {label: lines for label, lines in summary_fields(result).items() if label not in told_elsewhere}
     run = Run(source.name, where, gridding.mask, outputs, details, run_warnings, result["repeat"], _MOST_VALIDATED)
     write_page(path, predictor, run)
+
+
+def method_line(tags: dict[str, Any]) -> str:
+    return ", ".join([METHODS[tags["method"]].title, *_settings(tags)])
 
 
 def _settings(result: dict[str, Any]) -> list[str]:

@@ -22,26 +22,31 @@ def variogram(
     family: Annotated[list[str] | None, Option(metavar="NAME", help="Fit this family. Repeat for several.")] = None,
     fit: Annotated[str, Option(metavar="METHOD", help="least-squares, or reml as the maps use.")] = "least-squares",
     model: Annotated[str | None, Option(metavar="TEXT", help="Draw this model, and fit none.")] = None,
+    transform: Annotated[str | None, Option(metavar="NAME", help="Of the transformed values, such as log.")] = None,
     figure: Figure = None,
     reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Print the empirical variogram and a fitted model, and draw them."""
     import geoest as ge
+    from geoest.covariance.models import FAMILIES
     from geoest.report.saving import drawing
+    from geoest.workflow.fitting import transformed_column
 
     with drawing(figure, inputs=[points]) as canvas:
         table = reading.load(points, column)
+        values = column if transform is None else transformed_column(table, column, transform)
         empirical = ge.variogram(
             table,
-            column,
+            values,
             cutoff=cutoff,
             width=width,
             estimator=estimator,
             azimuth=azimuth,
             tolerance=tolerance,
         )
-        fitted = ge.fit_model(table, column, method=fit, families=family) if model is None else ge.parse_model(model)
+        families = family and [{name.lower(): name for name in FAMILIES}.get(each.lower(), each) for each in family]
+        fitted = ge.fit_model(table, values, method=fit, families=families) if model is None else ge.parse_model(model)
         if canvas is not None:
             ge.plot_variogram(empirical, fitted, ax=canvas.subplots())
     if as_json:

@@ -55,6 +55,7 @@ def explain(
     methods: Sequence[str] | None = None,
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
     covariates: Any = None,
 ) -> Explanation:
     """Give each observation's weight at one place, under each method.
@@ -65,10 +66,12 @@ def explain(
         (x, y) in the points' CRS, or a GeoDataFrame of one row, which must carry any covariates that are columns.
     methods
         Names as `--method` takes them. By default, every method that applies.
-    model, neighbours, covariates
-        As for the predictors.
+    model, neighbours, transform, covariates
+        As for the predictors. With a transform, the weights apply to the transformed values.
     """
-    predictors = fit_methods(points, values, methods=methods, model=model, neighbours=neighbours, covariates=covariates)
+    predictors = fit_methods(
+        points, values, methods=methods, model=model, neighbours=neighbours, transform=transform, covariates=covariates
+    )
     return explain_fitted(predictors, at)
 
 

@@ -21,6 +21,7 @@ def warn_of_extrapolation(mapper: Mapper) -> None:
     xy = reproject(cell_centres(grid, window), grid.crs, observations.crs)
     if mapper.mask is not None:
         xy = xy[cells_inside(mapper.mask, grid, window)]
+    xy = xy[np.isfinite(mapper.covariates.at(None, xy, observations.crs)).all(axis=0)]  # the rest stay empty
     xy = wrap_longitudes(xy, observations.crs, mapper.fitted.middle)
     sites = observations.sample(50_000).xy
     if circles_the_axis(sites, observations.crs) and (np.vstack([sites, xy])[:, 1] * sites[0, 1] > 0).all():

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from geoest.covariance.fitting import fit_residual_model, residuals
 from geoest.covariance.least_squares import fit_least_squares
 from geoest.covariance.models import Model
@@ -9,7 +11,7 @@ from geoest.errors import InputError, check_choice, check_integer
 from geoest.predictors.covariates import Covariates, CovariatesLike
 from geoest.predictors.drift import Drift
 from geoest.predictors.transforms import fit_transform
-from geoest.spatial.observations import ValuesLike
+from geoest.spatial.observations import ValuesLike, observe
 from geoest.spatial.places import PointsLike
 
 
@@ -51,3 +53,11 @@ def fit_model(
     if error_variance is not None:
         raise InputError('Known measurement errors need method="reml".')
     return fit_least_squares(residuals(observations, drift), families=families)
+
+
+def transformed_column(points: pd.DataFrame, column: str, transform: str) -> pd.Series:
+    """Each row's value on the scale that a predictor with this transform models. Unusable rows get NaN."""
+    observations = observe(points, column)
+    fitted = fit_transform(transform, observations)
+    scores = fitted.applied(observations).values[observations.site]
+    return pd.Series(scores, observations.labels, name=f"{observations.name} ({fitted})").reindex(points.index)

@@ -89,3 +89,19 @@ def test_variogram_prints_and_draws(geoest, meuse):
     assert_allclose(pd.DataFrame(facts["table"]), ge.variogram(meuse, "zinc", cutoff=1500, width=100).table)
     assert ge.parse_model(facts["model"]) == ge.fit_model(meuse, "zinc", method="least-squares")
     assert Path("v.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_variogram_of_transformed_values(geoest, meuse):
+    facts = json.loads(
+        geoest("variogram", MEUSE, "zinc", "--transform", "log", "--family", "spherical", "--json").stdout
+    )
+    assert_allclose(pd.DataFrame(facts["table"]), ge.variogram(meuse, "log_zinc").table)
+    assert ge.parse_model(facts["model"]) == ge.fit_model(
+        meuse, "log_zinc", method="least-squares", families=["Spherical"]
+    )
+
+
+def test_cross_validation_of_the_automatic_choice(geoest, meuse):
+    facts = json.loads(geoest("cross-validate", MEUSE, "zinc", "--method", "auto", "--json").stdout)
+    expected = ge.cross_validate(ge.choose_predictor(meuse, "zinc"), meuse, "zinc").scores
+    assert facts["scores"] == pytest.approx(expected.to_dict())
