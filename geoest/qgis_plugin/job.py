@@ -77,7 +77,8 @@ class Job:
         for path in paths:
             if not self.context.willLoadLayerOnCompletion(path):
                 hint = QgsProcessingUtils.LayerHint.Raster
-                details = QgsProcessingContext.LayerDetails(Path(path).stem, self.context.project(), output, hint)
+                name = Path(path).stem.removeprefix(f"{output}_")  # a temporary file is named after its parameter
+                details = QgsProcessingContext.LayerDetails(name, self.context.project(), output, hint)
                 details.forceName = True
                 self.context.addLayerToLoadOnCompletion(path, details)
             style_on_loading(self.context, path, own_style)
