@@ -61,6 +61,7 @@ class Job:
 
     def run(self, options: dict[str, Any], columns: Iterable[str] = (), words: Iterable[str] = ()) -> dict[str, Any]:
         """Run the command on INPUT. `=` and `--` keep a name that starts with a dash from being an option."""
+        self._protect_input()
         flags = [f"--{name}={value}" for name, value in options.items() if value not in (None, "")]
         arguments = [str(self.export("INPUT")), *columns]
         line = [self.algorithm.name(), "--json", *flags, *words, *self._extra(), "--", *arguments]
@@ -87,7 +88,6 @@ class Job:
         """Copy a layer to OUTPUT, whatever kind of destination that is, and return its identifier."""
         if not layer.isValid():
             raise QgsProcessingException("Cannot read the table that geoest wrote. Check the further options.")
-        self._protect_input()
         known = self.get("Source", "INPUT").fields().names()
         keys, fields = layer.primaryKeyAttributes(), QgsFields()
         for index, each in enumerate(layer.fields()):

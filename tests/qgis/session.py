@@ -90,7 +90,7 @@ facts["scores"] = [layers["Scores"].renderer().classAttribute(), len(layers["Sco
 facts["error"] = run("interpolate", {**QUICK, "INPUT": points, "FIELD": "gold", "OUTPUT": str(folder / "gold.tif")})
 
 sites = str(folder / "sites.gpkg")
-facts["overwriting"] = run("autocorrelation", {"INPUT": sites, "FIELD": "zinc", "PERMUTATIONS": 0, "OUTPUT": sites})
+facts["overwriting"] = run("autocorrelation", {"INPUT": sites, "FIELD": "zinc", "OUTPUT": sites})
 
 (folder / "cancelled").mkdir()
 feedback = Feedback()
