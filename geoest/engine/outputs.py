@@ -51,8 +51,8 @@ class Engine:
     ) -> dict[str, Floats]:
         """Return the outputs at (3, m) targets, and the rule's flags as 0 or 1."""
         cells = targets.shape[1]
-        # An odd number of lanes spreads the rows of a batch over the sets of the cache.
-        step = LANES * (int(np.clip(2**16 // self.neighbourhood.size, 32, 128)) | 1)
+        # A large matrix is best applied to many targets at once. An odd number of lanes spreads rows over the cache.
+        step = LANES * (127 if self.neighbourhood.size <= 256 else 255)
         step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
         weights = not _WITHOUT_WEIGHTS.issuperset(outputs)
         weights |= "explained" in outputs and (exclude is not None or self.model.intrinsic)  # no shorter route there

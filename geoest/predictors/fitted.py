@@ -24,7 +24,7 @@ from geoest.spatial.observations import Observations
 Evaluated = tuple[dict[str, Floats], Counter[str]]
 """Each output, and how many targets met each event that is worth a warning."""
 
-_TASK_COST = 2e9  # multiplications: a fraction of a second, so that an interrupt is prompt
+_TASK_COST = 2.4e9  # multiplications: a fraction of a second, so that an interrupt is prompt
 
 
 @dataclass(frozen=True)

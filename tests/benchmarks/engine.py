@@ -60,7 +60,7 @@ def variants(workload, repeats):
 
 
 def threads(job, repeats):
-    one, two = best({count: on_threads(count, job) for count in (1, 2)}, repeats).values()
+    one, two = best({count: on_threads(count, job) for count in (1, 2)}, 2 * repeats).values()
     return {"one thread": f"{one:.3f} s", "two threads": f"{two:.3f} s", "gain": f"{one / two:.2f} x"}
 
 
