@@ -11,5 +11,6 @@ def import_extra(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f'{purpose} needs {module}, which cannot be imported. Install the extra geoest[dask]: in its folder, pip install ".[dask]".'
+            f"{purpose} needs {module}, which cannot be imported. "
+            'Install the extra geoest[dask]: in its folder, pip install ".[dask]".'
         ) from error

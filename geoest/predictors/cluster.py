@@ -79,7 +79,7 @@ class Cluster:
 
     def check(self, workers: list[str]) -> None:
         """Refuse a worker that could compute another map. The question needs only the standard library."""
-        remedy = f'Install geoest {__version__} there, with its dask extra, and restart it.'
+        remedy = f"Install geoest {__version__} there, with its dask extra, and restart it."
         for worker, version in self.ask(workers, pkgutil.resolve_name, "geoest._version:__version__").items():
             if isinstance(version, Exception):
                 raise InputError(f"The Dask worker {worker} has no geoest, and this is {__version__}. {remedy}")
