@@ -5,6 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -21,16 +22,21 @@ _IDLE_SECONDS = 600.0  # a client that is killed cannot tell its workers to forg
 
 
 class _SharedLimit:
-    """BLAS has one limit for the process: the first task to start sets it, and the last to end restores it."""
+    """BLAS has one limit for the process: the first task to start sets it, and the last to end restores it.
+
+    Both happen on a thread kept for the purpose, since threadpoolctl heeds only the thread that set a limit.
+    """
 
     def __init__(self) -> None:
         self._lock, self._tasks, self._limit = threading.Lock(), 0, ExitStack()
+        self._owner: ThreadPoolExecutor
 
     @contextmanager
     def one_thread(self) -> Iterator[None]:
         with self._lock:
             if not self._tasks:
-                self._limit.enter_context(blas_threads(1))
+                self._owner = ThreadPoolExecutor(1, "geoest-limit")
+                self._owner.submit(lambda: self._limit.enter_context(blas_threads(1))).result()
             self._tasks += 1
         try:
             with using_threads(1):
@@ -39,7 +45,8 @@ class _SharedLimit:
             with self._lock:
                 self._tasks -= 1
                 if not self._tasks:
-                    self._limit.close()
+                    self._owner.submit(self._limit.close).result()
+                    self._owner.shutdown()
 
 
 class _Kept:

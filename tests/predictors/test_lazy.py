@@ -7,7 +7,7 @@ import pytest
 import rioxarray
 import xarray as xr
 from numpy.testing import assert_allclose
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import geoest as ge
 from geoest.engine.threads import thread_count
@@ -68,7 +68,7 @@ def test_each_cell_is_computed_once_on_one_thread(fitted, grid, tmp_path, monkey
     monkeypatch.setattr(Mapper, "__getstate__", lambda _: pytest.fail("pickled or hashed"), raising=False)
     lazy, path = fitted.surface(grid, chunks=16), tmp_path / way
     assert not visits.any()
-    with threadpool_limits(2, "blas"), dask.config.set(scheduler="threads", num_workers=3):
+    with dask.config.set(scheduler="threads", num_workers=3):
         before = blas_limits()
         if way == "compute":
             found = lazy.compute()
