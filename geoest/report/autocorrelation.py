@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoest.errors import InputError
+from geoest.report.canvas import axes_or_new
 from geoest.structure.autocorrelation import Moran
 from geoest.structure.local import LEVEL, QUADRANTS, clusters
 
@@ -24,10 +25,7 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
     """
     if not isinstance(result, Moran) or result.values.size > len(result.values):
         raise InputError("plot_moran draws the result of moran for one column: plot_moran(moran(values, graph)).")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes_or_new(ax)
     values, lag = result.values.to_numpy().ravel(), result.lag.to_numpy().ravel()
     for rule in (ax.axvline, ax.axhline):
         rule(values.mean(), color="0.7", linewidth=0.8, linestyle="--")

@@ -56,9 +56,9 @@ def modelled_variogram(predictor: Predictor) -> Variogram | None:
     drift = predictor._drift(sample).at_sites(len(sample))
     name = sample.name if predictor.transform is None else f"{sample.name} ({predictor.transform})"
     sample = replace(residuals(sample, drift), name=f"{name}, less the drift" if len(drift) > 1 else name)
-    structures = spatial_structures(predictor._fitted.setting.model)
+    structures = list(spatial_structures(predictor._fitted.setting.model))
     azimuths = [[part.azimuth % 180, (part.azimuth + 90) % 180] for part in structures if part.ratio != 1]
-    reach = max((getattr(part, "range", None) or math.inf for part in structures), default=math.inf)
+    reach = max((part.range for part in structures), default=math.inf)
     cutoff = min(sample.diameter / 3, max(3 * reach, 10 * sample.diameter / math.sqrt(len(sample))))
     found = empirical_variogram(sample, cutoff=cutoff, azimuth=azimuths[0] if azimuths else None)
     return None if found.table.empty else found

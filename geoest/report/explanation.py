@@ -8,7 +8,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.diagnostics.place import describe, weight_columns
 from geoest.predictors.registry import METHODS
-from geoest.spatial.crs import full_turn
+from geoest.report.canvas import figure_or_new, stretch
 from geoest.workflow.explanation import Explanation
 
 if TYPE_CHECKING:
@@ -26,10 +26,7 @@ def plot_weights(explanation: Explanation, *, figure: "Figure | None" = None) ->
     Without `figure`, a new pyplot figure is made.
     """
     rows, columns = _layout(explanation)
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=figure_size(explanation), layout="constrained")
+    figure = figure_or_new(figure, figure_size(explanation))
     largest = float(weight_columns(explanation.weights).abs().max().max()) or 1.0
     for number, method in enumerate(explanation.table.index):
         ax = figure.add_subplot(rows, columns, number + 1)
@@ -67,8 +64,7 @@ def _draw(ax: "Axes", explanation: Explanation, method: str, largest: float) -> 
 
 def _frame(ax: "Axes", explanation: Explanation) -> None:
     (x, y), crs = explanation.at, explanation.crs
-    geographic = crs is not None and crs.is_geographic
-    shrink = max(math.cos(2 * math.pi * y / full_turn(crs)), 0.05) if crs is not None and geographic else 1.0
+    shrink = 1 / stretch(crs, y)
     offsets = np.maximum(shrink * np.abs(explanation.weights["x"] - x), np.abs(explanation.weights["y"] - y))
     reach = _reach(np.asarray(offsets), weight_columns(explanation.weights).abs().to_numpy())
     ax.set(xlim=(x - reach / shrink, x + reach / shrink), ylim=(y - reach, y + reach), aspect=1 / shrink)

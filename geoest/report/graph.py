@@ -6,6 +6,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.errors import InputError, counted
+from geoest.report.canvas import axes_or_new, stretch
 from geoest.spatial.crs import compact_longitudes, full_turn, unit_name
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.polygons import locate_centres
@@ -27,10 +28,7 @@ def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None
         raise InputError("No site has a geometry, so the graph cannot be drawn. Check the coordinates.")
     labels = places.labels if hasattr(points, "iloc") else None
     linked = aligned_links(graph, labels, len(places.xy))[0].astype(bool)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes_or_new(ax)
     xy = places.xy.copy()
     xy[places.located] = compact_longitudes(xy[places.located], places.crs)
     thin = min(1.0, 25 / len(xy) ** 0.5)
@@ -63,12 +61,10 @@ def _segments(start: Floats, end: Floats, places: Places) -> Floats:
 def _label(ax: "Axes", places: Places) -> None:
     if places.crs is not None and places.crs.is_geographic:
         names = ("Longitude", "Latitude")
-        latitude = places.xy[places.located, 1].mean() * 2 * np.pi / full_turn(places.crs)
-        ax.set_aspect(1 / max(np.cos(latitude), 0.1), adjustable="datalim")
     else:
         unit = "" if places.crs is None else f" ({unit_name(places.crs)})"
         names = (f"x{unit}", f"y{unit}")
-        ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect(stretch(places.crs, places.xy[places.located, 1].mean()), adjustable="datalim")
     ax.set_xlabel(names[0], parse_math=False)
     ax.set_ylabel(names[1], parse_math=False)
     ax.ticklabel_format(style="plain", useOffset=False)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoest.errors import InputError
+from geoest.report.canvas import figure_or_new, stretch
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.multispati import Multispati
 from geoest.structure.polygons import locate_centres
@@ -28,10 +29,7 @@ def plot_multispati(axes: Multispati, points: PointsLike, *, figure: "Figure | N
     if not isinstance(axes, Multispati):
         raise InputError(f"axes must be the result of multispati, not this {type(axes).__name__}.")
     places, scores = _places(points, axes), axes.scores
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=figure_size(scores.shape[1]), layout="constrained")
+    figure = figure_or_new(figure, figure_size(scores.shape[1]))
     grid = figure.add_gridspec(_rows(scores.shape[1]), 3)
     _draw_eigenvalues(figure.add_subplot(grid[0]), axes)
     _draw_loadings(figure.add_subplot(grid[1]), axes.loadings)
@@ -115,7 +113,6 @@ def _draw_map(ax: "Axes", places: Places, scores: pd.Series, moran: float) -> No
     x, y = places.xy.T
     dots = ax.scatter(x, y, area, scores, vmin=-limit, vmax=limit, rasterized=many, **style)
     ax.figure.colorbar(dots, ax=ax, shrink=0.8)
-    in_degrees = places.crs is not None and places.crs.is_geographic
-    ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(y))), 0.1) if in_degrees else 1, adjustable="datalim")
+    ax.set_aspect(stretch(places.crs, float(np.nanmean(y))), adjustable="datalim")
     ax.locator_params(nbins=4)
     ax.set_title(f"{scores.name}: Moran's I {moran:.2f}")

@@ -25,8 +25,9 @@ from geoest.io.staging import staged
 from geoest.predictors.base import Predictor
 from geoest.predictors.outputs import DEFAULT_OUTPUTS, parametric_output
 from geoest.predictors.registry import METHODS, method_name
+from geoest.report.canvas import stretch
 from geoest.report.evidence import BASELINE_NEIGHBOURS, held_out_errors, modelled_variogram, preview_grid
-from geoest.report.surface import MOST_DOTS, mark_samples, plot_surface, plot_targets, stretch
+from geoest.report.surface import MOST_DOTS, mark_samples, plot_surface, plot_targets
 from geoest.report.validation import plot_errors, plot_validation
 from geoest.report.variogram import plot_variogram
 from geoest.spatial.crs import reproject, wrap_longitudes

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from geoest.diagnostics.place import describe
 from geoest.diagnostics.stability import Stability
+from geoest.report.canvas import figure_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +18,7 @@ def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "
 
     Without `figure`, a new pyplot figure is made.
     """
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=FIGURE_SIZE, layout="constrained")
+    figure = figure_or_new(figure, FIGURE_SIZE)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     _draw(left, stability, "simple", "Simple kriging")
     _draw(right, stability, "pls", "Spatial PLS")

@@ -9,7 +9,8 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import InputError, check_choice
 from geoest.io.ramps import ramp_name
-from geoest.spatial.crs import full_turn, reproject, unit_name, wrap_longitudes
+from geoest.report.canvas import axes_or_new, stretch
+from geoest.spatial.crs import reproject, unit_name, wrap_longitudes
 from geoest.spatial.labelled import as_plane, labelled_frame, map_variables, unpacked
 from geoest.spatial.places import PointsLike, locate
 
@@ -46,10 +47,7 @@ def plot_surface(
     values = unpacked(as_plane(layer, "The surface")[::step, ::step])
     if output not in surface:
         values = np.sqrt(values)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes_or_new(ax)
     x, y = (transform.c, transform.c + transform.a * columns), (transform.f + transform.e * rows, transform.f)
     image = ax.imshow(values, extent=(*x, *y), origin="upper", interpolation="nearest", **_colours(values, output))
     ax.set(xlim=sorted(x), ylim=sorted(y))
@@ -77,13 +75,6 @@ def mark_samples(ax: "Axes", xy: Floats, crs: CRS | None) -> None:
     size = float(np.clip(45 / math.sqrt(len(shown) or 1), 1.1, 4.5))
     style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "0.1", "mew": size / 6, "rasterized": len(shown) > 500}
     ax.plot(x[shown], y[shown], "o", scalex=False, scaley=False, clip_on=False, **style)
-
-
-def stretch(crs: CRS | None, y: float) -> float:
-    """How much longer on the ground a unit of y is than a unit of x."""
-    if crs is None or not crs.is_geographic:
-        return 1.0
-    return 1 / max(math.cos(2 * math.pi * y / full_turn(crs)), 0.1)
 
 
 def _layer(surface: "xr.Dataset", output: str) -> "tuple[xr.DataArray, str]":

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoest.diagnostics.validation import Validation
 from geoest.errors import InputError
+from geoest.report.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,10 +23,7 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     """
     if not isinstance(result, Validation):
         raise InputError(f"plot_validation draws the result of cross_validate, not a {type(result).__name__}.")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes_or_new(ax)
     table = result.table.dropna(subset="prediction")
     inside = table["observed"].between(table["lower"], table["upper"]).to_numpy()
     area, many = float(np.clip(4_000 / len(table), 2, 20)), len(table) > _MOST_VECTOR_DOTS

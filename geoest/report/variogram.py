@@ -8,6 +8,7 @@ import pandas as pd
 from geoest.covariance.empirical import Variogram
 from geoest.covariance.models import Model
 from geoest.covariance.text import as_model
+from geoest.report.canvas import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,10 +20,7 @@ def plot_variogram(variogram: Variogram, model: Model | str | None = None, *, ax
     Each direction has its own colour and its own line. Without `ax`, a new pyplot figure is made.
     """
     model = None if model is None else as_model(model)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        _, ax = plt.subplots(layout="constrained")
+    ax = axes_or_new(ax)
     directions = _directions(variogram.table)
     for index, (azimuth, rows) in enumerate(directions):
         area = 10 + 50 * rows["pairs"] / variogram.table["pairs"].max()
