@@ -79,8 +79,9 @@ def describe_graph(graph: Any) -> dict[str, Any]:
 
 def _read_sites(path: Path, reading: Reading, *, need_places: bool) -> Any:
     from geoest.io.coordinates import names_coordinates
-    from geoest.io.points import read_features, read_table
+    from geoest.io.points import read_features
     from geoest.io.source import Source
+    from geoest.io.tables import read_table
 
     options = {name: value for name, value in vars(reading).items() if name != "to_crs"}
     try:

@@ -14,14 +14,12 @@ from geoest.errors import InputError, listed, warn
 from geoest.io.cells import is_raster, read_cells
 from geoest.io.coordinates import table_geometries
 from geoest.io.source import Source, opened
-from geoest.io.tables import read_rows, read_table, without_geometry
+from geoest.io.tables import read_rows, without_geometry
 from geoest.spatial.crs import as_crs, check_angles, crs_name, same_crs
 from geoest.spatial.places import point_coordinates
 
 if TYPE_CHECKING:
     import xarray as xr
-
-__all__ = ["raster_points", "read_features", "read_points", "read_table", "source_features"]
 
 
 def read_points(

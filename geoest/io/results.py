@@ -1,6 +1,5 @@
 """Writing a table of results as text, a spreadsheet or a vector file."""
 
-import importlib.util
 import io
 import math
 import re
@@ -22,7 +21,6 @@ from geoest.io.staging import staged
 from geoest.spatial.places import point_coordinates
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
-_PACKAGES = {".parquet": "pyarrow", ".xlsx": "openpyxl"}
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -47,9 +45,6 @@ def check_table_format(path: FilePath) -> Path:
         raise InputError(f"Cannot tell a table format from the name {path}. End it in {listed(_WRITERS)}.")
     if path.suffix.lower() == ".shp" and path.suffix != ".shp":
         raise InputError(f"Cannot write {path}: end a shapefile's name in lower-case .shp.")
-    package = _PACKAGES.get(path.suffix.lower())
-    if package and importlib.util.find_spec(package) is None:
-        raise InputError(f"Writing {path} needs {package}. Run `pip install {package}`, or write a .csv file.")
     return path
 
 

@@ -24,7 +24,7 @@ _REMEDY = "Save the sheet as CSV, which has no limit."
 
 def read_workbook(source: Source) -> pd.DataFrame:
     """Read the named sheet, or the only one that holds data. A formula gives its saved result."""
-    import openpyxl  # type: ignore[import-untyped, unused-ignore]
+    import openpyxl
 
     with decoding("an xlsx workbook"), source.path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and other parts that hold no data

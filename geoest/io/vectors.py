@@ -59,7 +59,7 @@ def _read_checked(source: Source) -> pd.DataFrame:
 
 def read_parquet(source: Source) -> pd.DataFrame:
     """Read GeoParquet, or a plain Parquet table."""
-    import pyarrow.parquet  # type: ignore[import-untyped, unused-ignore]
+    import pyarrow.parquet
 
     with decoding("Parquet"):
         is_spatial = b"geo" in (pyarrow.parquet.read_schema(source.path).metadata or {})
