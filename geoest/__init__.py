@@ -6,4 +6,7 @@ is first used, so that the command starts quickly.
 
 import lazy_loader
 
+from geoest import _stored
+
+_stored.install_stand_ins()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

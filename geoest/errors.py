@@ -4,10 +4,14 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).with_name("_"))[:-1]
+_said: ContextVar[list[str] | None] = ContextVar("geoest_said", default=None)
+_silent: ContextVar[bool] = ContextVar("geoest_silent", default=False)
 
 
 class InputError(ValueError):
@@ -20,10 +24,36 @@ class GeoestWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `GeoestWarning` that points at the caller's line, outside this package."""
+    said = _said.get()
+    if _silent.get() or message in (said or ()):
+        return
+    if said is not None:
+        said.append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GeoestWarning, stacklevel=level)
+
+
+@contextmanager
+def warning_once() -> Iterator[list[str]]:
+    """Issue each distinct warning of the block once, and yield the growing list of them. Nested blocks share it."""
+    said = _said.get()
+    token = _said.set(said := [] if said is None else said)
+    try:
+        yield said
+    finally:
+        _said.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the warnings of a trial or a preview, which are not about the user's result."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,12 +1,16 @@
 """Fixtures that every test may use. Each test gets its own copy of the data."""
 
 import functools
+from contextlib import nullcontext
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
+
+from geoest.cli import app
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -38,3 +42,18 @@ def meuse():
 def walker():
     """The 470 Walker Lake samples, without a CRS. V is complete and U has gaps."""
     return _read_walker().copy()
+
+
+@pytest.fixture
+def geoest(tmp_path, monkeypatch):
+    """Run the command in an empty folder. `{data}` in an argument stands for the bundled data."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("geoest.cli.compiling.announcing", nullcontext)  # or it would depend on the order of tests
+
+    def run(*arguments, status=0):
+        words = [str(argument).replace("{data}", str(DATA)) for argument in arguments]
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == status, result.stderr
+        return result
+
+    return run

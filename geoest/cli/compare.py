@@ -1,35 +1,17 @@
 """`geoest cross-validate` and `geoest compare`."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from geoest.cli.options import Column, Figure, Json, Modelling, Points, Reading, Seed, Threads, Tuning
+from geoest.cli.options import Column, Figure, Json, Points
 from geoest.cli.printing import say, say_fields, say_json, say_table
-from geoest.cli.summary import method_line
-from geoest.errors import InputError
+from geoest.options import Folding, Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Folding:
-    folds: Annotated[int | None, Option(metavar="N", help="The number of folds. Default: leave one out.")] = None
-    blocks: Annotated[
-        str | None, Option(metavar="SIZE|auto", help="Hold out whole square blocks, by default in 10 folds.")
-    ] = None
-    seed: Seed = 0
-
-    def options(self) -> dict[str, Any]:
-        try:
-            blocks = None if self.blocks is None else self.blocks == "auto" or float(self.blocks)
-        except ValueError:
-            raise InputError(f"--blocks takes a size or auto, not {self.blocks!r}.") from None
-        return {"folds": self.folds, "blocks": blocks, "seed": self.seed}
 
 
 def cross_validate(
@@ -39,39 +21,25 @@ def cross_validate(
     method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "ordinary",
     folding: Folding,
     modelling: Modelling,
+    observing: Observing,
     tuning: Tuning,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write each point's error: .csv, .gpkg, ...")
     ] = None,
     figure: Figure = None,
     reading: Reading,
-    threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Predict each point from the others, and score one method's errors."""
-    from geoest.diagnostics.folds import make_folds
-    from geoest.diagnostics.validation import validate
-    from geoest.engine.threads import using_threads
-    from geoest.io.results import check_table_format, write_table
-    from geoest.io.staging import check_writable
-    from geoest.report.saving import drawing
-    from geoest.report.validation import plot_errors, plot_validation
-    from geoest.workflow.inputs import with_results
-    from geoest.workflow.interpolation import Recipe
+    from geoest.fit.survey import Survey
+    from geoest.workflow.diagnosis import cross_validation
+    from geoest.workflow.recipe import Recipe
+    from geoest.workflow.summary import method_line
 
-    recipe = Recipe(method, {**modelling.options(), **vars(tuning)})
-    inputs = [points, *modelling.rasters()]
-    check_writable([] if output is None else [check_table_format(output)], inputs)
-    with drawing(figure, inputs=inputs, size=(9.5, 4.5)) as canvas, using_threads(threads):
-        table = reading.load(points, column)
-        predictor = recipe.fit(table, column)
-        result = validate(predictor, make_folds(predictor._fitted.observations, **folding.options()))
-        if output is not None:
-            write_table(with_results(table.loc[result.table.index], result.table), output)
-        if canvas is not None:
-            plot_validation(result, ax=canvas.add_subplot(1, 2, 1))
-            plot_errors(result, canvas.add_subplot(1, 2, 2))
-    tags = predictor._tags()
+    survey = Survey(points, column, observing, reading)
+    recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
+    result, fitted = cross_validation(survey, recipe.fit, folding, output, figure)
+    tags = fitted.tags()
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
         rows = result.table.rename_axis("row").reset_index()
@@ -101,21 +69,18 @@ def compare(
     ] = None,
     folding: Folding,
     modelling: Modelling,
+    observing: Observing,
+    tuning: Tuning,
     figure: Figure = None,
     reading: Reading,
-    threads: Threads = None,
     as_json: Json = False,
 ) -> None:
     """Rank the methods by cross-validation on the same folds."""
-    import geoest as ge
-    from geoest.report.saving import drawing
-    from geoest.report.validation import plot_comparison
+    from geoest.fit.survey import Survey
+    from geoest.workflow.comparison import compare_methods
 
-    options = modelling.options() | folding.options()
-    with drawing(figure, inputs=[points, *modelling.rasters()]) as canvas:
-        scores = ge.compare(reading.load(points, column), column, methods=methods, threads=threads, **options)
-        if canvas is not None:
-            plot_comparison(scores, canvas.subplots())
+    survey = Survey(points, column, observing, reading)
+    scores = compare_methods(survey, methods, modelling, vars(tuning), folding, figure)
     if as_json:
         facts = {name: scores.attrs[name] for name in ("variable", "scheme")}
         say_json({**facts, "scores": scores.reset_index(), "figure": figure})

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from geoest.cli.options import Column, Figure, Json, Modelling, Points, Reading, Tuning
-from geoest.cli.place import At, Top, labelled, say_heaviest
+from geoest.cli.options import Column, Figure, Json, Points
+from geoest.cli.place import At, Top, say_heaviest
 from geoest.cli.printing import say, say_fields, say_json, say_table
-from geoest.errors import InputError
+from geoest.options import Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
 
 if TYPE_CHECKING:
-    from geoest.workflow.explanation import Explanation
+    from geoest.diagnostics.explanation import Explanation
 
 
 def explain(
@@ -25,6 +25,7 @@ def explain(
         Option(metavar="NAME", help=f"From: {', '.join(METHODS)}. Repeat for several. Default: all that apply."),
     ] = None,
     modelling: Modelling,
+    observing: Observing,
     tuning: Tuning,
     top: Top = 10,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write every weight.")] = None,
@@ -33,43 +34,17 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Show each observation's weight at one place, under each method."""
-    from geoest.diagnostics.place import middle
-    from geoest.io.results import check_table_format
-    from geoest.io.staging import check_writable
-    from geoest.report.explanation import figure_size, plot_weights
-    from geoest.report.saving import drawing
-    from geoest.workflow.explanation import explain_fitted
-    from geoest.workflow.methods import fit_methods
+    from geoest.diagnostics.place import labelled
+    from geoest.fit.survey import Survey
+    from geoest.workflow.diagnosis import explanation
 
-    if None in modelling.rasters():
-        raise InputError("A column gives no value at the place. Give each covariate a raster: --covariate NAME=RASTER.")
-    inputs = [points, *modelling.rasters()]
-    check_writable([] if output is None else [check_table_format(output)], inputs)
-    with drawing(figure, inputs=inputs) as canvas:
-        table = reading.load(points, column)
-        predictors = fit_methods(
-            table, column, methods=method and ",".join(method), **modelling.options(), **vars(tuning)
-        )
-        result = explain_fitted(predictors, at or middle(table))
-        if output is not None:
-            _write(result, output)
-        if canvas is not None:
-            canvas.set_size_inches(figure_size(result))
-            plot_weights(result, figure=canvas)
+    survey = Survey(points, column, observing, reading)
+    result = explanation(survey, at, method and ",".join(method), modelling, vars(tuning), output, figure)
     if as_json:
         tables = {"table": result.table.reset_index(), "weights": labelled(result.weights)}
         say_json({"at": result.at, "models": result.models, **tables, "output": output, "figure": figure})
     else:
         _summarise(result, top)
-
-
-def _write(result: "Explanation", output: Path) -> None:
-    import geopandas as gpd
-
-    from geoest.io.results import write_table
-
-    rows = labelled(result.weights)
-    write_table(gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(rows["x"], rows["y"]), crs=result.crs), output)
 
 
 def _summarise(result: "Explanation", top: int) -> None:

@@ -16,13 +16,8 @@ At = Annotated[
 Top = Annotated[int, Option(metavar="N", min=1, help="How many of the heaviest observations to print.")]
 
 
-def labelled(weights: "pd.DataFrame") -> "pd.DataFrame":
-    """A table of weights with its labels as the first column, `row`."""
-    return weights.rename_axis("row").reset_index()
-
-
 def say_heaviest(weights: "pd.DataFrame", top: int) -> None:
-    from geoest.diagnostics.place import heaviest, weight_columns
+    from geoest.diagnostics.place import heaviest, labelled, weight_columns
 
     rows = heaviest(weights, top)
     if rows.empty:

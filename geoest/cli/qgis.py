@@ -27,7 +27,7 @@ def install(
     folder: Annotated[Path | None, Option(metavar="DIR", help="A plugins folder, in place of a profile's.")] = None,
 ) -> None:
     """Copy the plugin into your QGIS profile, and tell it where this command lives."""
-    from geoest.io.staging import staged
+    from geoest.io.files.staging import staged
 
     if profile is not None and folder is not None:
         raise InputError("--profile and --folder both say where to install. Give one of them.")
@@ -55,7 +55,7 @@ def package(
     """Write the plugin as a zip file, for QGIS's Install from ZIP on any computer that has geoest."""
     from zipfile import ZIP_DEFLATED, ZipFile
 
-    from geoest.io.staging import staged
+    from geoest.io.files.staging import staged
 
     if output.suffix.lower() != ".zip":
         raise InputError(f"QGIS installs plugins from zip files, and {output} is not named as one. End it in .zip.")

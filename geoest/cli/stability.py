@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from geoest.cli.options import Column, Figure, Json, Modelling, Points, Reading
-from geoest.cli.place import At, Top, labelled, say_heaviest
+from geoest.cli.options import Column, Figure, Json, Points
+from geoest.cli.place import At, Top, say_heaviest
 from geoest.cli.printing import say, say_fields, say_json, say_table
-from geoest.errors import InputError
+from geoest.options import Modelling, Observing, Reading
 
 if TYPE_CHECKING:
     from geoest.diagnostics.stability import Stability
@@ -22,27 +22,19 @@ def stability(
     factor: Annotated[float, Option(metavar="NUMBER", help="What to multiply it by.")] = 0.9,
     mean: Annotated[float | None, Option(metavar="VALUE", help="The known mean. Default: estimate it.")] = None,
     modelling: Modelling,
+    observing: Observing,
     top: Top = 5,
     figure: Figure = None,
     reading: Reading,
     as_json: Json = False,
 ) -> None:
     """Show how kriging and PLS at one place change if the model is slightly wrong."""
-    import geoest as ge
-    from geoest.diagnostics.place import middle
-    from geoest.report.saving import drawing
-    from geoest.report.stability import FIGURE_SIZE
+    from geoest.diagnostics.place import labelled
+    from geoest.fit.survey import Survey
+    from geoest.workflow.diagnosis import stability_at
 
-    options = modelling.options()
-    if options.pop("covariates") or options.pop("transform"):
-        raise InputError("Stability is of simple kriging and PLS on the values: leave out --covariate and --transform.")
-    with drawing(figure, inputs=[points], size=FIGURE_SIZE) as canvas:
-        table = reading.load(points, column)
-        result = ge.stability(
-            table, column, at or middle(table), parameter=parameter, factor=factor, mean=mean, **options
-        )
-        if canvas is not None:
-            ge.plot_stability(result, figure=canvas)
+    survey = Survey(points, column, observing, reading)
+    result = stability_at(survey, at, modelling, mean=mean, parameter=parameter, factor=factor, figure=figure)
     if as_json:
         tables = {"table": result.table.reset_index(), "bounds": result.bounds.reset_index()}
         asked = {"parameter": parameter, "factor": factor, "figure": figure}

@@ -10,7 +10,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from geoest.io.scratch import abandon, watched_signals
+from geoest.io.files.scratch import abandon, watched_signals
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 _SHOW_CURSOR = "\x1b[?25h\n"  # a progress bar hides it

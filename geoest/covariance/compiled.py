@@ -6,10 +6,10 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.models import HoleEffect, Model, Power, Structure, spatial_structures
-from geoest.engine.covariances import OSCILLATING, Covariance, aligned
-from geoest.engine.lanes import LANES
+from geoest.engine.kernels.covariances import OSCILLATING, Covariance, aligned
+from geoest.engine.kernels.lanes import LANES
+from geoest.engine.kernels.polynomials import PIECES, tabulate
 from geoest.engine.neighbourhoods import rotation
-from geoest.engine.tables import PIECES, tabulate
 from geoest.errors import InputError
 from geoest.spatial.observations import Observations
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from geoest.engine.pairs import Cone, sum_pairs
 from geoest.errors import InputError, check_choice, check_integer, check_number, counted, warn
+from geoest.options import Lagging
 from geoest.spatial.crs import unit_name
-from geoest.spatial.observations import Observations, ValuesLike, observe
-from geoest.spatial.places import PointsLike
+from geoest.spatial.observations import Observations
 
 ESTIMATORS = ("classical", "cressie")
 MOST_POINTS = 100_000
@@ -49,47 +49,11 @@ class Variogram:
         return f"<Variogram of {self.name}: {self.estimator}, {pairs} at {lags} up to {self.cutoff:g}>"
 
 
-def variogram(
-    points: PointsLike,
-    values: ValuesLike,
-    *,
-    cutoff: float | None = None,
-    width: float | None = None,
-    estimator: str = "classical",
-    azimuth: float | Sequence[float] | None = None,
-    tolerance: float = 22.5,
-    seed: int = 0,
-) -> Variogram:
-    """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
-
-    Parameters
-    ----------
-    points, values
-        A GeoDataFrame or an (n, 2) array, and a column name or an array.
-    cutoff, width
-        The longest distance, and the width of a class. As in gstat, they default to a third of the diagonal
-        of the points' bounding box, and to a fifteenth of the cutoff. In a geographic CRS both are metres.
-    estimator
-        For N pairs with differences d: "classical" is ``mean(d^2) / 2``, and "cressie" is Cressie and
-        Hawkins' ``mean(sqrt|d|)^4 / (2 (0.457 + 0.494 / N))``, which outliers disturb less.
-    azimuth, tolerance
-        One direction or several, in degrees clockwise from north, and how many degrees a pair may lie to
-        either side. By default every pair counts.
-    seed
-        Beyond 100,000 points, that many are drawn at random with this seed.
-    """
-    observations = observe(points, values)
-    result = empirical_variogram(
-        observations,
-        cutoff=cutoff,
-        width=width,
-        estimator=estimator,
-        azimuth=azimuth,
-        tolerance=tolerance,
-        seed=seed,
-    )
+def checked_variogram(observations: Observations, lagging: Lagging, seed: int = 0) -> Variogram:
+    """The variogram that a user asked for: never empty, and with a warning if it is of a sample."""
+    result = empirical_variogram(observations, **vars(lagging), seed=seed)
     if result.table.empty:
-        remedy = "a longer cutoff" if azimuth is None else "a longer cutoff or a wider tolerance"
+        remedy = "a longer cutoff" if lagging.azimuth is None else "a longer cutoff or a wider tolerance"
         raise InputError(f"No pair of points lies within the cutoff of {result.cutoff:g}. Give {remedy}.")
     if result.points < len(observations):
         warn(f"The variogram uses {result.points:,} of the {len(observations):,} points, drawn at random.")
@@ -106,7 +70,7 @@ def empirical_variogram(
     tolerance: float = 22.5,
     seed: int = 0,
 ) -> Variogram:
-    """`variogram` for clean observations. It never warns, and its table may be empty."""
+    """It never warns, and its table may be empty."""
     if len(observations) < 2:
         raise InputError("A variogram needs values at two or more places, but there is only one place.")
     check_choice("estimator", estimator, ESTIMATORS)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from geoest._types import Floats
-from geoest.engine.covariances import Covariance, covariance_matrix
-from geoest.engine.shared import orthonormal_drift
+from geoest.engine.global_system import orthonormal_drift
+from geoest.engine.kernels.covariances import Covariance, covariance_matrix
 from geoest.engine.system import Sites
 from geoest.engine.vecchia import Vecchia
 from geoest.spatial.observations import Observations

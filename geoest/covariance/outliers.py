@@ -5,9 +5,9 @@ import numpy as np
 from geoest._types import Booleans, Floats
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.models import Model
-from geoest.engine.covariances import padded
 from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.system import Sites
+from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
 from geoest.spatial.observations import Observations
 
@@ -52,8 +52,7 @@ def excess_variance(observations: Observations, suspects: Booleans, model: Model
     bulk, covariance = observations.subset(~suspects), compile_model(model, observations)
     search = Moving(Sites(bulk.position, bulk.values, bulk.noise), Search(24))
     for sites in np.array_split(np.flatnonzero(suspects), suspects.sum() // 2048 + 1):
-        targets = padded(observations.position[:, sites])
-        system = search.system(covariance, targets, targets[:0], None)
+        system = search.system(covariance, Targets.at(observations.position[:, sites]).padded())
         found = system.krige(np.ones((1, 1, 1)), np.ones((1, 1)), 0.0, weights=False).outputs
         squared = (found["prediction"][: len(sites)] - observations.values[sites]) ** 2
         variance = found["variance"][: len(sites)] + (0.0 if observations.noise is None else observations.noise[sites])

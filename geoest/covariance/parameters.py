@@ -15,8 +15,8 @@ import numpy as np
 from geoest._types import Floats
 from geoest.covariance.compiled import correlation_table, term
 from geoest.covariance.models import FAMILIES, HoleEffect, Matern, Model, Nugget, Structure, rounded
-from geoest.engine.covariances import OSCILLATING, Covariance, stacked
-from geoest.engine.tables import tabulate
+from geoest.engine.kernels.covariances import OSCILLATING, Covariance, stacked
+from geoest.engine.kernels.polynomials import tabulate
 
 Parameters = dict[str, float]
 

@@ -11,8 +11,8 @@ from geoest._types import Floats
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.likelihood import Evidence, Likelihood
 from geoest.covariance.models import Model, Nugget, rounded
+from geoest.covariance.optimiser import Estimate, Scorer
 from geoest.covariance.parameters import Parameters, as_covariance, as_fitted_model
-from geoest.covariance.scoring import Estimate, Scorer
 from geoest.engine.threads import blas_threads
 from geoest.spatial.observations import Observations
 

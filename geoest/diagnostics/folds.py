@@ -8,6 +8,7 @@ import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.errors import InputError, check_integer, check_number, counted
+from geoest.options import Folding
 from geoest.spatial.observations import Observations
 
 _BLOCK_FOLDS = 10
@@ -22,17 +23,19 @@ class Folds:
     description: str
 
 
-def make_folds(
-    observations: Observations, folds: int | None = None, blocks: float | bool | None = None, seed: int = 0
-) -> Folds:
+LEAVE_ONE_OUT = Folds(None, "leave-one-out")
+
+
+def make_folds(observations: Observations, folding: Folding) -> Folds:
     """Divide the sites. Their order ignores the order of the rows, and so do the folds."""
-    random = np.random.default_rng(check_integer("The seed", seed, least=0))
+    folds, blocks = folding.folds, folding.blocks
+    random = np.random.default_rng(check_integer("The seed", folding.seed, least=0))
     if folds is not None and check_integer("The number of folds", folds, least=2) > len(observations):
         raise InputError(f"{folds:,} folds are too many for {counted(len(observations), 'site')}. Use fewer.")
     if blocks is not None and blocks is not False:
         return _by_blocks(_plane(observations), folds, blocks, random)
     if folds is None:
-        return Folds(None, "leave-one-out")
+        return LEAVE_ONE_OUT
     return Folds(random.permutation(len(observations)) % folds, f"{folds:,} random folds")
 
 

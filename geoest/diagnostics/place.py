@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoest._types import Floats
 from geoest.errors import InputError, warn
-from geoest.predictors.base import Predictor
+from geoest.fit.fitted import Fitted, Located
 from geoest.spatial.crs import compact_longitudes, positions, wrap_longitudes
 from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike, locate
@@ -23,17 +23,16 @@ class Place:
     observations: Observations
 
     @classmethod
-    def of(cls, at: PointsLike, predictor: Predictor) -> Self:
-        """Check that `at` is one place that the fitted predictor can serve."""
-        observations = predictor._fitted.observations
-        _, xy, covariates = predictor._located(at)
+    def of(cls, target: Located, fitted: Fitted) -> Self:
+        """Check that the target is one place that the fit can serve."""
+        observations, (_, xy, covariates) = fitted.observations, target
         if len(xy) != 1 or not np.isfinite(xy).all():
             raise InputError("Give one place with finite coordinates: (x, y), or a GeoDataFrame of one row.")
         xy = wrap_longitudes(xy, observations.crs, float(observations.xy[:, 0].mean()))
         place = cls(xy, np.linalg.norm(observations.position - positions(xy, observations.crs), axis=0), observations)
         if not np.isfinite(covariates).all():
             raise InputError(f"A covariate is missing at {describe(place.at)}. Choose a place where all are known.")
-        if np.isnan(predictor.weights(at)).any():
+        if np.isnan(fitted.weights(xy, covariates)).any():
             raise InputError(f"{describe(place.at)} has too few neighbours. Widen the search, or choose another place.")
         if place.distances.min() > observations.diameter:
             warn(
@@ -75,3 +74,8 @@ def heaviest(weights: pd.DataFrame, count: int) -> pd.DataFrame:
 
 def weight_columns(weights: pd.DataFrame) -> pd.DataFrame:
     return weights.drop(columns=["x", "y", "value", "distance"])
+
+
+def labelled(weights: pd.DataFrame) -> pd.DataFrame:
+    """A table of weights with its labels as the first column, `row`."""
+    return weights.rename_axis("row").reset_index()

@@ -9,15 +9,15 @@ from geoest._types import Booleans, Floats
 from geoest.covariance.models import Model, perturbed
 from geoest.diagnostics.bounds import Equations, bounds, perturbation, relative_change
 from geoest.diagnostics.place import Place, describe
+from geoest.engine.evaluation import Rule
+from geoest.engine.global_system import SingularError
 from geoest.engine.neighbourhoods import Global
-from geoest.engine.shared import SingularError
-from geoest.errors import InputError, check_choice, check_number, warn
-from geoest.predictors.base import Predictor
-from geoest.predictors.fitted import Fitted, Setting
-from geoest.predictors.kriging import SimpleKriging
-from geoest.predictors.neighbours import NeighboursLike, sites_of
-from geoest.predictors.pls import SpatialPLS
-from geoest.spatial.observations import ValuesLike
+from geoest.errors import InputError, warn
+from geoest.fit.estimator import Estimator
+from geoest.fit.fitted import Fitted
+from geoest.fit.neighbours import sites_of
+from geoest.fit.setting import Setting
+from geoest.predictors.pls import pls_rule
 from geoest.spatial.places import PointsLike
 
 _NO_COVARIATES = np.empty((0, 1))
@@ -64,46 +64,21 @@ class Stability:
         )
 
 
-def stability(
-    points: PointsLike,
-    values: ValuesLike,
-    at: PointsLike,
-    *,
-    model: Model | str | None = None,
-    parameter: str = "range",
-    factor: float = 0.9,
-    neighbours: NeighboursLike = "auto",
-    mean: float | None = None,
-) -> Stability:
-    """Perturb the model, and measure how simple kriging and one-component PLS change at one place.
-
-    The neighbours and the mean stay as they are under the unperturbed model.
-
-    Parameters
-    ----------
-    at
-        (x, y) in the points' CRS, or a GeoDataFrame of one row.
-    parameter, factor
-        What to multiply, "range", "sill" or "nugget", and by how much.
-    model, neighbours, mean
-        See `SimpleKriging`.
-    """
-    check_choice("parameter", parameter, ("range", "sill", "nugget"))
-    factor = check_number("The factor", factor, above=0)
-    kriging = SimpleKriging(model, neighbours=neighbours, mean=mean).fit(points, values)
-    setting, place = kriging._fitted.setting, Place.of(at, kriging)
+def measure_stability(kriging: Fitted, at: PointsLike, parameter: str, factor: float) -> Stability:
+    """For a fit of simple kriging. The neighbours and the mean stay as they are under its model."""
+    setting, place, mean = kriging.setting, Place.of(kriging.locate(at), kriging), kriging.rule.mean
     changed = perturbed(setting.model, parameter, factor)
     if changed == setting.model and factor != 1:
         raise InputError(f"{changed} has no {parameter} to perturb. Choose another parameter or model.")
     if place.distances.min() <= setting.observations.tolerance:
         warn(f"{describe(place.at)} is on an observation, where kriging ignores the model. Try a place beside it.")
-    near = _neighbours(kriging._fitted, place)
-    predictors: dict[str, Predictor] = {"simple": kriging, "pls": SpatialPLS(setting.model, mean=kriging.mean)}
-    before, first = _solve(predictors, _restricted(setting, near), place)
-    after, second = _solve(predictors, _restricted(setting.with_model(changed), near), place)
+    near = _neighbours(kriging, place)
+    rules = {"simple": kriging.rule, "pls": pls_rule(mean)}
+    before, first = _solve(rules, _restricted(setting, near), place)
+    after, second = _solve(rules, _restricted(setting.with_model(changed), near), place)
     return Stability(
         at=place.at,
-        mean=kriging._mean_in(setting),
+        mean=mean,
         model=setting.model,
         perturbed_model=changed,
         condition_number=before.condition_number,
@@ -116,7 +91,7 @@ def stability(
 
 
 def _neighbours(fitted: Fitted, place: Place) -> Booleans:
-    system = fitted.engine.system(*fitted.targets(place.xy, _NO_COVARIATES))
+    system = fitted.engine.system(fitted.targets(place.xy, _NO_COVARIATES))
     sites = np.arange(len(fitted.observations))
     return np.isin(sites, system.gather(sites)[: system.count[0], 0])
 
@@ -126,14 +101,14 @@ def _restricted(setting: Setting, near: Booleans) -> Setting:
     return replace(setting, observations=observations, neighbourhood=Global(sites_of(observations)))
 
 
-def _solve(predictors: dict[str, Predictor], setting: Setting, place: Place) -> tuple[Equations, pd.DataFrame]:
+def _solve(rules: dict[str, Rule], setting: Setting, place: Place) -> tuple[Equations, pd.DataFrame]:
     """The equations at the place, and each method's prediction and variance."""
     weights: list[Floats] = []
     outputs = {}
-    for method, predictor in predictors.items():
-        fitted = Fitted(setting, predictor._rule(setting))
+    for method, rule in rules.items():
+        fitted = Estimator(setting, rule)
         try:
-            system = fitted.engine.system(*fitted.targets(place.xy, _NO_COVARIATES))
+            system = fitted.engine.system(fitted.targets(place.xy, _NO_COVARIATES))
             solution = fitted.engine.solve(system, weights=True)
         except SingularError:
             raise InputError(f"{setting.model} is singular here. Add a nugget, or use a factor nearer 1.") from None

@@ -9,14 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Floats
-from geoest.diagnostics.folds import Folds, make_folds
-from geoest.engine.threads import using_threads
+from geoest.diagnostics.folds import Folds
 from geoest.errors import InputError, counted, warn
-from geoest.predictors.base import Predictor
-from geoest.predictors.events import report_events
-from geoest.predictors.fitted import Evaluated
-from geoest.spatial.observations import ValuesLike
-from geoest.spatial.places import PointsLike
+from geoest.fit.estimator import Evaluated
+from geoest.fit.events import report_events
+from geoest.fit.fitted import Fitted
 
 _OUTPUTS = ["prediction", "variance", "quantile_0.025", "quantile_0.975"]
 _REMEDY = "The other sites are too few or too far: use a wider search, smaller folds or a simpler drift."
@@ -49,46 +46,9 @@ class Validation:
         return f"<Validation of {self.name!r} at {counted(int(self.scores['count']), 'site')}, {self.scheme}: {scores}>"
 
 
-def cross_validate(
-    predictor: Predictor,
-    points: PointsLike,
-    values: ValuesLike,
-    *,
-    folds: int | None = None,
-    blocks: float | bool | None = None,
-    seed: int = 0,
-    error_variance: ValuesLike = None,
-    threads: int | None = None,
-) -> Validation:
-    """Predict each site from the sites of the other folds, and score the errors.
-
-    The model, and options left open such as a mean or a bandwidth, are fitted once to all the sites and
-    then held fixed. The predictor itself is not changed.
-
-    Parameters
-    ----------
-    points, values, error_variance
-        As for `fit`.
-    folds
-        The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
-    blocks
-        Keep square blocks of this side together (in metres for a geographic CRS). True chooses a size.
-    seed
-        Of the random division into folds.
-    """
-    if not isinstance(predictor, Predictor):
-        raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
-    with using_threads(threads):
-        observations = predictor._observe(points, values, error_variance)
-        division = make_folds(observations, folds, blocks, seed)
-        return validate(predictor._fitted_to(observations), division)
-
-
-def validate(predictor: Predictor, folds: Folds | None = None, *, most: int | None = None) -> Validation:
-    """Cross-validate a fitted predictor on its own observations; by default one at a time, at up to `most` sites."""
-    observations = predictor._fitted.observations
-    folds = folds or make_folds(observations)
-    sites = held_out(predictor, folds, most)
+def validate(fitted: Fitted, folds: Folds) -> Validation:
+    """Cross-validate a fit on its own observations."""
+    observations, sites = fitted.observations, held_out(fitted, folds)
     if missing := int(sites["prediction"].isna().sum()):
         warn(f"No prediction at {missing:,} of {counted(len(sites), 'site')}, which the scores leave out. {_REMEDY}")
     rows = np.isin(observations.site, sites.index)
@@ -96,20 +56,20 @@ def validate(predictor: Predictor, folds: Folds | None = None, *, most: int | No
     return Validation(table, score(sites), observations.name, folds.description)
 
 
-def held_out(predictor: Predictor, folds: Folds, most: int | None = None) -> pd.DataFrame:
-    """A row for each site of a fitted predictor, with what the other folds predict there."""
-    observations = predictor._fitted.observations
+def held_out(fitted: Fitted, folds: Folds, most: int | None = None) -> pd.DataFrame:
+    """A row for each site, with what the other folds predict there. Leave-one-out takes up to `most` sites."""
+    observations = fitted.observations
     sites = np.arange(len(observations))
     if folds.number is None:
         sites = sites[:: math.ceil(len(sites) / (most or len(sites)))]
-        results, events = predictor._leave_one_out(_OUTPUTS, sites)
+        results, events = fitted.leave_one_out(_OUTPUTS, sites)
     else:
-        results, events = predict_held_out(predictor, folds, _OUTPUTS)
+        results, events = predict_held_out(fitted, folds, _OUTPUTS)
     if np.isnan(results["prediction"]).all():
         raise InputError(f"None of the {len(sites):,} sites can be predicted once it is left out. {_REMEDY}")
     for event in ("starved", "below", "above"):  # gaps are counted by the caller, and overshoot shows in the errors
         events.pop(event, None)
-    report_events(events, predictor._fitted, "held-out site")
+    report_events(events, fitted, "held-out site")
     noise = 0.0 if observations.noise is None else observations.noise[sites]
     table = pd.DataFrame(_compared(observations.values[sites], noise, *results.values()), index=sites)
     return table if folds.number is None else table.assign(fold=folds.number)
@@ -142,19 +102,19 @@ def score(sites: pd.DataFrame) -> pd.Series:
     return pd.Series(scores, dtype=float, name="score")
 
 
-def predict_held_out(predictor: Predictor, folds: Folds, outputs: list[str]) -> Evaluated:
+def predict_held_out(fitted: Fitted, folds: Folds, outputs: list[str]) -> Evaluated:
     """The outputs at each site from the sites of the other folds."""
-    observations, number = predictor._fitted.observations, folds.number
+    observations, number = fitted.observations, folds.number
     assert number is not None
     results = {name: np.empty(len(observations)) for name in outputs}
     events: Counter[str] = Counter()
     for fold in range(number.max() + 1):
         held = number == fold
         try:
-            state = predictor._refitted(observations.subset(~held))
+            rest = fitted.method.estimator(observations.subset(~held))
         except InputError as error:
             raise InputError(f"With one of the {number.max() + 1:,} folds left out: {error}") from None
-        found, met = state.evaluate_all(observations.xy[held], observations.covariates[:, held], outputs)
+        found, met = rest.evaluate_all(observations.xy[held], observations.covariates[:, held], outputs)
         events += met
         for name in outputs:
             results[name][held] = found[name]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Floats, Integers
-from geoest.engine.nearest import Plan
+from geoest.engine.kernels.nearest import Plan
 from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.system import Sites
 
@@ -32,7 +32,7 @@ class Layered(Moving):
         return other
 
     def _share(self, count: int) -> None:
-        coarse = self._coarse
+        self.count, coarse = count, self._coarse
         quota = max(1, round(count / 8 / max(1, coarse)))
         stages = [(0, count // 16, sector, 8) for sector in range(8)]
         stages += [(layer, quota, sector, 4) for layer in range(1, coarse + 1) for sector in range(4)]

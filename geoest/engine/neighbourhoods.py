@@ -7,12 +7,13 @@ from typing import Protocol
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.covariances import Covariance
-from geoest.engine.moving import MovingSystem
-from geoest.engine.nearest import Plan, find_neighbours
-from geoest.engine.shared import GlobalSystem, SharedMatrix
+from geoest.engine.global_system import GlobalSystem, SharedMatrix
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.kernels.nearest import Plan, find_neighbours
+from geoest.engine.kernels.tree import build_tree
+from geoest.engine.moving_system import MovingSystem
 from geoest.engine.system import Sites, System
-from geoest.engine.tree import build_tree
+from geoest.engine.targets import Targets
 from geoest.errors import InputError, check_integer, check_number, counted
 
 MOST_GLOBAL = 10_000
@@ -82,8 +83,8 @@ class Neighbourhood(Protocol):
     def cost(self) -> float:
         """Roughly, the multiplications that one target takes."""
 
-    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
-        """The system for (3, m) targets that fill whole lanes. `exclude` names a site that each must not use."""
+    def system(self, model: Covariance, targets: Targets) -> System:
+        """The system for targets that fill whole lanes."""
 
 
 class Moving:
@@ -97,8 +98,7 @@ class Moving:
         self._tree = build_tree(self._turned(sites.position), layers)
         self._rounding = 16 * float(np.spacing(np.abs(self._tree.boxes[0]).max() + 1e-100))
         self.size = min(int(search.count or 64), len(sites.values))
-        if search.radius is None and self.size > MOST_NEIGHBOURS:
-            raise too_many(f"{self.size:,} neighbours were asked for")
+        check_moving_size(search, len(sites.values))
 
     @property
     def cost(self) -> float:
@@ -109,10 +109,10 @@ class Moving:
         """The sites in an order that steps from each to a near one, in which they are quickest to search around."""
         return self._tree.order
 
-    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
-        index, count, closest = self.find(targets, exclude)
+    def system(self, model: Covariance, targets: Targets) -> System:
+        index, count, closest = self.find(targets.position, targets.exclude)
         suspects = np.flatnonzero(closest <= (model.tolerance / self.search.ratio) ** 2)
-        return MovingSystem(model, self.sites, targets, features, index, count, suspects)
+        return MovingSystem(model, self.sites, targets, index, count, suspects)
 
     def find(self, targets: Floats, exclude: Integers | None = None) -> tuple[Integers, Integers, Floats]:
         """Each target's neighbours, their count, and the squared distance to the nearest."""
@@ -146,11 +146,7 @@ class Global:
 
     def __init__(self, sites: Sites, minimum: int = 1) -> None:
         self.sites, self.size, self.minimum = sites, len(sites.values), minimum
-        if self.size > MOST_GLOBAL:
-            raise InputError(
-                f"A global neighbourhood takes up to {MOST_GLOBAL:,} points, and there are {self.size:,}. "
-                "Use a moving one: --neighbours 64 (neighbours=64 in Python), or leave the choice to geoest."
-            )
+        check_global_size(self.size)
         self._nearest = Moving(sites, Search(1))
         self._shared: SharedMatrix | None = None
 
@@ -163,10 +159,23 @@ class Global:
         self._shared = self._shared or SharedMatrix(model, self.sites)
         return self._shared.under(model)
 
-    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
-        index, _, closest = self._nearest.find(targets, exclude)
+    def system(self, model: Covariance, targets: Targets) -> System:
+        index, _, closest = self._nearest.find(targets.position, targets.exclude)
         hits = np.where(closest <= model.tolerance**2, index[0], -1)
-        return GlobalSystem(self.shared(model), targets, features, exclude, hits)
+        return GlobalSystem(self.shared(model), targets, hits)
+
+
+def check_global_size(sites: int) -> None:
+    if sites > MOST_GLOBAL:
+        raise InputError(
+            f"A global neighbourhood takes up to {MOST_GLOBAL:,} points, and there are {sites:,}. "
+            "Use a moving one: --neighbours 64 (neighbours=64 in Python), or leave the choice to geoest."
+        )
+
+
+def check_moving_size(search: Search, sites: int) -> None:
+    if search.radius is None and (size := min(search.count or 0, sites)) > MOST_NEIGHBOURS:
+        raise too_many(f"{size:,} neighbours were asked for")
 
 
 def too_many(cause: str) -> InputError:

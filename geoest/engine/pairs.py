@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoest._types import Floats, Integers
-from geoest.engine.compile import helper, kernel
+from geoest.engine.kernels.compile import helper, kernel
 from geoest.engine.threads import map_in_order
 
 _BLOCK = 128  # nearby points that are skipped or visited together

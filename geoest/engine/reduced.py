@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geoest._types import Floats, Integers
-from geoest.engine.covariances import Covariance
+from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.krylov import krylov_weights
-from geoest.engine.moving import MovingSystem
+from geoest.engine.moving_system import MovingSystem
 from geoest.engine.neighbourhoods import MOST_NEIGHBOURS, Neighbourhood, too_many
 from geoest.engine.system import System
+from geoest.engine.targets import Targets
 from geoest.errors import InputError
 
 
@@ -16,10 +16,10 @@ class Reduced:
         self.wide, self.threshold = wide, threshold
         self.sites, self.minimum, self.size, self.cost = wide.sites, wide.minimum, wide.size, 3 * wide.cost
 
-    def system(self, model: Covariance, targets: Floats, features: Floats, exclude: Integers | None) -> System:
+    def system(self, model: Covariance, targets: Targets) -> System:
         if model.intrinsic:
             raise InputError("A PLS threshold needs a model with a sill, and Power has none. Leave one of them out.")
-        wide = self.wide.system(model, targets, features, exclude)
+        wide = self.wide.system(model, targets)
         kept = np.abs(krylov_weights(wide, 1)[0]) > self.threshold
         count = kept.sum(axis=0)
         if count.max() > MOST_NEIGHBOURS:
@@ -27,4 +27,4 @@ class Reduced:
         rows = np.argsort(~kept, axis=0, kind="stable")[: max(1, count.max())]
         rows = np.where(np.arange(len(rows))[:, None] < count, rows, rows[0])
         index = np.take_along_axis(wide.gather(np.arange(len(self.sites.values))), rows, axis=0)
-        return MovingSystem(model, self.sites, targets, features, index, count, wide.coincident()[1])
+        return MovingSystem(model, self.sites, targets, index, count, wide.coincident()[1])

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoest._types import Booleans, Floats, Integers
-from geoest.engine.compile import helper, kernel, whole
-from geoest.engine.solves import SMALLEST_PIVOT
+from geoest.engine.kernels.compile import helper, kernel, whole
+from geoest.engine.kernels.solves import SMALLEST_PIVOT
 from geoest.engine.system import System
 
 
@@ -31,15 +31,15 @@ def nonnegative_weights(system: System) -> Floats:
     present = np.broadcast_to(system.present, (size, cells)).T.copy()
     target, weights = system.covariances.T.copy(), np.zeros((cells, size))
     for part, matrices in system.matrices():
-        _solve(matrices, target[part], system.model.variance, present[part], work, weights[part])
+        _solve(matrices, target[part], system.prior[part], present[part], work, weights[part])
     return np.ascontiguousarray(weights.T)
 
 
 @kernel
-def _solve(matrices: Floats, target: Floats, variance: float, present: Booleans, work: _Work, out: Floats) -> None:
+def _solve(matrices: Floats, target: Floats, priors: Floats, present: Booleans, work: _Work, out: Floats) -> None:
     shared, held = matrices.shape[0] == 1, whole(0)
     for cell in range(target.shape[0]):
-        matrix, c = matrices[0 if shared else cell], target[cell]
+        matrix, c, variance = matrices[0 if shared else cell], target[cell], priors[cell]
         level = 1e-300
         for i in range(len(c)):
             level = max(level, present[cell, i] * (matrix[i, i] - 2 * c[i] + variance))

@@ -4,12 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geoest._types import Booleans, Floats, Integers
-from geoest.engine.covariances import Covariance, cross_covariance
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.targets import Targets
+
+
+class Fallback(NamedTuple):
+    """The targets at which no neighbour has weight, and the prediction and variance that stand there instead."""
+
+    cells: Integers
+    prediction: Floats
+    variance: Floats
 
 
 @dataclass
@@ -30,6 +39,7 @@ class Solution:
     weights: Floats | None
     outputs: dict[str, Floats] = field(default_factory=dict)
     flags: dict[str, Booleans] = field(default_factory=dict)
+    fallback: Fallback | None = None
 
 
 @dataclass(frozen=True)
@@ -48,8 +58,6 @@ class System(ABC):
 
     Attributes
     ----------
-    targets, features
-        (3, m) positions, and (q, m) further numbers that the rule was given for each target.
     present
         (k, m) or (k, 1): which neighbours are real.
     count
@@ -59,8 +67,8 @@ class System(ABC):
     present: Booleans
     count: Integers
 
-    def __init__(self, model: Covariance, sites: Sites, targets: Floats, features: Floats) -> None:
-        self.model, self.sites, self.targets, self.features = model, sites, targets, features
+    def __init__(self, model: Covariance, sites: Sites, targets: Targets) -> None:
+        self.model, self.sites, self.targets = model, sites, targets
 
     @abstractmethod
     def gather(self, array: Any) -> Any:
@@ -110,10 +118,15 @@ class System(ABC):
         """c: (k, m) covariances to the target, with 0 where a neighbour is absent."""
         return self.masked(self._cross())
 
+    @cached_property
+    def prior(self) -> Floats:
+        """c0: the variance of each target."""
+        return self.targets.variance(self.model)
+
     def squared_distances(self) -> Floats:
         """(k, m), in a new array."""
-        total = np.zeros((len(self.present), self.targets.shape[1]))
-        for sites, targets in zip(self.positions, self.targets, strict=True):
+        total = np.zeros((len(self.present), len(self.targets)))
+        for sites, targets in zip(self.positions, self.targets.position, strict=True):
             if targets.any() or sites.any():
                 offsets = sites - targets
                 offsets *= offsets
@@ -127,7 +140,7 @@ class System(ABC):
         return array
 
     def _cross(self) -> Floats:
-        return cross_covariance(self.model, self.positions, self.targets)
+        return self.targets.covariances(self.model, self.positions)
 
 
 def condition_number(matrices: Floats) -> Floats:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geoest._types import Floats, Integers
-from geoest.engine import solves
-from geoest.engine.compile import kernel
-from geoest.engine.covariances import Covariance, padded
-from geoest.engine.lanes import LANES, load, sqrt, store
+from geoest.engine.kernels import solves
+from geoest.engine.kernels.compile import kernel
+from geoest.engine.kernels.covariances import Covariance, padded
+from geoest.engine.kernels.lanes import LANES, load, sqrt, store
 from geoest.engine.system import Sites
 
 

@@ -8,20 +8,19 @@ from scipy.sparse import csr_array
 
 from geoest._types import FilePath, Integers
 from geoest.errors import InputError, counted, listed
-from geoest.io.source import Source, opened
-from geoest.io.tables import read_rows, without_geometry
-from geoest.io.text import text_file
+from geoest.io.files.encodings import text_file
+from geoest.io.files.source import Source, opened
+from geoest.io.tables.rows import read_rows, without_geometry
+from geoest.options import Reading
 from geoest.spatial.columns import folded, numeric_column
 
 _ENDS = (("from", "to"), ("source", "target"), ("focal", "neighbor"), ("focal", "neighbour"), ("origin", "destination"))
 _WEIGHTS = ("weight", "weights")
 
 
-def read_links(
-    path: FilePath, size: int, ids: pd.Index | None = None, *, encoding: str | None = None, decimal: str | None = None
-) -> csr_array:
+def read_links(path: FilePath, size: int, ids: pd.Index | None, reading: Reading) -> csr_array:
     """Read the weights among `size` sites, which the file names by `ids` or else by row number."""
-    with opened(path, encoding=encoding, decimal=decimal) as source:
+    with opened(path, Reading(encoding=reading.encoding, decimal=reading.decimal)) as source:
         if source.suffix == ".gal":
             links = _gal_links(_body(source, size), size)
         else:

@@ -7,19 +7,21 @@ from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
 from geoest._types import Booleans
 from geoest.errors import InputError, warn
-from geoest.io.points import source_features
-from geoest.io.source import opened
+from geoest.io.files.source import opened
+from geoest.io.points import frame_features, source_features
+from geoest.options import Reading
 from geoest.spatial.crs import as_crs, crs_name, full_turn, reproject, same_crs
 from geoest.spatial.grid import Grid, Window, cell_centres
 
 MaskLike: TypeAlias = Any
-"""The path of a vector file, a GeoDataFrame, a GeoSeries or a shapely geometry."""
+"""The path of a vector file, a table with geometries, a GeoSeries or a shapely geometry."""
 Area: TypeAlias = Any
 """A valid shapely Polygon or MultiPolygon."""
 
@@ -33,10 +35,12 @@ def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> A
     back in one piece, with longitudes that run past 180 east or west.
     """
     if isinstance(mask, str | PathLike):
-        with opened(mask, layer=layer, kind="Polygon") as source:
+        with opened(mask, Reading(layer=layer), kind="Polygon") as source:
             return read_mask(source_features(source), crs)
     if isinstance(mask, shapely.Geometry):
         return _merged(_polygons(np.array([mask])), crs)
+    if isinstance(mask, pd.DataFrame) and not isinstance(mask, gpd.GeoDataFrame):
+        mask = frame_features(mask, Reading())
     if not isinstance(mask, gpd.GeoDataFrame | gpd.GeoSeries):
         raise InputError(
             f"A mask is a path, GeoDataFrame, GeoSeries or shapely polygon, not this {type(mask).__name__}."

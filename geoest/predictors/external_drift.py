@@ -1,21 +1,23 @@
 """Kriging with external drift, read as a regression in the metric of the inverse covariance (Castelier)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from geoest.covariance.models import Model
-from geoest.engine.outputs import Rule
+from geoest.engine.evaluation import Rule
 from geoest.errors import InputError, counted, listed
+from geoest.fit.covariates import CovariatesLike
+from geoest.fit.drift import DRIFT_OUTPUTS, Drift, KrigingRule
+from geoest.fit.gls import kriged_mean, regress
+from geoest.fit.influence import check_drift, influence
+from geoest.fit.setting import Setting
+from geoest.fit.transforms import Transform
 from geoest.predictors.base import Predictor
-from geoest.predictors.covariates import Covariates, CovariatesLike
-from geoest.predictors.drift import DRIFT_OUTPUTS, Drift, KrigingRule
-from geoest.predictors.fitted import Setting
-from geoest.predictors.influence import check_drift, influence
-from geoest.predictors.neighbours import NeighboursLike
-from geoest.predictors.regression import kriged_mean, regress
 from geoest.spatial.observations import Observations
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ExternalDriftKriging(Predictor):
     """Kriging with a mean that is linear in covariates.
 
@@ -32,18 +34,12 @@ class ExternalDriftKriging(Predictor):
 
     _own_outputs = DRIFT_OUTPUTS
 
-    def __init__(
-        self,
-        model: Model | str | None = None,
-        *,
-        neighbours: NeighboursLike = "auto",
-        transform: str | None = None,
-        covariates: CovariatesLike = None,
-        robust: bool = False,
-    ) -> None:
-        super().__init__(model, neighbours=neighbours, transform=transform)
-        self.covariates, self._covariates = covariates, Covariates(covariates)
-        self.robust = bool(robust)
+    covariates: CovariatesLike = None
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.covariates, self.robust = self._take_covariates(self.covariates), bool(self.robust)
         if not self._covariates.names:
             raise InputError("External drift needs a covariate: --covariate NAME=RASTER (covariates= in Python).")
 
@@ -85,7 +81,7 @@ class ExternalDriftKriging(Predictor):
     def _drift(self, observations: Observations) -> Drift:
         return Drift.of(observations, 0)
 
-    def _model_for(self, observations: Observations) -> Model:
+    def _check(self, observations: Observations, transform: Transform) -> None:
         names = self._covariates.names
         if len(observations) <= len(names) + 1:
             raise InputError(
@@ -96,10 +92,10 @@ class ExternalDriftKriging(Predictor):
         if singular[-1] < 1e-6 * singular[0]:
             tied = [repr(name) for name, share in zip(names, axes[-1], strict=True) if abs(share) > 1e-3]
             raise InputError(f"The covariates {listed(tied)} are collinear: each follows from the rest. Leave one out.")
-        return super()._model_for(observations)
 
-    def _settle(self, setting: Setting) -> None:
+    def _settle(self, setting: Setting) -> Setting:
         check_drift(setting, self._covariates.names)
+        return setting
 
     def _rule(self, setting: Setting) -> Rule:
         return KrigingRule(setting.centre, self._drift(setting.observations))

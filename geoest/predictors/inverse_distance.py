@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoest.covariance.models import Model
-from geoest.engine.outputs import Rule
+from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System, ratio
 from geoest.errors import check_number
+from geoest.fit.setting import Setting
 from geoest.predictors.base import Predictor
-from geoest.predictors.fitted import Setting
-from geoest.predictors.neighbours import NeighboursLike
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class InverseDistance(Predictor):
     """Weights proportional to ``distance^-power``, summing to 1.
 
@@ -21,16 +20,11 @@ class InverseDistance(Predictor):
 
     _factorises = False
 
-    def __init__(
-        self,
-        model: Model | str | None = None,
-        *,
-        neighbours: NeighboursLike = "auto",
-        transform: str | None = None,
-        power: float = 2,
-    ) -> None:
-        super().__init__(model, neighbours=neighbours, transform=transform)
-        self.power = check_number("The power", power, least=0, most=100)
+    power: float = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.power = check_number("The power", self.power, least=0, most=100)
 
     def _rule(self, setting: Setting) -> Rule:
         return _InverseDistanceRule(setting.centre, self.power)

@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 
-from geoest.covariance.models import Model
-from geoest.engine.outputs import Rule
+from geoest.engine.evaluation import Rule
 from geoest.engine.simplex import nonnegative_weights
 from geoest.engine.system import Solution, System
 from geoest.errors import InputError, check_integer, counted
+from geoest.fit.drift import DRIFT_OUTPUTS, Drift, KrigingRule
+from geoest.fit.setting import Setting
 from geoest.predictors.base import Predictor
-from geoest.predictors.drift import DRIFT_OUTPUTS, Drift, KrigingRule
-from geoest.predictors.fitted import Setting
 from geoest.predictors.known_mean import KnownMeanPredictor
-from geoest.predictors.neighbours import NeighboursLike
 from geoest.spatial.observations import Observations
 
 
@@ -30,6 +28,7 @@ class SimpleKriging(KnownMeanPredictor):
         return KrigingRule(self._mean_in(setting), Drift(-1))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class OrdinaryKriging(Predictor):
     """Kriging with an unknown constant mean: the weights of least error variance that sum to 1.
 
@@ -48,17 +47,12 @@ class OrdinaryKriging(Predictor):
         Take the best weights among those that are not negative, so that the map stays in the data's range.
     """
 
-    def __init__(
-        self,
-        model: Model | str | None = None,
-        *,
-        neighbours: NeighboursLike = "auto",
-        transform: str | None = None,
-        nonnegative: bool = False,
-        robust: bool = False,
-    ) -> None:
-        super().__init__(model, neighbours=neighbours, transform=transform)
-        self.nonnegative, self.robust = bool(nonnegative), bool(robust)
+    nonnegative: bool = False
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.nonnegative, self.robust = bool(self.nonnegative), bool(self.robust)
 
     def _rule(self, setting: Setting) -> Rule:
         return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
@@ -77,6 +71,7 @@ class _NonnegativeRule(Rule):
         return Solution(nonnegative_weights(system))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class UniversalKriging(Predictor):
     """Kriging with a mean that is a polynomial of the map coordinates.
 
@@ -90,18 +85,12 @@ class UniversalKriging(Predictor):
 
     _own_outputs = DRIFT_OUTPUTS
 
-    def __init__(
-        self,
-        model: Model | str | None = None,
-        *,
-        neighbours: NeighboursLike = "auto",
-        transform: str | None = None,
-        degree: int = 1,
-        robust: bool = False,
-    ) -> None:
-        super().__init__(model, neighbours=neighbours, transform=transform)
-        self.degree = check_integer("The degree", degree, least=0, most=3)
-        self.robust = bool(robust)
+    degree: int = 1
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.degree, self.robust = check_integer("The degree", self.degree, least=0, most=3), bool(self.robust)
 
     def _drift(self, observations: Observations) -> Drift:
         drift = Drift.of(observations, self.degree)

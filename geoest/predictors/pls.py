@@ -2,18 +2,17 @@
 
 from dataclasses import dataclass
 
-from geoest.covariance.models import Model
+from geoest.engine.evaluation import Rule
 from geoest.engine.krylov import krylov_weights
-from geoest.engine.outputs import Rule
 from geoest.engine.system import Solution, System
 from geoest.errors import check_integer
-from geoest.predictors.fitted import Setting
+from geoest.fit.setting import Setting
 from geoest.predictors.known_mean import KnownMeanPredictor
-from geoest.predictors.neighbours import NeighboursLike
 
 _MOST_STABLE_COMPONENTS = 8  # more can reach the small eigenvalues that make kriging fragile
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class SpatialPLS(KnownMeanPredictor):
     """With one component, weights proportional to the covariances: ``w = c (c'c) / (c'Kc)``.
 
@@ -26,21 +25,15 @@ class SpatialPLS(KnownMeanPredictor):
         reach simple kriging's when k is the number of neighbours.
     """
 
-    def __init__(
-        self,
-        model: Model | str | None = None,
-        *,
-        neighbours: NeighboursLike = "auto",
-        transform: str | None = None,
-        mean: float | None = None,
-        components: int = 1,
-    ) -> None:
-        super().__init__(model, neighbours=neighbours, transform=transform, mean=mean)
-        self.components = check_integer("The number of components", components)
+    components: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.components = check_integer("The number of components", self.components)
         self._factorises = self.components > _MOST_STABLE_COMPONENTS
 
     def _rule(self, setting: Setting) -> Rule:
-        return _PLSRule(self._mean_in(setting), self.components)
+        return pls_rule(self._mean_in(setting), self.components)
 
 
 @dataclass(frozen=True)
@@ -54,4 +47,8 @@ class _PLSRule(Rule):
 
     def __call__(self, system: System, weights: bool) -> Solution:
         found, explained = krylov_weights(system, self.components)
-        return Solution(found, {"explained": explained, "variance": system.model.variance - explained})
+        return Solution(found, {"explained": explained, "variance": system.prior - explained})
+
+
+def pls_rule(mean: float, components: int = 1) -> Rule:
+    return _PLSRule(mean, components)

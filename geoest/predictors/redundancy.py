@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from geoest.engine.outputs import Rule
+from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System, dot, ratio
-from geoest.predictors.drift import Drift
-from geoest.predictors.fitted import Setting
+from geoest.fit.drift import Drift
+from geoest.fit.setting import Setting
 from geoest.predictors.known_mean import KnownMeanPredictor
 
 
@@ -36,5 +36,5 @@ class _RedundancyRule(Rule):
         assert solved.weights is not None
         axis = solved.weights * ratio(1.0, np.sqrt(np.abs(dot(solved.weights, system.covariances))))
         slope = dot(axis, system.covariances)
-        outputs = {"redundancy": slope**2 / system.model.variance, "variance": system.model.variance - slope**2}
+        outputs = {"redundancy": slope**2 / system.prior, "variance": system.prior - slope**2}
         return Solution(slope * axis, outputs, solved.flags)

@@ -1,39 +1,40 @@
 """The predictors by the name that `--method` takes. This module imports nothing heavy."""
 
 import importlib
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 from geoest.errors import check_choice
 
-if TYPE_CHECKING:
-    from geoest.predictors.base import Predictor
 
-
-class Method(NamedTuple):
+class Entry(NamedTuple):
     module: str
     name: str
     title: str
 
 
 METHODS = {
-    "simple": Method("kriging", "SimpleKriging", "simple kriging"),
-    "ordinary": Method("kriging", "OrdinaryKriging", "ordinary kriging"),
-    "universal": Method("kriging", "UniversalKriging", "universal kriging"),
-    "drift": Method("external_drift", "ExternalDriftKriging", "kriging with external drift"),
-    "redundancy": Method("redundancy", "RedundancyAnalysis", "redundancy analysis"),
-    "pls": Method("pls", "SpatialPLS", "spatial PLS"),
-    "idw": Method("inverse_distance", "InverseDistance", "inverse distance"),
-    "kernel": Method("kernel_regression", "KernelRegression", "kernel regression"),
-    "kernel-auto": Method("kernel_autoregression", "KernelAutoregression", "kernel autoregression"),
+    "simple": Entry("kriging", "SimpleKriging", "simple kriging"),
+    "ordinary": Entry("kriging", "OrdinaryKriging", "ordinary kriging"),
+    "universal": Entry("kriging", "UniversalKriging", "universal kriging"),
+    "drift": Entry("external_drift", "ExternalDriftKriging", "kriging with external drift"),
+    "redundancy": Entry("redundancy", "RedundancyAnalysis", "redundancy analysis"),
+    "pls": Entry("pls", "SpatialPLS", "spatial PLS"),
+    "idw": Entry("inverse_distance", "InverseDistance", "inverse distance"),
+    "kernel": Entry("kernel.regression", "KernelRegression", "kernel regression"),
+    "kernel-auto": Entry("kernel.autoregression", "KernelAutoregression", "kernel autoregression"),
 }
 
 
-def predictor_class(method: str) -> "type[Predictor]":
+def predictor_class(method: str) -> Any:
     entry = METHODS[check_choice("method", method, METHODS)]
-    found: type[Predictor] = getattr(importlib.import_module(f"geoest.predictors.{entry.module}"), entry.name)
-    return found
+    return getattr(importlib.import_module(f"geoest.predictors.{entry.module}"), entry.name)
 
 
-def method_name(predictor: "Predictor") -> str:
+def method_name(kind: type) -> str:
+    """The name of a class, or of the one that it derives from. A class that is not listed yet has its own."""
     names = {entry.name: method for method, entry in METHODS.items()}
-    return next(names[parent.__name__] for parent in type(predictor).__mro__ if parent.__name__ in names)
+    return next((names[parent.__name__] for parent in kind.__mro__ if parent.__name__ in names), kind.__name__)
+
+
+def is_built_in(kind: type) -> bool:
+    return method_name(kind) in METHODS and predictor_class(method_name(kind)) is kind

@@ -1,6 +1,6 @@
 """The Moran scatterplot, and the map of local clusters."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -8,11 +8,14 @@ import pandas as pd
 
 from geoest.errors import InputError
 from geoest.report.canvas import axes_or_new
+from geoest.report.graph import plot_graph
 from geoest.structure.autocorrelation import Moran
+from geoest.structure.findings import Finding
 from geoest.structure.local import LEVEL, QUADRANTS, clusters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLOURS = dict(zip(QUADRANTS, ("#b2182b", "#f4a582", "#92c5de", "#2166ac"), strict=True))
 
@@ -41,7 +44,22 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_clusters(sites: gpd.GeoDataFrame, local: pd.DataFrame, ax: "Axes") -> None:
+def plot_findings(canvas: "Figure", table: Any, graph: Any, findings: dict[str, Finding]) -> None:
+    """A row for each column, with the graph on the left of the first. Sites without places get no maps."""
+
+    maps = int(isinstance(table, gpd.GeoDataFrame))
+    across = 1 + maps * (2 if all(each.local is not None for each in findings.values()) else 1)
+    canvas.set_size_inches(4.6 * across, 4.2 * len(findings))
+    cells = canvas.add_gridspec(len(findings), across)
+    if maps:
+        plot_graph(table, graph, ax=canvas.add_subplot(cells[0, 0]))
+    for row, finding in enumerate(findings.values()):
+        plot_moran(finding.moran, ax=canvas.add_subplot(cells[row, maps]))
+        if maps and finding.local is not None:
+            _plot_clusters(table, finding.local, canvas.add_subplot(cells[row, 2]))
+
+
+def _plot_clusters(sites: gpd.GeoDataFrame, local: pd.DataFrame, ax: "Axes") -> None:
     """Map the sites that `local_moran` finds significant, coloured by quadrant."""
     from matplotlib.lines import Line2D
 

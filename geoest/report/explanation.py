@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoest._types import Floats
+from geoest.diagnostics.explanation import Explanation
 from geoest.diagnostics.place import describe, weight_columns
 from geoest.predictors.registry import METHODS
 from geoest.report.canvas import figure_or_new, stretch
-from geoest.workflow.explanation import Explanation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,8 @@ import pandas as pd
 from geoest.errors import InputError
 from geoest.report.canvas import figure_or_new, stretch
 from geoest.spatial.places import Places, PointsLike
-from geoest.structure.multispati import Multispati
+from geoest.structure.duality import analysed_rows
+from geoest.structure.multispati import Multispati, kept_ranks
 from geoest.structure.polygons import locate_centres
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def _rows(count: int) -> int:
 
 
 def _places(points: PointsLike, axes: Multispati) -> Places:
-    labels, size = axes._diagram.labels, len(axes._diagram.table)
+    labels, size = analysed_rows(axes)
     if labels is not None and isinstance(points, pd.DataFrame | pd.Series) and not points.index.equals(labels):
         if not (points.index.is_unique and labels.isin(points.index).all()):
             raise InputError("The points' index does not match the analysed table's. Give both the same index.")
@@ -62,7 +63,7 @@ def _places(points: PointsLike, axes: Multispati) -> Places:
 
 def _draw_eigenvalues(ax: "Axes", axes: Multispati) -> None:
     values = axes.eigenvalues
-    colours = ["C0" if rank in axes._ranks else "0.75" for rank in range(len(values))]
+    colours = ["C0" if rank in kept_ranks(axes) else "0.75" for rank in range(len(values))]
     ax.bar(np.arange(len(values)) + 1, values, color=colours)
     ax.axhline(0, color="0.3", linewidth=0.6)
     ax.locator_params(axis="x", integer=True)

@@ -19,21 +19,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoest._version import __version__
-from geoest.errors import counted
-from geoest.io.masks import MaskLike
-from geoest.io.staging import staged
-from geoest.predictors.base import Predictor
-from geoest.predictors.outputs import DEFAULT_OUTPUTS, parametric_output
-from geoest.predictors.registry import METHODS, method_name
+from geoest.diagnostics.folds import LEAVE_ONE_OUT
+from geoest.diagnostics.validation import Validation, score
+from geoest.errors import counted, silenced
+from geoest.fit.fitted import Fitted
+from geoest.fit.outputs import parametric_output
+from geoest.io.files.staging import staged
+from geoest.predictors.registry import METHODS
 from geoest.report.canvas import stretch
-from geoest.report.evidence import BASELINE_NEIGHBOURS, held_out_errors, modelled_variogram, preview_grid
+from geoest.report.evidence import BASELINE_NEIGHBOURS, baseline_errors, modelled_variogram
+from geoest.report.preview import MapPreview, TargetsPreview
 from geoest.report.surface import MOST_DOTS, mark_samples, plot_surface, plot_targets
 from geoest.report.validation import plot_errors, plot_validation
 from geoest.report.variogram import plot_variogram
 from geoest.spatial.crs import reproject, wrap_longitudes
-from geoest.spatial.grid import Grid
 
-_MOST_EXTRA_MAPS = 4
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _STYLE = {
     "svg.fonttype": "none",  # the browser sets the text, so that names in any script can be read
@@ -45,66 +45,63 @@ _STYLE = {
 
 
 @dataclass(frozen=True)
-class Run:
-    """What the page says of a run, beyond its predictor.
+class Page:
+    """What the page says of a run.
 
     Attributes
     ----------
-    where, mask
-        The grid and its mask, or the GeoDataFrame of the targets.
+    held_out
+        The sites that were left out one at a time, or None if none could be predicted.
     details
         Labelled lines for the record.
-    most_validated
-        How many sites to leave out, at most.
+    repeat, in_python
+        The command that repeats the run, or the call.
     """
 
     source: str
-    where: Any
-    mask: MaskLike | None
-    outputs: Sequence[str]
+    fitted: Fitted
+    preview: MapPreview | TargetsPreview
+    held_out: pd.DataFrame | None
     details: Mapping[str, str | list[str]]
     warnings: Sequence[str]
     repeat: str
-    most_validated: int
+    in_python: bool
 
 
-def write_page(path: Path, predictor: Predictor, run: Run) -> None:
+def write_page(path: Path, page: Page) -> None:
     """Write the report. It issues no warning: they would be about its previews, and not about the map."""
-    with warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
-        observations = predictor._fitted.observations
+    fitted, observations = page.fitted, page.fitted.observations
+    with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
         facts = {
             "name": observations.name,
             "count": len(observations),
             "low": observations.values.min(),
             "high": observations.values.max(),
             "noisy": observations.noise is not None,
-            "method": METHODS[method_name(predictor)].title,
-            "variogram": _variogram(predictor),
-            "validation": _validation(predictor, run.most_validated),
-            **_maps(predictor, run),
+            "method": METHODS[fitted.method.name].title,
+            "variogram": _variogram(fitted),
+            "validation": _validation(fitted, page.held_out),
+            **_maps(fitted, page.preview),
         }
-    page = _template().render(facts, run=run, predictor=predictor, most_dots=MOST_DOTS, version=__version__)
+    text = _template().render(facts, run=page, fitted=fitted, most_dots=MOST_DOTS, version=__version__)
     with staged([path]) as (temporary,):
-        temporary.write_text(_legible(page), encoding="utf-8")
+        temporary.write_text(_legible(text), encoding="utf-8")
 
 
-def _maps(predictor: Predictor, run: Run) -> dict[str, Any]:
-    extras = {name: parsed for name in run.outputs if (parsed := parametric_output(name))}
-    extras = dict(list(extras.items())[:_MOST_EXTRA_MAPS])
-    outputs, gridded = [*DEFAULT_OUTPUTS, *extras], isinstance(run.where, Grid)
-    if gridded:
-        grid = preview_grid(predictor, run.where)
-        draw, thinned = _on_grid(predictor, grid, run.mask, outputs), grid.shape != run.where.shape
-        west, south, east, north = grid.bounds
-        shape = (north - south) / (east - west) * stretch(grid.crs, (north + south) / 2)
+def _maps(fitted: Fitted, preview: MapPreview | TargetsPreview) -> dict[str, Any]:
+    if isinstance(preview, MapPreview):
+        draw, outputs, thinned, places = _on_grid(fitted, preview), preview.outputs, preview.thinned, None
+        west, south, east, north = preview.grid.bounds
+        shape = (north - south) / (east - west) * stretch(preview.grid.crs, (north + south) / 2)
     else:
-        targets = run.where.sample(min(len(run.where), MOST_DOTS), random_state=0)
-        draw, thinned, shape = _at_targets(predictor, targets, outputs), len(targets) < len(run.where), 1.0
+        draw, outputs, places = _at_targets(fitted, preview), list(preview.table), preview.total
+        thinned, shape = len(preview.table) < places, 1.0
+    extras = {name: parsed for name in outputs if (parsed := parametric_output(name))}
     pictures = {
         name: _picture(partial(draw, name), _map_size(shape, large=name == "prediction"))
         for name in ("prediction", "standard_deviation", "sparsity", *extras)
     }
-    return {"maps": pictures, "extras": extras, "gridded": gridded, "thinned": thinned}
+    return {"maps": pictures, "extras": extras, "gridded": places is None, "places": places, "thinned": thinned}
 
 
 def _map_size(shape: float, *, large: bool) -> tuple[float, float]:
@@ -113,11 +110,8 @@ def _map_size(shape: float, *, large: bool) -> tuple[float, float]:
     return side / float(np.clip(shape, 0.7 if large else 1, 2.5)) + 1.8, side * float(np.clip(shape, 0.5, 1)) + 0.7
 
 
-def _on_grid(
-    predictor: Predictor, grid: Grid, mask: MaskLike | None, outputs: list[str]
-) -> Callable[[str, Axes], None]:
-    surface, observations = predictor.surface(grid, mask=mask, outputs=outputs), predictor._fitted.observations
-    crs = grid.crs or observations.crs
+def _on_grid(fitted: Fitted, preview: MapPreview) -> Callable[[str, Axes], None]:
+    surface, observations, crs = preview.surface(), fitted.observations, preview.grid.crs
     samples = reproject(observations.xy, observations.crs, crs)
 
     def draw(output: str, ax: Axes) -> None:
@@ -126,12 +120,11 @@ def _on_grid(
     return draw
 
 
-def _at_targets(predictor: Predictor, targets: Any, outputs: list[str]) -> Callable[[str, Axes], None]:
-    observations = predictor._fitted.observations
-    table = predictor.predict(targets, outputs=outputs)
-    table["standard_deviation"] = np.sqrt(table["variance"])
-    titles = predictor._titles(outputs) | {"standard_deviation": f"standard deviation of {observations.name}"}
-    xy = wrap_longitudes(predictor._located(targets)[1], observations.crs, predictor._fitted.middle)
+def _at_targets(fitted: Fitted, preview: TargetsPreview) -> Callable[[str, Axes], None]:
+    observations = fitted.observations
+    table = preview.table.assign(standard_deviation=np.sqrt(preview.table["variance"]))
+    titles = fitted.titles(preview.table) | {"standard_deviation": f"standard deviation of {observations.name}"}
+    xy = wrap_longitudes(preview.xy, observations.crs, fitted.middle)
 
     def draw(output: str, ax: Axes) -> None:
         ax.update_datalim([observations.xy.min(axis=0), observations.xy.max(axis=0)])
@@ -141,29 +134,31 @@ def _at_targets(predictor: Predictor, targets: Any, outputs: list[str]) -> Calla
     return draw
 
 
-def _variogram(predictor: Predictor) -> dict[str, Any] | None:
-    if (variogram := modelled_variogram(predictor)) is None:
+def _variogram(fitted: Fitted) -> dict[str, Any] | None:
+    if (variogram := modelled_variogram(fitted)) is None:
         return None
 
     def draw(ax: Axes) -> None:
-        plot_variogram(variogram, predictor.model, ax=ax).set_title("", loc="left")
+        plot_variogram(variogram, fitted.model, ax=ax).set_title("", loc="left")
 
     return {"picture": _picture(draw, (6.2, 3.7)), "name": variogram.name, "points": variogram.points} | {
         "directional": "azimuth" in variogram.table
     }
 
 
-def _validation(predictor: Predictor, most: int) -> dict[str, Any] | None:
-    if np.ptp(predictor._fitted.observations.values) == 0 or (found := held_out_errors(predictor, most)) is None:
+def _validation(fitted: Fitted, sites: pd.DataFrame | None) -> dict[str, Any] | None:
+    if sites is None or np.ptp(fitted.observations.values) == 0:
         return None
-    result, errors = found
+    sites = sites.dropna(subset="prediction")
+    result = Validation(sites, score(sites), fitted.observations.name, LEAVE_ONE_OUT.description)
+    errors = baseline_errors(fitted, sites)
     table = pd.DataFrame({"rmse": (errors**2).mean() ** 0.5, "mae": errors.abs().mean(), "bias": errors.mean()})
     return {
         "scores": table.to_dict("index"),
         "ratios": (table.loc["map", "rmse"] / table["rmse"]).fillna(1.0).to_dict(),
         "coverage": result.scores["coverage"],
         "count": len(errors),
-        "neighbours": min(BASELINE_NEIGHBOURS, len(predictor._fitted.observations) - 1),
+        "neighbours": min(BASELINE_NEIGHBOURS, len(fitted.observations) - 1),
         "scatter": _picture(lambda ax: plot_validation(result, ax=ax), (4.5, 4.0)),
         "histogram": _picture(partial(plot_errors, result), (4.5, 4.0)),
     }

@@ -1,4 +1,4 @@
-"""Writing a figure to a file, without a screen."""
+"""Writing a figure, without a screen, together with a job's other files."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoest.errors import InputError
-from geoest.io.staging import staged
+from geoest.io.files.staging import check_writable, staged
+from geoest.io.write.results import check_table_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,12 +15,13 @@ if TYPE_CHECKING:
 
 @contextmanager
 def drawing(
-    path: Path | None, *, inputs: Iterable[object] = (), size: tuple[float, float] = (7.0, 4.5)
+    path: Path | None, *, inputs: Iterable[object], table: Path | None = None, size: tuple[float, float] = (7.0, 4.5)
 ) -> Iterator["Figure | None"]:
     """Yield a figure that is saved if the block succeeds, or None if there is no path.
 
-    The path is checked first, and other files written inside the block land together with the figure.
+    The path, and that of a table, are checked first. Files written inside the block land together with the figure.
     """
+    check_writable([] if table is None else [check_table_format(table)], inputs := list(inputs))
     if path is None:
         with staged(inputs=inputs):
             yield None

@@ -8,10 +8,10 @@ from pyproj import CRS
 
 from geoest._types import Floats
 from geoest.errors import InputError, check_choice
-from geoest.io.ramps import ramp_name
+from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables, unpacked
+from geoest.io.write.ramps import ramp_name
 from geoest.report.canvas import axes_or_new, stretch
 from geoest.spatial.crs import reproject, unit_name, wrap_longitudes
-from geoest.spatial.labelled import as_plane, labelled_frame, map_variables, unpacked
 from geoest.spatial.places import PointsLike, locate
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoest.covariance.empirical import Variogram
 from geoest.covariance.models import Model
-from geoest.covariance.text import as_model
+from geoest.covariance.parsing import as_model
 from geoest.report.canvas import axes_or_new
 
 if TYPE_CHECKING:

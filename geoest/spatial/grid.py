@@ -12,8 +12,8 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import InputError, check_number
 from geoest.spatial.crs import as_crs, circles_the_axis, compact_longitudes, crs_name, full_turn, unit_name
+from geoest.spatial.frame import Frame
 from geoest.spatial.places import PointsLike, locate
-from geoest.spatial.raster import Frame, raster_frame
 
 Window: TypeAlias = tuple[slice, slice]
 """Rows and columns of a grid, with explicit starts and stops."""
@@ -72,45 +72,14 @@ class Grid:
         places = locate(points)
         if not places.located.any():
             raise InputError("No row has coordinates, so there is nothing to lay a grid around.")
-        return cls._covering(places.xy[places.located], resolution, places.crs)
+        return cls(**vars(covering_grid(places.xy[places.located], resolution, places.crs)))
 
     @classmethod
     def like(cls, raster: Any) -> Self:
         """Take the cells and CRS of a raster: a path, a DataArray or a Dataset."""
-        return cls._of_frame(raster_frame(raster))
+        from geoest.io.rasters.opening import raster_frame
 
-    @classmethod
-    def _of_frame(cls, frame: Frame) -> Self:
-        transform, (rows, columns), crs = frame
-        west = min(transform.c, transform.c + transform.a * columns)
-        north = max(transform.f, transform.f + transform.e * rows)
-        return cls(west, north, (abs(transform.a), abs(transform.e)), (rows, columns), crs)
-
-    @classmethod
-    def _covering(cls, xy: Floats, resolution: float | None, crs: CRS | None) -> Self:
-        xy = compact_longitudes(xy, crs)
-        (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
-        if crs is not None and circles_the_axis(xy, crs):
-            turn = full_turn(crs)
-            if south > turn / 6 or north < -turn / 6:  # the points surround a pole: map the whole cap
-                west, east = -turn / 2, turn / 2
-                south, north = (south, turn / 4) if south > 0 else (-turn / 4, north)
-        return cls._snapped((west, south, east, north), resolution, len(xy), crs)
-
-    @classmethod
-    def _snapped(cls, bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Self:
-        """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
-        west, south, east, north = bounds
-        size = _cell_size(resolution, bounds, points, crs)
-        _check_size((north - south) / size, (east - west) / size, size, crs)
-        left, bottom = math.floor(west / size + _SLACK), math.floor(south / size + _SLACK)
-        right, top = math.ceil(east / size - _SLACK), math.ceil(north / size - _SLACK)
-        edges = [edge * size for edge in (left, bottom, max(right, left + 1), max(top, bottom + 1))]
-        if crs is not None and crs.is_geographic:
-            pole = full_turn(crs) / 4
-            edges[1], edges[3] = min(max(edges[1], -pole), pole - size), min(edges[3], pole)
-            edges[2] = min(edges[2], edges[0] + 4 * pole)  # no meridian twice
-        return cls.from_bounds(edges, size, crs)
+        return cls(**vars(frame_grid(raster_frame(raster))))
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -135,6 +104,41 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"<Grid: {describe_grid(self)}>"
+
+
+def frame_grid(frame: Frame) -> Grid:
+    """The same cells, north-up."""
+    transform, (rows, columns), crs = frame
+    west = min(transform.c, transform.c + transform.a * columns)
+    north = max(transform.f, transform.f + transform.e * rows)
+    return Grid(west, north, (abs(transform.a), abs(transform.e)), (rows, columns), crs)
+
+
+def covering_grid(xy: Floats, resolution: float | None, crs: CRS | None) -> Grid:
+    """`Grid.around` for plain coordinates."""
+    xy = compact_longitudes(xy, crs)
+    (west, south), (east, north) = xy.min(axis=0).tolist(), xy.max(axis=0).tolist()
+    if crs is not None and circles_the_axis(xy, crs):
+        turn = full_turn(crs)
+        if south > turn / 6 or north < -turn / 6:  # the points surround a pole: map the whole cap
+            west, east = -turn / 2, turn / 2
+            south, north = (south, turn / 4) if south > 0 else (-turn / 4, north)
+    return snapped_grid((west, south, east, north), resolution, len(xy), crs)
+
+
+def snapped_grid(bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Grid:
+    """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
+    west, south, east, north = bounds
+    size = _cell_size(resolution, bounds, points, crs)
+    _check_size((north - south) / size, (east - west) / size, size, crs)
+    left, bottom = math.floor(west / size + _SLACK), math.floor(south / size + _SLACK)
+    right, top = math.ceil(east / size - _SLACK), math.ceil(north / size - _SLACK)
+    west, south, east, north = (edge * size for edge in (left, bottom, max(right, left + 1), max(top, bottom + 1)))
+    if crs is not None and crs.is_geographic:
+        pole = full_turn(crs) / 4
+        south, north = min(max(south, -pole), pole - size), min(north, pole)
+        east = min(east, west + 4 * pole)  # no meridian twice
+    return Grid.from_bounds((west, south, east, north), size, crs)
 
 
 def describe_grid(grid: Grid) -> str:

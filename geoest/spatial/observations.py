@@ -1,5 +1,6 @@
 """Clean observations: located, finite, distinct, and in an order that ignores the order of the rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -37,6 +38,8 @@ class Observations:
         For each input row that was used, in input order: its label, and the site it belongs to.
     tolerance
         Places closer than this are one place.
+    notes
+        What cleaning did to the rows. They become warnings once these observations are the ones in use.
     """
 
     name: str
@@ -49,6 +52,7 @@ class Observations:
     labels: pd.Index
     site: Integers
     tolerance: float
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -61,6 +65,20 @@ class Observations:
     def diameter(self) -> float:
         """The diagonal of the box around the sites, in units of distance. It is the same on any meridian."""
         return float(np.linalg.norm(np.ptp(_upright(self.xy, self.position, self.crs), axis=1)))
+
+    @cached_property
+    def centre(self) -> float:
+        """A central value, which is exact if all the values are equal."""
+        values = self.values
+        return float(values[0] + (values - values[0]).mean())
+
+    def announced(self) -> Self:
+        for note in self.notes:
+            warn(note)
+        return self
+
+    def with_covariates(self, numbers: Sequence[int]) -> Self:
+        return replace(self, covariates=self.covariates[list(numbers)])
 
     def first_rows(self) -> Integers:
         """For each site, the position in `labels` of its first row."""
@@ -92,26 +110,39 @@ class Observations:
         return self.subset(keep)
 
 
-def observe(
-    points: PointsLike,
-    values: ValuesLike,
-    covariates: dict[str, Floats] | None = None,
-    error_variance: ValuesLike = None,
-) -> Observations:
-    """Drop the rows that cannot be used and average coincident ones, with a warning that counts them.
+@dataclass(frozen=True)
+class Samples:
+    """The input as it was read: a place, a value, each covariate and any error variance for every row."""
 
-    `covariates` hold one number for each row of `points`.
-    """
-    places = locate(points)
-    name, numbers = read_values(points, values, places.labels)
-    covariates, noise = covariates or {}, _read_noise(points, error_variance, places.labels)
-    usable = _usable_rows(places, name, numbers, covariates, noise)
+    places: Places
+    name: str
+    values: Floats
+    covariates: dict[str, Floats]
+    noise: Floats | None
+    from_table: bool
+
+    @classmethod
+    def read(cls, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Self:
+        places = locate(points)
+        name, numbers = read_values(points, values, places.labels)
+        noise = _read_noise(points, error_variance, places.labels)
+        return cls(places, name, numbers, {}, noise, isinstance(points, pd.DataFrame))
+
+
+def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
+    """Read and clean, with a warning for each note."""
+    return clean(Samples.read(points, values, error_variance)).announced()
+
+
+def clean(samples: Samples) -> Observations:
+    """Drop the rows that cannot be used and average coincident ones. The notes count them."""
+    places, (usable, notes) = samples.places, _usable_rows(samples)
     rows = slice(None) if usable.all() else usable
-    for label, column in [(name, numbers), *covariates.items()]:
+    for label, column in [(samples.name, samples.values), *samples.covariates.items()]:
         _check_magnitude(label, column[rows])
     xy = compact_longitudes(places.xy[rows], places.crs)
-    if places.crs is None and isinstance(points, pd.DataFrame) and looks_like_degrees(xy):
-        warn(
+    if places.crs is None and samples.from_table and looks_like_degrees(xy):
+        notes.append(
             "The points have no CRS and could be degrees; they are treated as a plane. If they are "
             "longitude and latitude, say so with --crs EPSG:4326 (crs= in Python)."
         )
@@ -120,7 +151,7 @@ def observe(
     site, first = group_coincident(_upright(xy, position, places.crs), tolerance)
     copies = np.bincount(site)
     if len(first) < len(site):
-        warn(
+        notes.append(
             f"Merged {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
             f"{counted(int((copies > 1).sum()), 'site')}, averaging their values."
         )
@@ -135,16 +166,17 @@ def observe(
         return np.asarray(lowest + np.bincount(site[order], excess[order]) / copies)
 
     return Observations(
-        name=name,
+        name=samples.name,
         crs=places.crs,
         xy=xy.take(first, axis=0),
         position=position.take(first, axis=1),
-        values=averaged(numbers),
-        covariates=np.array([averaged(column) for column in covariates.values()]).reshape(-1, len(first)),
-        noise=None if noise is None else averaged(noise) / copies,
+        values=averaged(samples.values),
+        covariates=np.array([averaged(column) for column in samples.covariates.values()]).reshape(-1, len(first)),
+        noise=None if samples.noise is None else averaged(samples.noise) / copies,
         labels=places.labels[rows],
         site=site,
         tolerance=tolerance,
+        notes=tuple(notes),
     )
 
 
@@ -200,14 +232,14 @@ def _read_noise(points: PointsLike, error_variance: ValuesLike, labels: pd.Index
     return noise
 
 
-def _usable_rows(
-    places: Places, name: str, values: Floats, covariates: dict[str, Floats], noise: Floats | None
-) -> Booleans:
+def _usable_rows(samples: Samples) -> tuple[Booleans, list[str]]:
+    """The rows that have all they need, and a note if there are others."""
+    name, values, noise = samples.name, samples.values, samples.noise
     faults = {
-        "no geometry": ~places.located,
+        "no geometry": ~samples.places.located,
         f"no value of {name!r}": np.isnan(values),
         f"an infinite value of {name!r}": np.isinf(values),
-        **{f"no value of the covariate {key!r}": ~np.isfinite(each) for key, each in covariates.items()},
+        **{f"no value of the covariate {key!r}": ~np.isfinite(each) for key, each in samples.covariates.items()},
         **({} if noise is None else {"no error variance": ~np.isfinite(noise)}),
     }
     usable = np.ones(len(values), dtype=bool)
@@ -219,6 +251,5 @@ def _usable_rows(
     if not usable.any():
         found = f"there are {listed(reasons)}" if reasons else "the table is empty"
         raise InputError(f"No row can be used: {found}. Each row needs a place and a number.")
-    if reasons:
-        warn(f"Dropped {int((~usable).sum()):,} of {counted(len(usable), 'row')}: {listed(reasons)}.")
-    return usable
+    note = f"Dropped {int((~usable).sum()):,} of {counted(len(usable), 'row')}: {listed(reasons)}."
+    return usable, [note] if reasons else []

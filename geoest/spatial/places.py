@@ -14,7 +14,7 @@ from geoest.errors import InputError
 from geoest.spatial.crs import as_crs, check_angles
 
 PointsLike: TypeAlias = Any
-"""A GeoDataFrame or GeoSeries of points, or an (n, 2) array of x and y."""
+"""A GeoDataFrame or GeoSeries of points, or an (n, 2) array of x and y. Before `load_points`, a file or table too."""
 
 
 @dataclass(frozen=True)

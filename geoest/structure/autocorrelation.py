@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, special
 
 from geoest._types import Floats
-from geoest.engine.compile import kernel
+from geoest.engine.kernels.compile import kernel
 from geoest.errors import InputError, counted, listed
 from geoest.spatial.columns import numeric_column
 from geoest.structure.permutations import ROUNDING, from_tails, p_value, permuted

@@ -109,6 +109,15 @@ class Ordination(Axes):
         return f"<{self._title} of {counted(rows, 'row')} and {counted(columns, 'column')}, rank {len(self._names)}>"
 
 
+def analysed_rows(axes: Axes) -> tuple[pd.Index | None, int]:
+    """The labels of the table's rows, or None if it came as an array, and their number."""
+    return axes._diagram.labels, len(axes._diagram.table)
+
+
+def title_of(ordination: Ordination) -> str:
+    return ordination._title
+
+
 def settled_spectrum(values: Floats, vectors: Floats, rounding: float) -> tuple[Floats, Floats]:
     """Sort eigenpairs downwards, drop the zeros, and settle the signs and rotations that a solver leaves open."""
     order = np.argsort(-values)

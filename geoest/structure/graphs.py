@@ -79,7 +79,7 @@ def as_graph(matrix: csr_array, ids: pd.Index) -> "Graph":
 def _among_points(places: Places, kind: str, k: int | None, distance: float | None) -> csr_array:
     """Link the distinct sites, then give each point the links of its site and to its own copies."""
     rows = np.flatnonzero(places.located)
-    sites = proximity.Sites.of(places.xy[rows], places.crs)
+    sites = proximity.DistinctPlaces.of(places.xy[rows], places.crs)
     size = len(sites.position)
     links = _matrix(_site_links(sites, kind, k, distance), (size, size)) + eye_array(size, dtype=bool)
     proximity.check_density(sites.copies @ (links @ sites.copies))
@@ -87,7 +87,7 @@ def _among_points(places: Places, kind: str, k: int | None, distance: float | No
     return members @ links @ members.T
 
 
-def _site_links(sites: proximity.Sites, kind: str, k: int | None, distance: float | None) -> Integers:
+def _site_links(sites: proximity.DistinctPlaces, kind: str, k: int | None, distance: float | None) -> Integers:
     if kind == "knn":
         others = len(sites.of_point) - 1
         return proximity.nearest_links(

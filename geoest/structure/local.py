@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, stats
 
 from geoest._types import Floats, Integers
-from geoest.engine.compile import kernel
+from geoest.engine.kernels.compile import kernel
 from geoest.engine.threads import map_in_order
 from geoest.errors import InputError, check_choice, check_integer
 from geoest.structure.autocorrelation import sample_on_graph

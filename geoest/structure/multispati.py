@@ -118,6 +118,11 @@ def multispati(
     return Multispati(ordination, weights.matrix, positive, negative)
 
 
+def kept_ranks(axes: Multispati) -> list[int]:
+    """The places in `eigenvalues` of the axes that were kept."""
+    return axes._ranks
+
+
 def _autocovariances(ordination: Ordination, lag: csr_array) -> Floats:
     """The symmetric part of S' D L S for the ordination's scores S. On that basis the table's null space is gone."""
     diagram = ordination._diagram

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoest.engine.compile import helper, kernel
+from geoest.engine.kernels.compile import helper, kernel
 from geoest.engine.threads import map_in_order
 from geoest.errors import check_choice, check_integer
 

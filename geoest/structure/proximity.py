@@ -16,7 +16,7 @@ MOST_LINKS = 50_000_000  # about 3 GB while the graph is built
 
 
 @dataclass(frozen=True)
-class Sites:
+class DistinctPlaces:
     """The distinct places among points, as (n, 3) positions in an order that depends on coordinates alone."""
 
     position: Floats
@@ -25,7 +25,7 @@ class Sites:
     spherical: bool
 
     @classmethod
-    def of(cls, xy: Floats, crs: CRS | None) -> "Sites":
+    def of(cls, xy: Floats, crs: CRS | None) -> "DistinctPlaces":
         position = positions(xy, crs)
         tolerance = coincidence_tolerance(position)
         site, first = group_coincident(position, tolerance)
@@ -49,7 +49,7 @@ def check_density(links: float) -> None:
         )
 
 
-def nearest_links(sites: Sites, k: int) -> Integers:
+def nearest_links(sites: DistinctPlaces, k: int) -> Integers:
     """Link each site to the nearest ones, until they and its own copies make `k` other points."""
     total = len(sites.position)
     check_density(total * k)
@@ -68,7 +68,7 @@ def nearest_links(sites: Sites, k: int) -> Integers:
     return np.hstack(links)
 
 
-def distance_links(sites: Sites, distance: float | None) -> Integers:
+def distance_links(sites: DistinctPlaces, distance: float | None) -> Integers:
     """Link sites up to `distance` apart: by default, the least that leaves no point alone."""
     if distance is None:
         distance = sites.tree.query(sites.position[sites.copies == 1], 2)[0][:, 1].max(initial=0)
@@ -79,7 +79,7 @@ def distance_links(sites: Sites, distance: float | None) -> Integers:
     return both_ways(sites.tree.query_pairs(reach, output_type="ndarray").T)
 
 
-def delaunay_links(sites: Sites) -> Integers:
+def delaunay_links(sites: DistinctPlaces) -> Integers:
     """The sides of the Delaunay triangles, but for those of flat ones that run through another site."""
     edges = _triangulation(sites)
     if len(sites.position) > 2:
@@ -89,7 +89,7 @@ def delaunay_links(sites: Sites) -> Integers:
     return both_ways(edges)
 
 
-def gabriel_links(sites: Sites) -> Integers:
+def gabriel_links(sites: DistinctPlaces) -> Integers:
     """Link two sites if no other lies in or on the circle that has them as its diameter."""
     edges = _triangulation(sites)
     if len(sites.position) > 2:
@@ -103,11 +103,11 @@ def both_ways(edges: Integers) -> Integers:
     return np.hstack([edges, edges[::-1]])
 
 
-def _rounding(sites: Sites) -> float:
+def _rounding(sites: DistinctPlaces) -> float:
     return float(16 * np.spacing(np.abs(sites.position).max()))
 
 
-def _from_witness(sites: Sites, edges: Integers) -> tuple[Floats, Floats]:
+def _from_witness(sites: DistinctPlaces, edges: Integers) -> tuple[Floats, Floats]:
     """The vectors to an edge's two ends from the other site that is nearest to its middle."""
     start, end = sites.position[edges]
     found = sites.tree.query((start + end) / 2, 3)[1]
@@ -116,7 +116,7 @@ def _from_witness(sites: Sites, edges: Integers) -> tuple[Floats, Floats]:
     return start - witness, end - witness
 
 
-def _triangulation(sites: Sites) -> Integers:
+def _triangulation(sites: DistinctPlaces) -> Integers:
     if not sites.spherical:
         return _planar_edges(sites.position[:, :2], sites.tolerance)
     radius = np.linalg.norm(sites.position, axis=1, keepdims=True)

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from geoest._types import Booleans
 from geoest.errors import InputError, check_choice, counted, listed, warn
@@ -146,3 +147,18 @@ def _report_isolates(ids: pd.Index, size: int, policy: str) -> None:
     if policy == "refuse":
         raise InputError(f"{cause}. Use a wider graph, or set --isolates (isolates= in Python) to keep or drop.")
     warn(f"{cause}: {'dropped' if policy == 'drop' else 'kept'}. See --isolates (isolates= in Python).")
+
+
+def describe_graph(graph: Any) -> dict[str, Any]:
+    """Counts for a summary. A pair of mutual neighbours is two links."""
+
+    linked = graph_links(graph)[0].astype(bool)
+    neighbours = linked.sum(axis=1)
+    return {
+        "sites": len(neighbours),
+        "links": int(linked.nnz),
+        "mean_neighbours": float(neighbours.mean()),
+        "isolates": int((neighbours == 0).sum()),
+        "components": int(connected_components(linked, directed=False)[0]),
+        "symmetric": bool((linked != linked.T).nnz == 0),
+    }

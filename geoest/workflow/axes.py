@@ -1,46 +1,43 @@
 """Maps of the axes of an ordination or of MULTISPATI."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geoest.errors import InputError, check_choice
-from geoest.spatial.places import PointsLike
-from geoest.structure.duality import Axes, Ordination
-from geoest.workflow.interpolation import interpolate
+from geoest.fit.survey import Survey
+from geoest.mapping.extent import Extent
+from geoest.structure.duality import Axes, Ordination, analysed_rows
+from geoest.workflow.recipe import Recipe
+from geoest.workflow.run import Delivery, Run
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def interpolate_axes(
-    points: PointsLike, axes: Axes, *, names: str | Iterable[str] | None = None, **options: Any
-) -> "xr.Dataset":
-    """Map the scores of several axes on one grid, each with a predictor fitted to it alone.
+def map_axes(
+    sites: Survey, axes: Axes, names: str | Iterable[str] | None, recipe: Recipe, extent: Extent, delivery: Delivery
+) -> Iterator[tuple[str, Run]]:
+    """Each axis and its finished run. The sites, the covariates and the mask are read once for all."""
+    scores, table = _chosen_scores(axes, names), sites.table
+    if analysed_rows(axes)[0] is None and isinstance(table, pd.DataFrame | pd.Series) and len(table) == len(scores):
+        scores.index = table.index
+    for name in scores:
+        output = delivery.output and axis_path(delivery.output, name)
+        yield name, Run(sites.of(scores[name]), recipe, extent, replace(delivery, output=output)).execute()
 
-    Parameters
-    ----------
-    points
-        The sites: a file, a GeoDataFrame indexed like the analysed table, or an (n, 2) array in its order.
-    axes
-        The result of `multispati`, or of an ordination.
-    names
-        The axes to map, such as ``["axis1"]``. By default all that `multispati` kept, or an ordination's first two.
-    **options
-        Those of `interpolate`.
 
-    Returns
-    -------
-    xarray.Dataset
-        `axis1`, `axis1_variance`, `axis1_sparsity` and so on. Each has its model in its attributes.
-    """
+def axis_path(maps: Path, name: str) -> Path:
+    return maps.with_stem(f"{maps.stem}_{name}")
+
+
+def joined(surfaces: "dict[str, xr.Dataset]") -> "xr.Dataset":
+    """One Dataset with `NAME`, `NAME_variance` and so on. Each layer has its own tags, and the whole those of all."""
     import xarray as xr
 
-    scores = _chosen_scores(axes, names)
-    if axes._diagram.labels is None and isinstance(points, pd.DataFrame | pd.Series) and len(points) == len(scores):
-        scores.index = points.index
-    surfaces = {name: interpolate(points, scores[name], **options) for name in scores}
     records = [surface.attrs for surface in surfaces.values()]
     shared = {key: value for key, value in records[0].items() if all(each.get(key) == value for each in records)}
     layers = {

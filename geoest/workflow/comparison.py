@@ -1,74 +1,46 @@
 """Ranking the methods by cross-validation."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from geoest.covariance.models import Model
 from geoest.diagnostics.folds import make_folds
 from geoest.diagnostics.validation import held_out, score
-from geoest.engine.threads import using_threads
 from geoest.errors import InputError, counted, listed, warn
-from geoest.predictors.covariates import CovariatesLike
-from geoest.predictors.neighbours import NeighboursLike
-from geoest.spatial.observations import ValuesLike
-from geoest.spatial.places import PointsLike
-from geoest.workflow.methods import MethodsLike, fit_methods, report_failures, warning_once
+from geoest.fit.survey import Survey
+from geoest.options import Folding, Modelling
+from geoest.report.saving import drawing
+from geoest.report.validation import plot_comparison
+from geoest.workflow.methods import MethodsLike, fit_methods, report_failures
 
 
-def compare(
-    points: PointsLike,
-    values: ValuesLike,
-    *,
-    methods: MethodsLike = None,
-    model: Model | str | None = None,
-    neighbours: NeighboursLike = "auto",
-    transform: str | None = None,
-    covariates: CovariatesLike = None,
-    folds: int | None = None,
-    blocks: float | bool | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+def compare_methods(
+    survey: Survey,
+    methods: MethodsLike,
+    modelling: Modelling,
+    tuning: Mapping[str, Any],
+    folding: Folding,
+    figure: Path | None = None,
 ) -> pd.DataFrame:
-    """Cross-validate several methods on the same sites and folds.
-
-    Parameters
-    ----------
-    methods
-        Their ``--method`` names. By default, all that apply: "drift" only with covariates, and one that
-        cannot be fitted is skipped with a warning.
-    model, neighbours, transform, covariates
-        Given to each method that takes them. With no model, one is fitted for each distinct drift.
-    folds, blocks, seed
-        See `cross_validate`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The scores of `cross_validate`, a row for each method, the lowest RMSE first. Its ``attrs`` name the
-        variable and the scheme of the folds.
-    """
+    """A row of scores for each method, on the same sites and folds."""
     sites: dict[str, pd.DataFrame] = {}
     failures: dict[str, InputError] = {}
-    with using_threads(threads), warning_once():
-        fitted = fit_methods(
-            points,
-            values,
-            methods=methods,
-            model=model,
-            neighbours=neighbours,
-            transform=transform,
-            covariates=covariates,
-        )
-        observations = next(iter(fitted.values()))._fitted.observations
-        division = make_folds(observations, folds, blocks, seed)
-        for name in list(fitted):
+    with drawing(figure, inputs=survey.inputs) as canvas:
+        fits = fit_methods(survey, methods, modelling, tuning)
+        division = make_folds(survey.observations, folding)
+        for name in list(fits):
             try:
-                sites[name] = held_out(fitted.pop(name), division)  # popped, to free its matrices
+                sites[name] = held_out(fits.pop(name), division)  # popped, to free its matrices
             except InputError as error:
                 failures[name] = error
         report_failures(failures, fatal=methods is not None or not sites)
-    table = _ranked(_on_common_sites(sites))
-    table.attrs = {"variable": observations.name, "scheme": division.description}
+        table = _ranked(_on_common_sites(sites))
+        table.attrs = {"variable": survey.observations.name, "scheme": division.description}
+        if canvas is not None:
+            plot_comparison(table, canvas.subplots())
     return table
 
 

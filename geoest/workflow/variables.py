@@ -10,7 +10,7 @@ import shapely
 
 from geoest._types import Floats
 from geoest.errors import InputError, counted, listed, warn
-from geoest.io.coordinates import _pairs
+from geoest.io.tables.coordinates import coordinate_pairs
 from geoest.spatial.columns import find_column, numeric_column
 
 _IDENTIFIER = re.compile(
@@ -47,7 +47,7 @@ def choose_variables(
 
 def _coordinate_columns(sites: pd.DataFrame) -> set[str]:
     """Columns with the usual names of coordinates, and those that repeat the geometry's under any name."""
-    found = {name for pair in _pairs(list(sites.columns)) for name in pair}
+    found = {name for pair in coordinate_pairs(list(sites.columns)) for name in pair}
     if isinstance(sites, gpd.GeoDataFrame):
         centres = shapely.centroid(sites.geometry.to_numpy())
         axes = shapely.get_x(centres), shapely.get_y(centres)

@@ -69,7 +69,7 @@ def kernels(workloads, square, repeats):
     workload, cells = workloads["local"], 8 * 101  # an odd number of lanes, as the engine takes them
     k, n = workload.neighbours, workloads["global"].points
     fitted = ge.OrdinaryKriging(GEOEST_MODEL, neighbours=k).fit(*workload.observations())._fitted
-    system = fitted.engine.system(*fitted.targets(workload.targets()[:cells], np.empty((0, cells))))
+    system = fitted.engine.system(fitted.targets(workload.targets()[:cells], np.empty((0, cells))))
     vectors, lower, columns = np.ones((k, cells)), np.eye(n), np.ones((n, cells))
     jobs = {
         "multiply": lambda: square @ square,

@@ -23,8 +23,7 @@ def no_fit(monkeypatch):
         pytest.fail("a fit started")
 
     monkeypatch.setattr(Predictor, "_fitted_to", fail)
-    for module in ("choice", "methods"):
-        monkeypatch.setattr(f"geoest.workflow.{module}.fit_residual_model", fail)
+    monkeypatch.setattr("geoest.workflow.recipe.fit_chosen", fail)
 
 
 @pytest.mark.usefixtures("no_fit")

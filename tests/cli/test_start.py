@@ -19,7 +19,7 @@ ONE_KERNEL = """
 import sys
 import numpy as np
 from geoest.cli.running import guarded
-from geoest.engine.outputs import _sum_weights
+from geoest.engine.evaluation import _sum_weights
 
 def command(quiet):
     for weights in (np.ones((1, 8)), np.frombuffer(bytes(64)).reshape(1, 8)):  # each kind of array compiles

@@ -70,7 +70,10 @@ def earlier(folder):
 
 @pytest.mark.parametrize(
     ("module", "function", "number"),
-    [("geoest.io.vectors", "_read_layer", signal.SIGINT), ("geoest.io.geotiff", "_optimise", signal.SIGTERM)],
+    [
+        ("geoest.io.tables.vectors", "_read_layer", signal.SIGINT),
+        ("geoest.io.write.geotiff", "_optimise", signal.SIGTERM),
+    ],
 )
 def test_a_signal_stops_a_busy_command_and_leaves_nothing(held, tmp_path, module, function, number):
     child = held(module, function)
@@ -85,7 +88,7 @@ def test_with_nothing_to_remove_the_system_ends_a_read():
     script = """
 import re
 from geoest.cli.stopping import stop_on_signals
-from geoest.io.scratch import holding_the_interpreter
+from geoest.io.files.scratch import holding_the_interpreter
 stop_on_signals()
 with holding_the_interpreter():
     print(flush=True)
@@ -101,7 +104,7 @@ with holding_the_interpreter():
 
 
 def test_a_signal_waits_for_the_final_renames(held, tmp_path):
-    child = held("geoest.io.staging", "_replace")
+    child = held("geoest.io.files.staging", "_replace")
     child.send_signal(signal.SIGINT)
     with pytest.raises(subprocess.TimeoutExpired):
         child.wait(0.3)
@@ -111,7 +114,7 @@ def test_a_signal_waits_for_the_final_renames(held, tmp_path):
 
 
 def test_a_kill_leaves_nothing_new_under_a_final_name(held, tmp_path):
-    child = held("geoest.io.geotiff", "_optimise")
+    child = held("geoest.io.write.geotiff", "_optimise")
     child.kill()
     child.wait(60)
     assert all(earlier(tmp_path))

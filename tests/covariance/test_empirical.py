@@ -7,8 +7,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 from pyproj import Transformer
 
+from geoest import variogram
 from geoest.covariance import empirical
-from geoest.covariance.empirical import variogram
 from geoest.engine.threads import using_threads
 from geoest.errors import GeoestWarning, InputError
 

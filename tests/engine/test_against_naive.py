@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import geoest as ge
 from geoest.covariance.compiled import compile_model
-from geoest.engine.covariances import covariance_matrix
+from geoest.engine.kernels.covariances import covariance_matrix
 from geoest.engine.system import Sites
 from geoest.engine.vecchia import Vecchia
 from geoest.spatial.observations import observe

@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 
-from geoest.covariance import fitting
+from geoest.covariance import residuals
 from geoest.covariance.reml import fit_reml
 from geoest.engine.threads import thread_count
 from geoest.errors import GeoestWarning
@@ -22,7 +22,7 @@ def _shared_fits(monkeypatch):
             _FITS[key] = fit_reml(sites, drift, families, extras=extras)
         return _FITS[key]
 
-    monkeypatch.setattr(fitting, "fit_reml", remembered)
+    monkeypatch.setattr(residuals, "fit_reml", remembered)
 
 
 @pytest.fixture(autouse=True)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import geoest as ge
+from geoest.mapping.mapper import Mapper
 from geoest.spatial.grid import windows
 from tests.hard.cases import MODEL, UTM, assert_sound, cases, coordinates, survey, table
 
@@ -59,7 +60,7 @@ def test_threads_and_tiles(case):
     whole = fitted.surface(GRID, threads=1)
     assert_sound(whole)
     xr.testing.assert_allclose(fitted.surface(GRID, threads=3), whole, rtol=1e-11, atol=1e-12)
-    mapper = fitted._mapper(GRID, None, list(whole.data_vars))
+    mapper = Mapper.of(fitted._fitted, GRID, None, list(whole.data_vars))
     tiled = mapper.gather((window, mapper.compute(window)[0]) for window in windows(GRID.shape, 13))
     xr.testing.assert_allclose(tiled, whole, rtol=1e-11, atol=1e-12)
 

@@ -9,7 +9,7 @@ from pyproj import Transformer
 
 import geoest as ge
 from tests.hard.cases import EXACT, MODEL, UTM, Case, cases, coordinates, survey, table
-from tests.io.rasters import save_raster
+from tests.io.samples import save_raster
 
 
 def fit_for_map(case, points, folder, model=MODEL):

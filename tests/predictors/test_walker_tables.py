@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geoest as ge
-from geoest.engine.outputs import Engine
-from geoest.engine.shared import GlobalSystem, SharedMatrix
+from geoest.engine.evaluation import Engine
+from geoest.engine.global_system import GlobalSystem, SharedMatrix
+from geoest.engine.targets import Targets
 
 TARGET = np.array([211.0, 250.0])
 MODEL = ge.Spherical(40000, range=30, ratio=25 / 30, azimuth=346) + ge.Spherical(
@@ -35,7 +36,7 @@ def solve_with_the_papers_matrices(predictor, points):
     K, c = as_computed_in_the_paper(xy, xy), as_computed_in_the_paper(xy, TARGET[None])
     shared = SharedMatrix(engine.model, engine.neighbourhood.sites)
     shared.matrix, shared.whitener = K, np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(K)))
-    system = GlobalSystem(shared, np.array([[211.0], [250.0], [0.0]]), None, None, np.array([-1]))
+    system = GlobalSystem(shared, Targets.at(np.array([[211.0], [250.0], [0.0]])), np.array([-1]))
     system._cross = c.copy
     solution = Engine.solve(engine, system, weights=True)
     w = solution.weights[:, 0]

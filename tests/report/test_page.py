@@ -11,8 +11,11 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import geoest as ge
-from geoest.report.evidence import held_out_errors, modelled_variogram, preview_grid
-from tests.cli.conftest import geoest  # noqa: F401
+from geoest.diagnostics.folds import LEAVE_ONE_OUT
+from geoest.diagnostics.validation import held_out
+from geoest.predictors.base import state_of
+from geoest.report.evidence import baseline_errors, modelled_variogram
+from geoest.report.preview import preview_grid
 
 MODEL = "Nugget(0.1) + Exponential(sill=1, range=600)"
 XY = np.random.default_rng(0).uniform(1000, 2000, (60, 2))
@@ -20,7 +23,7 @@ VALUES = np.exp(np.sin(XY[:, 0] / 150) + np.cos(XY[:, 1] / 200))
 
 
 @pytest.fixture
-def run(geoest):  # noqa: F811
+def run(geoest):
     def run(*options, name="z", xy=XY, values=VALUES, source="in.csv", output="out.tif", status=0):
         pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], name: values}).to_csv(source, index=False)
         return geoest("interpolate", source, name, "-o", output, "--model", MODEL, *options, status=status)
@@ -76,9 +79,11 @@ def test_a_failed_report_leaves_no_raster(run, monkeypatch):
 
 
 def test_baselines_match_their_formulas_on_the_same_sites():
-    result, errors = held_out_errors(ge.OrdinaryKriging(MODEL, transform="log").fit(XY, VALUES), most=20)
+    fitted = state_of(ge.OrdinaryKriging(MODEL, transform="log").fit(XY, VALUES))
+    sites = held_out(fitted, LEAVE_ONE_OUT, most=20)
+    errors = baseline_errors(fitted, sites)
     assert len(errors) == 20
-    for site, observed in result.table["observed"].items():
+    for site, observed in sites["observed"].items():
         others = observed != VALUES
         distances = cdist(XY[~others], XY[others])[0]
         near = np.argsort(distances)[:12]
@@ -89,7 +94,7 @@ def test_baselines_match_their_formulas_on_the_same_sites():
 
 def test_the_variogram_is_on_the_models_scale():
     model = ge.Exponential(sill=1, range=600, ratio=0.5, azimuth=120)
-    found = modelled_variogram(ge.UniversalKriging(model, transform="log").fit(XY, VALUES))
+    found = modelled_variogram(state_of(ge.UniversalKriging(model, transform="log").fit(XY, VALUES)))
     terms = np.c_[np.ones(len(XY)), XY]
     left = np.log(VALUES) - terms @ np.linalg.lstsq(terms, np.log(VALUES))[0]
     pd.testing.assert_frame_equal(found.table, ge.variogram(XY, left, cutoff=found.cutoff, azimuth=[120, 30]).table)
@@ -97,6 +102,6 @@ def test_the_variogram_is_on_the_models_scale():
 
 def test_a_huge_grid_is_previewed_coarsely():
     grid = ge.Grid.from_bounds((1000, 1000, 2000, 2000), 0.1)
-    preview = preview_grid(ge.OrdinaryKriging(MODEL).fit(XY, VALUES), grid)
+    preview = preview_grid(grid)
     assert max(preview.shape) <= 500
     assert preview.bounds == pytest.approx(grid.bounds)

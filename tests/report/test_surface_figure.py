@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import geoest as ge
-from geoest.io.ramps import RAMPS, ramp_name
+from geoest.io.write.ramps import RAMPS, ramp_name
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from geoest.covariance.empirical import variogram
+from geoest import variogram
 from geoest.covariance.models import Exponential, Nugget
 from geoest.report.variogram import plot_variogram
 

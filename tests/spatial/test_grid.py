@@ -7,7 +7,7 @@ from affine import Affine
 
 from geoest.errors import InputError
 from geoest.spatial.grid import Grid, cell_centres, windows
-from tests.io.rasters import make_surface, save_raster
+from tests.io.samples import make_surface, save_raster
 
 
 def in_degrees(longitudes, latitudes):

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geoest as ge
+from geoest.fit.survey import Survey
+from geoest.options import Modelling
 from geoest.predictors.registry import METHODS, predictor_class
 from geoest.workflow.methods import fit_methods
 
@@ -28,7 +30,7 @@ def test_a_row_without_its_covariate_is_dropped_once_for_every_method(meuse):
 
 
 def test_methods_with_one_drift_share_a_model(meuse):
-    fitted = fit_methods(meuse, "log_zinc", methods="simple, ordinary, universal")
+    fitted = fit_methods(Survey(meuse, "log_zinc"), "simple, ordinary, universal", Modelling(), {})
     assert fitted["simple"].model is fitted["ordinary"].model
     assert fitted["universal"].model == ge.fit_model(meuse, "log_zinc", degree=1)
 

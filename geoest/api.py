@@ -1,0 +1,440 @@
+"""The public functions that take points: their signatures and their documentation. Each hands over to a job.
+
+A function names its options one by one, for editors and `help`, and `pick` gathers them into their groups.
+"""
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoest._types import FilePath
+from geoest.covariance.empirical import Variogram
+from geoest.covariance.models import Model
+from geoest.diagnostics.explanation import Explanation
+from geoest.diagnostics.stability import Stability
+from geoest.diagnostics.validation import Validation
+from geoest.engine.threads import using_threads
+from geoest.errors import InputError, warning_once
+from geoest.fit.covariates import CovariatesLike
+from geoest.fit.neighbours import NeighboursLike
+from geoest.fit.outputs import DEFAULT_OUTPUTS
+from geoest.fit.survey import Survey
+from geoest.io.masks import MaskLike
+from geoest.io.points import read_as_points
+from geoest.mapping.extent import Extent
+from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, pick
+from geoest.predictors.base import Predictor, covariates_of, fit_to
+from geoest.spatial.observations import ValuesLike
+from geoest.spatial.places import PointsLike
+from geoest.structure.duality import Axes
+from geoest.workflow.axes import joined, map_axes
+from geoest.workflow.comparison import compare_methods
+from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
+from geoest.workflow.methods import MethodsLike
+from geoest.workflow.models import fitted_model, residual_variogram, transformed
+from geoest.workflow.recipe import Recipe
+from geoest.workflow.run import Delivery, Run
+from geoest.workflow.sites import aligned_graph
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from libpysal.graph import Graph
+
+
+def read_points(
+    path: "FilePath | pd.DataFrame | xr.DataArray | xr.Dataset",
+    layer: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: object = None,
+    encoding: str | None = None,
+    *,
+    decimal: str | None = None,
+    to_crs: object = None,
+) -> gpd.GeoDataFrame:
+    """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
+
+    Parameters
+    ----------
+    path
+        A local shapefile, GeoPackage, GeoJSON, GeoParquet, FlatGeobuf, KML, CSV, text or xlsx file.
+        Or a raster, as a file or an xarray object: each cell with a value gives a point at its centre.
+        Or a DataFrame, whose coordinates are found as in a file.
+    layer
+        The layer, sheet, band or member of an archive, where there are several.
+    x, y
+        The coordinate columns, where their names are not the usual ones. `x` runs east.
+    crs
+        The CRS that the coordinates are in. It replaces the file's own with a warning, and converts nothing.
+    encoding
+        The encoding of a text table or a shapefile that is not in Unicode, such as "cp1251".
+    decimal
+        The decimal mark, "." or ",", where the numbers leave it open, as 1,234 does.
+    to_crs
+        Convert the points to this CRS; "utm" picks the zone.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row for each row of data. One without coordinates has a missing geometry.
+    """
+    return read_as_points(path, pick(Reading, locals()))
+
+
+def read_graph(
+    path: FilePath,
+    table: "pd.DataFrame | FilePath",
+    id: str | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> "Graph":
+    """Read a neighbour graph from a GAL file, a GWT file or an edge list.
+
+    Parameters
+    ----------
+    table
+        The sites, as a DataFrame or a file.
+    id
+        The column by which the file names the sites. By default it numbers the rows, from 0 or from 1.
+    encoding, decimal
+        See `read_points`.
+
+    Returns
+    -------
+    libpysal.graph.Graph
+        With the index of `table` as ids, so that it suits the table's columns.
+    """
+    return aligned_graph(path, table, id, pick(Reading, locals()))
+
+
+def interpolate(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    method: str = "auto",
+    model: Model | str | None = None,
+    neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
+    resolution: float | None = None,
+    like: Any = None,
+    bounds: Sequence[float] | None = None,
+    mask: MaskLike | None = None,
+    outputs: Iterable[str] = DEFAULT_OUTPUTS,
+    report: FilePath | None = None,
+    layer: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: object = None,
+    to_crs: object = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> "xr.Dataset":
+    """Make a map from points. Whatever is not given is chosen from the data.
+
+    Parameters
+    ----------
+    points
+        A file, a GeoDataFrame, a DataFrame with coordinates, or an (n, 2) array. Or a raster, as a file or an
+        xarray object: by default the map is then the same raster with its gaps filled.
+    values
+        The name of a column, or an array. For a raster, the name or number of a band; any name if there is one.
+    method, model, neighbours, transform, covariates, **options
+        The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
+        redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
+    outputs
+        The variables of the Dataset. See `OrdinaryKriging.predict`.
+    report
+        Also write this HTML page of maps and checks.
+    error_variance
+        See `OrdinaryKriging.fit`.
+    resolution, like, bounds
+        The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
+    mask
+        Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
+    layer, x, y, crs, to_crs, encoding, decimal
+        See `read_points`.
+    """
+    with _job(locals()) as (survey, arguments):
+        return Run(survey, *_mapping(survey, arguments)).execute().surface
+
+
+def interpolate_axes(
+    points: PointsLike, axes: Axes, *, names: str | Iterable[str] | None = None, **options: Any
+) -> "xr.Dataset":
+    """Map the scores of several axes on one grid, each with a predictor fitted to it alone.
+
+    Parameters
+    ----------
+    points
+        The sites: a file, a GeoDataFrame indexed like the analysed table, or an (n, 2) array in its order.
+    axes
+        The result of `multispati`, or of an ordination.
+    names
+        The axes to map, such as ``["axis1"]``. By default all that `multispati` kept, or an ordination's first two.
+    **options
+        Those of `interpolate`, but for `report`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `axis1`, `axis1_variance`, `axis1_sparsity` and so on. Each has its model in its attributes.
+    """
+    bound = inspect.signature(interpolate).bind(points, None, **options)
+    bound.apply_defaults()
+    if bound.arguments["report"] is not None:
+        raise InputError("A report is of one map. For each axis, call interpolate with its scores and report=.")
+    with _job(bound.arguments) as (sites, arguments):
+        return joined({name: run.surface for name, run in map_axes(sites, axes, names, *_mapping(sites, arguments))})
+
+
+def choose_predictor(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    model: Model | str | None = None,
+    neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
+    threads: int | None = None,
+) -> Predictor:
+    """Return the fitted kriging predictor that `interpolate` would use. Its `reasons` say why, a line a choice.
+
+    Parameters
+    ----------
+    points, values, error_variance
+        As for `fit`.
+    covariates
+        Candidates for an external drift. Those that explain too little are left out.
+    model, neighbours, transform
+        Fix these. A model fixes all the rest too: every covariate, no trend, and no transform unless it is given.
+    """
+    with _job(locals()) as (survey, arguments):
+        return Recipe("auto", pick(Modelling, arguments), {}, survey.covariates).fit(survey)
+
+
+def variogram(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    cutoff: float | None = None,
+    width: float | None = None,
+    estimator: str = "classical",
+    azimuth: float | Sequence[float] | None = None,
+    tolerance: float = 22.5,
+    seed: int = 0,
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    threads: int | None = None,
+) -> Variogram:
+    """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
+
+    Parameters
+    ----------
+    points, values
+        As for `interpolate`.
+    cutoff, width
+        The longest distance, and the width of a class. As in gstat, they default to a third of the diagonal
+        of the points' bounding box, and to a fifteenth of the cutoff. In a geographic CRS both are metres.
+    estimator
+        For N pairs with differences d: "classical" is ``mean(d^2) / 2``, and "cressie" is Cressie and
+        Hawkins' ``mean(sqrt|d|)^4 / (2 (0.457 + 0.494 / N))``, which outliers disturb less.
+    azimuth, tolerance
+        One direction or several, in degrees clockwise from north, and how many degrees a pair may lie to
+        either side. By default every pair counts.
+    seed
+        Beyond 100,000 points, that many are drawn at random with this seed.
+    transform, covariates
+        Use the transformed values, and their least-squares residuals from the covariates.
+    """
+    with _job(locals()) as (survey, arguments):
+        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed)
+
+
+def fit_model(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    method: str = "reml",
+    families: Sequence[str] | None = None,
+    degree: int = 0,
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
+    threads: int | None = None,
+) -> Model:
+    """Fit a covariance model.
+
+    Parameters
+    ----------
+    method
+        "reml", restricted maximum likelihood, which also tries anisotropy and a second structure; or
+        "least-squares" on the empirical variogram.
+    families
+        Names of the families to choose among. By default the likelihood fits `Matern`, which spans the rest.
+    degree, covariates
+        Describe the residuals from a polynomial of the coordinates, and from covariates.
+    transform
+        Describe the transformed values.
+    error_variance
+        Known variances of the measurement errors, which the nugget then leaves out. See `OrdinaryKriging.fit`.
+    """
+    with _job(locals()) as (survey, _):
+        return fitted_model(transformed(survey, transform), method, families, degree)
+
+
+def cross_validate(
+    predictor: Predictor,
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    folds: int | None = None,
+    blocks: float | bool | None = None,
+    seed: int = 0,
+    error_variance: ValuesLike = None,
+    threads: int | None = None,
+) -> Validation:
+    """Predict each site from the sites of the other folds, and score the errors.
+
+    The model, and options left open such as a mean or a bandwidth, are fitted once to all the sites and
+    then held fixed. The predictor itself is not changed.
+
+    Parameters
+    ----------
+    points, values, error_variance
+        As for `fit`.
+    folds
+        The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
+    blocks
+        Keep square blocks of this side together (in metres for a geographic CRS). True chooses a size.
+    seed
+        Of the random division into folds.
+    """
+    if not isinstance(predictor, Predictor):
+        raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
+    with _job(locals() | {"covariates": covariates_of(predictor)}) as (survey, arguments):
+        result, _ = cross_validation(
+            survey, lambda survey: fit_to(predictor, survey.observations.announced()), pick(Folding, arguments)
+        )
+        return result
+
+
+def compare(
+    points: PointsLike,
+    values: ValuesLike,
+    *,
+    methods: MethodsLike = None,
+    model: Model | str | None = None,
+    neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
+    folds: int | None = None,
+    blocks: float | bool | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Cross-validate several methods on the same sites and folds.
+
+    Parameters
+    ----------
+    methods
+        Their ``--method`` names. By default, all that apply: "drift" only with covariates, and one that
+        cannot be fitted is skipped with a warning.
+    model, neighbours, transform, covariates, **options
+        Given to each method that takes them. With no model, one is fitted for each distinct drift.
+    error_variance, folds, blocks, seed
+        See `cross_validate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The scores of `cross_validate`, a row for each method, the lowest RMSE first. Its ``attrs`` name the
+        variable and the scheme of the folds.
+    """
+    with _job(locals()) as (survey, arguments):
+        return compare_methods(survey, methods, pick(Modelling, arguments), options, pick(Folding, arguments))
+
+
+def explain(
+    points: PointsLike,
+    values: ValuesLike,
+    at: PointsLike,
+    *,
+    methods: Sequence[str] | None = None,
+    model: Model | str | None = None,
+    neighbours: NeighboursLike = "auto",
+    transform: str | None = None,
+    covariates: CovariatesLike = None,
+    error_variance: ValuesLike = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Explanation:
+    """Give each observation's weight at one place, under each method.
+
+    Parameters
+    ----------
+    at
+        (x, y) in the points' CRS, or a GeoDataFrame of one row, which must carry any covariates that are columns.
+    methods
+        Names as `--method` takes them. By default, every method that applies.
+    model, neighbours, transform, covariates, error_variance, **options
+        As for the predictors. With a transform, the weights apply to the transformed values.
+    """
+    with _job(locals()) as (survey, arguments):
+        return explanation(survey, at, methods, pick(Modelling, arguments), options)
+
+
+def stability(
+    points: PointsLike,
+    values: ValuesLike,
+    at: PointsLike,
+    *,
+    model: Model | str | None = None,
+    parameter: str = "range",
+    factor: float = 0.9,
+    neighbours: NeighboursLike = "auto",
+    mean: float | None = None,
+    error_variance: ValuesLike = None,
+    threads: int | None = None,
+) -> Stability:
+    """Perturb the model, and measure how simple kriging and one-component PLS change at one place.
+
+    The neighbours and the mean stay as they are under the unperturbed model.
+
+    Parameters
+    ----------
+    at
+        (x, y) in the points' CRS, or a GeoDataFrame of one row.
+    parameter, factor
+        What to multiply, "range", "sill" or "nugget", and by how much.
+    model, neighbours, mean, error_variance
+        See `SimpleKriging`.
+    """
+    with _job(locals()) as (survey, arguments):
+        return stability_at(survey, at, pick(Modelling, arguments), mean=mean, parameter=parameter, factor=factor)
+
+
+@contextmanager
+def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, Any]]]:
+    """The survey among a function's arguments, within its limit on threads and with each warning given once."""
+    arguments = dict(arguments)
+    survey = Survey(arguments["points"], arguments["values"], pick(Observing, arguments), pick(Reading, arguments))
+    with using_threads(arguments["threads"]), warning_once():
+        yield survey, arguments
+
+
+def _mapping(survey: Survey, arguments: Mapping[str, Any]) -> tuple[Recipe, Extent, Delivery]:
+    """From the arguments of `interpolate`."""
+    recipe = Recipe(arguments["method"], pick(Modelling, arguments), arguments["options"], survey.covariates)
+    return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], report=arguments["report"])

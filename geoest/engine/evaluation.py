@@ -1,0 +1,176 @@
+"""From a rule's weights to every output, once for all predictors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from geoest._types import Floats, Integers
+from geoest.engine.kernels.compile import kernel
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.kernels.lanes import LANES, load, magnitude, store
+from geoest.engine.neighbourhoods import Neighbourhood
+from geoest.engine.system import Solution, System, dot, ratio
+from geoest.engine.targets import Targets
+
+WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
+NOTABLE_WEIGHT = 0.01
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number"})
+_FROM_EXPLAINED = frozenset({"explained", "smoothing"})
+
+
+class Rule:
+    """How a predictor weighs the neighbours of a target."""
+
+    exact: ClassVar[bool] = False
+    """A target that lies on a site without measurement error takes that site's value."""
+    mean: float
+    """The prediction is mean + w'(z - mean). Where weights sum to 1, any central value serves."""
+
+    @property
+    def effort(self) -> int:
+        """How many times kriging's time and memory a target may take."""
+        return 1
+
+    def __call__(self, system: System, weights: bool) -> Solution:
+        """Solve a batch. If `weights` is false, the rule may give prediction and variance without them."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A rule, a covariance and a neighbourhood: all that turns targets into outputs."""
+
+    rule: Rule
+    model: Covariance
+    neighbourhood: Neighbourhood
+    perturbed: Covariance | None = None
+    """The covariance that `sensitivity` compares the weights with."""
+
+    def evaluate(self, targets: Targets, outputs: Collection[str]) -> dict[str, Floats]:
+        """Return the outputs at the targets, and the rule's flags as 0 or 1.
+
+        Beside those that users know there are "explained", w'c, and "smoothing": how much less the prediction
+        varies than the truth does.
+        """
+        cells = len(targets)
+        # A large matrix is best applied to many targets at once. An odd number of lanes spreads rows over the cache.
+        step = LANES * (127 if self.neighbourhood.size <= 256 else 255)
+        step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
+        weights = self._needs_weights(targets, outputs)
+        results = {name: np.empty(cells) for name in outputs}
+        for start in range(0, cells, step):
+            batch = slice(start, min(start + step, cells))
+            system = self.system(targets[batch])
+            solution = self.solve(system, weights=weights)
+            if "sensitivity" in outputs:
+                solution.outputs["sensitivity"] = self._sensitivity(system, solution)
+            starved = system.count < self.neighbourhood.minimum
+            found = {name: np.where(starved, np.nan, _output(name, system, solution)) for name in outputs}
+            flags = {name: flag & ~starved for name, flag in solution.flags.items()} | {"starved": starved}
+            for name, values in (found | flags).items():
+                if name not in results:
+                    results[name] = np.zeros(cells)
+                results[name][batch] = values[: batch.stop - start]
+        return results
+
+    def system(self, targets: Targets) -> System:
+        """The system of a batch, with its last target repeated to fill whole lanes."""
+        return self.neighbourhood.system(self.model, targets.padded())
+
+    def solve(self, system: System, *, weights: bool) -> Solution:
+        solution = self.rule(system, weights)
+        if "prediction" not in solution.outputs:
+            assert solution.weights is not None
+            solution.outputs["prediction"] = dot(solution.weights, system.values - self.rule.mean)
+        if solution.fallback is not None:
+            solution.outputs["prediction"][solution.fallback.cells] = solution.fallback.prediction
+        solution.outputs["prediction"] += self.rule.mean
+        if self.rule.exact:
+            _honour_data(system, solution)
+        return solution
+
+    def _needs_weights(self, targets: Targets, outputs: Collection[str]) -> bool:
+        solver_knows_explained = targets.exclude is None and not self.model.intrinsic
+        return not (_WITHOUT_WEIGHTS | _FROM_EXPLAINED if solver_knows_explained else _WITHOUT_WEIGHTS).issuperset(
+            outputs
+        )
+
+    def _sensitivity(self, system: System, solution: Solution) -> Floats:
+        assert self.perturbed is not None
+        before, after = solution.weights, self.solve(system.under(self.perturbed), weights=True).weights
+        assert before is not None
+        assert after is not None
+        return np.sqrt(ratio(dot(after - before, after - before), dot(before, before)))
+
+
+def _honour_data(system: System, solution: Solution) -> None:
+    rows, cells = system.coincident()
+    if not len(cells):
+        return
+    shape = len(system.present), len(system.count)
+    if system.sites.noise is not None:
+        clean = np.broadcast_to(system.gather(system.sites.noise), shape)[rows, cells] == 0
+        rows, cells = rows[clean], cells[clean]
+    if solution.weights is not None:
+        solution.weights[:, cells] = 0.0
+        solution.weights[rows, cells] = 1.0
+    solution.outputs["prediction"][cells] = np.broadcast_to(system.values, shape)[rows, cells]
+    solution.outputs.get("variance", np.empty(shape[1]))[cells] = 0.0
+    solution.outputs.get("explained", np.empty(shape[1]))[cells] = system.prior[cells]
+
+
+def _output(name: str, system: System, solution: Solution) -> Floats:
+    known, weights = solution.outputs, solution.weights
+    if name == "condition_number":
+        return system.condition_numbers()
+    if name == "residual":
+        return known["prediction"] - known["drift"]
+    if name == "smoothing":
+        return _smoothing(system, solution)
+    if name not in known:
+        assert weights is not None
+        if name == "explained":
+            known[name] = dot(weights, system.covariances)
+        elif name == "variance":
+            explained = _output("explained", system, solution)
+            known[name] = system.prior - 2 * explained + dot(weights, system.times(weights))
+            if solution.fallback is not None:
+                known[name][solution.fallback.cells] = solution.fallback.variance
+        else:
+            known.update(_summaries(weights, system.count))
+    if name == "variance":
+        np.maximum(known[name], 0.0, out=known[name])
+    return known[name]
+
+
+def _smoothing(system: System, solution: Solution) -> Floats:
+    """c0 - w'Kw, by way of the error variance."""
+    variance = _output("variance", system, solution)
+    smoothing = 2 * (system.prior - _output("explained", system, solution)) - variance
+    if solution.fallback is not None:
+        smoothing[solution.fallback.cells] = system.prior[solution.fallback.cells]
+    return smoothing
+
+
+def _summaries(weights: Floats, count: Integers) -> dict[str, Floats]:
+    sums = np.zeros((4, weights.shape[1]))
+    _sum_weights(np.ascontiguousarray(weights), sums)
+    absolute, squares, notable, negative = sums
+    root = np.sqrt(count)
+    hoyer = np.clip(ratio(root - ratio(absolute, np.sqrt(squares)), root - 1), 0, 1)
+    sparsity = np.where((count <= 1) | (squares == 0), 1.0, hoyer)
+    return dict(zip(WEIGHT_SUMMARIES, (sparsity, notable, negative), strict=True))
+
+
+@kernel
+def _sum_weights(weights: Floats, sums: Floats) -> None:
+    for i in range(weights.shape[0]):
+        for cell in range(0, weights.shape[1], LANES):
+            weight = load(weights, (i, cell))
+            size = magnitude(weight)
+            store(sums, (0, cell), load(sums, (0, cell)) + size)
+            store(sums, (1, cell), load(sums, (1, cell)) + weight * weight)
+            store(sums, (2, cell), load(sums, (2, cell)) + (size > NOTABLE_WEIGHT))
+            store(sums, (3, cell), load(sums, (3, cell)) - min(weight, 0.0))

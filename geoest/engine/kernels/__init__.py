@@ -1,0 +1,1 @@
+"""The compiled code, and the vector type that it is written in."""

@@ -1,0 +1,1 @@
+"""A fitted predictor and its parts: drift, covariates, neighbours, transforms and distributions."""

@@ -1,0 +1,102 @@
+"""The drift of a kriging system, and the one weight rule behind every kind of kriging."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from geoest._types import Floats
+from geoest.engine.evaluation import Rule
+from geoest.engine.system import Solution, System
+from geoest.spatial.crs import circles_the_axis
+from geoest.spatial.observations import Observations
+
+DRIFT_OUTPUTS = {"drift": "drift of {name}", "residual": "residual of {name}"}
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The terms of the mean: a constant, monomials of the map coordinates, then covariates.
+
+    Attributes
+    ----------
+    degree
+        Of the polynomial; -1 leaves out even the constant.
+    features
+        The sites' x, y and covariates, less `centre` and over `spread`.
+    axes
+        How many axes of the Cartesian positions stand in for x and y. Longitude jumps on any path round the
+        Earth's axis, so sites round a pole take the two in the equator's plane, and sites round the globe all three.
+    """
+
+    degree: int = 0
+    features: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    centre: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    spread: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    axes: int = 0
+
+    @classmethod
+    def of(cls, observations: Observations, degree: int) -> Self:
+        if degree <= 0 and not len(observations.covariates):
+            return cls(degree)
+        xy, axes = observations.xy, 0
+        if degree > 0 and circles_the_axis(xy, observations.crs):
+            axes = 3 if xy[:, 1].min() < 0 < xy[:, 1].max() else 2
+        features = np.vstack([observations.position[:axes] if axes else xy.T, observations.covariates])
+        centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
+        spread[:2] = spread[:2].max()
+        spread[spread == 0] = 1.0
+        return cls(degree, (features - centre) / spread, centre, spread, axes)
+
+    @property
+    def powers(self) -> list[tuple[int, int]]:
+        """The powers of x and y in each monomial."""
+        return [(total - y, y) for total in range(self.degree + 1) for y in range(total + 1)]
+
+    @property
+    def form(self) -> tuple[int, int]:
+        """The degree, and the number of covariates."""
+        return self.degree, len(self.features[self.axes or 2 :])
+
+    def terms(self, features: Floats) -> Floats:
+        """Stack the terms at standardised features of any shape (2 + covariates, ...)."""
+        monomials = [features[0] ** x * features[1] ** y for x, y in self.powers]
+        return np.stack([*monomials, *features[2:]])
+
+    def at_sites(self, count: int) -> Floats:
+        """The (p, n) terms at the sites."""
+        return self.terms(self.features) if len(self.features) else np.ones((self.degree + 1, count))
+
+    def constraints(self, system: System) -> tuple[Floats, Floats]:
+        """The terms at each target's neighbours, and at the target."""
+        if not len(self.features):
+            return np.ones((self.degree + 1, len(system.present), 1)), np.ones((self.degree + 1, 1))
+        features = system.targets.features
+        if self.axes:
+            features = np.vstack([system.targets.position[: self.axes], features[2:]])
+        near, here = system.gather(self.features), (features - self.centre) / self.spread
+        if near.shape[-1] > 1 and self.degree > 0:
+            # The same polynomials, in coordinates that fit each neighbourhood, so that no digits are lost.
+            origin = near[:2, 0].copy()
+            near[:2] -= origin[:, None]
+            size = np.abs(near[:2]).max(axis=(0, 1))
+            size[size == 0] = 1.0
+            near[:2] /= size
+            here[:2] = (here[:2] - origin) / size
+        return self.terms(near), self.terms(here)
+
+
+@dataclass(frozen=True)
+class KrigingRule(Rule):
+    """The weights of least error variance that reproduce each term of the drift."""
+
+    mean: float
+    drift: Drift
+    exact = True
+
+    def __call__(self, system: System, weights: bool) -> Solution:
+        solution = system.krige(*self.drift.constraints(system), self.mean, weights=weights)
+        solution.outputs["drift"] += self.mean
+        if system.model.intrinsic:
+            solution.outputs.pop("explained", None)  # it belongs to the solver's stand-in for the covariance
+        return solution

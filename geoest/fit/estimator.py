@@ -1,0 +1,150 @@
+"""The one path from map coordinates to outputs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geoest._types import Booleans, Floats, Integers
+from geoest.covariance.models import Model, perturbed
+from geoest.engine.evaluation import Engine, Rule
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.targets import Targets
+from geoest.engine.threads import map_in_order, thread_count
+from geoest.fit.distribution import engine_outputs, in_data_units
+from geoest.fit.setting import Setting
+from geoest.fit.transforms import IDENTITY, Transform
+from geoest.spatial.crs import positions, wrap_longitudes
+from geoest.spatial.observations import Observations
+
+Evaluated = tuple[dict[str, Floats], Counter[str]]
+"""Each output, and how many targets met each event that is worth a warning."""
+
+_TASK_COST = 2.4e9  # multiplications: a fraction of a second, so that an interrupt is prompt
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A rule in its setting. `measured` are the setting's observations in the data's units, before the transform."""
+
+    setting: Setting
+    rule: Rule
+    transform: Transform = IDENTITY
+    measured: Observations | None = None
+
+    @property
+    def observations(self) -> Observations:
+        return self.measured or self.setting.observations
+
+    @property
+    def model(self) -> Model:
+        return self.setting.model
+
+    @property
+    def engine(self) -> Engine:
+        return Engine(self.rule, self.setting.covariance, self.setting.neighbourhood)
+
+    @property
+    def task_size(self) -> int:
+        """How many targets make a good task for one thread."""
+        return int(np.clip(_TASK_COST / (self.setting.neighbourhood.cost * self.rule.effort), 256, 2**16))
+
+    def targets(self, xy: Floats, covariates: Floats, exclude: Integers | None = None) -> Targets:
+        """For (m, 2) places with (p, m) covariates."""
+        crs = self.observations.crs
+        return Targets(positions(xy, crs), np.vstack([wrap_longitudes(xy, crs, self.middle).T, covariates]), exclude)
+
+    def evaluate(
+        self,
+        xy: Floats,
+        covariates: Floats,
+        outputs: Sequence[str],
+        wanted: Booleans | None = None,
+        exclude: Integers | None = None,
+    ) -> Evaluated:
+        """The outputs at places in the observations' CRS. They are NaN where an input is, or not `wanted`."""
+        events: Counter[str] = Counter()
+        usable = np.ones(len(xy), dtype=bool) if wanted is None else wanted.copy()
+        for event, columns in (("no place", xy.T), ("no covariate", covariates)):
+            for column in columns:
+                faulty = usable & ~np.isfinite(column)
+                events[event] += int(faulty.sum())
+                usable &= ~faulty
+        rows = slice(None) if usable.all() else np.flatnonzero(usable)
+        results = {name: np.full(len(xy), np.nan) for name in outputs}
+        if usable.any():
+            targets = self.targets(xy[rows], covariates[:, rows], None if exclude is None else exclude[rows])
+            for name, values in self._outputs(targets, outputs).items():
+                if name in results:
+                    results[name][rows] = values
+                else:
+                    events[name] += int(np.count_nonzero(values))
+        events["targets"] = int(usable.sum())
+        return results, events
+
+    def evaluate_all(
+        self, xy: Floats, covariates: Floats, outputs: Sequence[str], exclude: Integers | None = None
+    ) -> Evaluated:
+        """The same as `evaluate`, on every thread."""
+        size = min(self.task_size, max(256, -(-len(xy) // (4 * thread_count()))))
+        parts = [slice(start, start + size) for start in range(0, len(xy), size)]
+
+        def evaluate(part: slice) -> Evaluated:
+            own = None if exclude is None else exclude[part]
+            return self.evaluate(xy[part], covariates[:, part], outputs, exclude=own)
+
+        results = {name: np.empty(len(xy)) for name in outputs}
+        events: Counter[str] = Counter()
+        for part, (found, met) in zip(parts, map_in_order(evaluate, parts), strict=True):
+            events += met
+            for name in outputs:
+                results[name][part] = found[name]
+        return results, events
+
+    def leave_one_out(self, outputs: Sequence[str], sites: Integers | None = None) -> Evaluated:
+        """The outputs at each site from all the others, with the model and the settled options held fixed."""
+        observations = self.observations
+        sites = np.arange(len(observations)) if sites is None else sites
+        return self.evaluate_all(observations.xy[sites], observations.covariates[:, sites], outputs, sites)
+
+    def weights(self, xy: Floats, covariates: Floats) -> Floats:
+        """Each site's weight at one place: 0 outside its neighbourhood, and NaN if that has too few."""
+        engine, sites = self.engine, np.arange(len(self.observations))
+        system = engine.system(self.targets(xy, covariates))
+        weights, count = engine.solve(system, weights=True).weights, system.count[0]
+        assert weights is not None
+        by_site = np.full(len(sites), 0.0 if count >= engine.neighbourhood.minimum else np.nan)
+        by_site[system.gather(sites)[:count, 0]] += weights[:count, 0]
+        return by_site
+
+    def _outputs(self, targets: Targets, outputs: Sequence[str]) -> dict[str, Floats]:
+        engine = self.engine
+        if {"sensitivity", "condition_number"}.intersection(outputs):
+            engine = replace(engine, perturbed=self._perturbed)
+        found = engine.evaluate(targets, engine_outputs(outputs, self.transform))
+        if "variance" in found and not self.setting.model.sill:
+            found["variance"] *= 0.0
+        in_data_units(found, outputs, self.transform)
+        if "prediction" in outputs:
+            low, high = self._plausible
+            found["below"] = np.where(found["prediction"] < low, 1.0, 0.0)
+            found["above"] = np.where(found["prediction"] > high, 1.0, 0.0)
+        return found
+
+    @cached_property
+    def _perturbed(self) -> Covariance:
+        return self.setting.with_model(perturbed(self.model, "range", 0.9)).covariance
+
+    @cached_property
+    def middle(self) -> float:
+        x = self.observations.xy[:, 0]
+        return float(x.min() + x.max()) / 2
+
+    @cached_property
+    def _plausible(self) -> tuple[float, float]:
+        """The data's range and a hundredth more; but data that are never negative allow no negative value."""
+        low, high = float(self.observations.values.min()), float(self.observations.values.max())
+        margin, rounding = 0.01 * (high - low), 1e-9 * max(abs(low), abs(high))
+        return max(low - margin, 0.0 if low >= 0 else -np.inf) - rounding, high + margin + rounding

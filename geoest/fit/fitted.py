@@ -1,0 +1,100 @@
+"""A fitted predictor, as the layers above it see it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Floats
+from geoest._version import __version__
+from geoest.errors import InputError
+from geoest.fit.covariates import Covariates
+from geoest.fit.drift import Drift
+from geoest.fit.estimator import Estimator
+from geoest.fit.events import report_events
+from geoest.fit.neighbours import describe_neighbourhood
+from geoest.fit.outputs import titled_outputs
+from geoest.spatial.crs import assume_crs, check_angles, reproject
+from geoest.spatial.observations import Observations
+from geoest.spatial.places import PointsLike, locate
+
+
+class Method(NamedTuple):
+    """What a fit keeps of its predictor.
+
+    Attributes
+    ----------
+    name, options
+        As `--method` takes it, and the settled options that differ from their defaults.
+    own_outputs
+        The titles of the outputs that only this method has.
+    drift
+        The mean that the model describes the residuals from, at any observations.
+    estimator
+        The estimator on other observations, with the model and the settled options held fixed.
+    """
+
+    name: str
+    options: Mapping[str, Any]
+    own_outputs: Mapping[str, str]
+    drift: Callable[[Observations], Drift]
+    estimator: Callable[[Observations], Estimator]
+
+
+class Located(NamedTuple):
+    """A user's targets: their labels, (m, 2) coordinates in the observations' CRS, and (p, m) covariates."""
+
+    labels: pd.Index
+    xy: Floats
+    covariates: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted(Estimator):
+    """An estimator that knows how it was made, and where to find its covariates."""
+
+    method: Method
+    covariates: Covariates
+    reasons: tuple[str, ...] = ()
+
+    def locate(self, targets: PointsLike) -> Located:
+        places, crs = locate(targets), self.observations.crs
+        if crs is None and places.crs is not None:
+            assume_crs(self.observations.xy, places.crs, "the targets")
+        xy = reproject(places.xy, places.crs, crs)
+        check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
+        return Located(places.labels, xy, self.covariates.at(targets, xy, crs))
+
+    def predict(self, targets: Located, outputs: Iterable[str]) -> pd.DataFrame:
+        """A row of outputs for each target, with a warning for each kind of event."""
+        results, events = self.evaluate_all(targets.xy, targets.covariates, list(self.titles(outputs)))
+        report_events(events, self, "target")
+        return pd.DataFrame(results, index=targets.labels)
+
+    def row_weights(self, target: Located) -> pd.Series:
+        """The weight at one place of each row that was used. Coincident rows share their site's."""
+        if len(target.xy) != 1 or not (np.isfinite(target.xy).all() and np.isfinite(target.covariates).all()):
+            raise InputError("Weights are for one place, (x, y), at which every covariate is known.")
+        site = self.observations.site
+        shared = self.weights(target.xy, target.covariates) / np.bincount(site)
+        return pd.Series(shared[site], index=self.observations.labels, name="weight")
+
+    def titles(self, outputs: Iterable[str]) -> dict[str, str]:
+        """Check the names of outputs, and give each its title."""
+        return titled_outputs(outputs, self.method.own_outputs, self.observations.name)
+
+    def tags(self) -> dict[str, str]:
+        """How a map was made, as its files record it."""
+        options = {name: str(value) for name, value in self.method.options.items() if name != "neighbours"}
+        if self.covariates.names:
+            options["covariates"] = str(self.covariates)
+        return {
+            "variable": self.observations.name,
+            "method": self.method.name,
+            **options,
+            "neighbourhood": describe_neighbourhood(self.setting.neighbourhood),
+            **({"reasons": " ".join(self.reasons)} if self.reasons else {}),
+            "geoest_version": __version__,
+        }

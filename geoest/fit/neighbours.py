@@ -1,0 +1,120 @@
+"""The `neighbours` option: checking it, settling "auto", and building the engine's neighbourhood."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from geoest.engine.evaluation import Engine
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.layered import Layered, thinning_layers
+from geoest.engine.neighbourhoods import Global, Moving, Neighbourhood, Search, check_global_size, check_moving_size
+from geoest.engine.reduced import Reduced
+from geoest.engine.system import Sites
+from geoest.engine.targets import Targets
+from geoest.errors import InputError, counted
+from geoest.fit.drift import Drift, KrigingRule
+from geoest.spatial.crs import positions
+from geoest.spatial.observations import Observations
+
+
+class NearAndFar(NamedTuple):
+    """The layered search of about so many sites. Only "auto" settles on one."""
+
+    size: int
+
+
+NeighboursLike: TypeAlias = int | str | Search
+SearchLike: TypeAlias = NeighboursLike | NearAndFar
+
+MOST_AUTOMATIC_GLOBAL = 2_000
+_TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
+_PROBES = 512
+
+
+def check_neighbours(neighbours: NeighboursLike) -> str | Search:
+    if isinstance(neighbours, int | np.integer):
+        return Search(neighbours)
+    if isinstance(neighbours, Search) or (isinstance(neighbours, str) and neighbours in ("auto", "all")):
+        return neighbours
+    raise InputError(f'neighbours must be "auto", "all", a count or a Search, not {neighbours!r}.')
+
+
+def sites_of(observations: Observations) -> Sites:
+    return Sites(observations.position, observations.values, observations.noise)
+
+
+def check_size(neighbours: NeighboursLike, sites: int) -> None:
+    """Refuse a neighbourhood of too many points, before any work is spent on a fit."""
+    if neighbours == "auto":
+        return
+    if _takes_every_site(search := _as_search(neighbours), sites):
+        check_global_size(sites)
+    else:
+        check_moving_size(search, sites)
+
+
+def build_neighbourhood(neighbours: SearchLike, observations: Observations, model: Covariance) -> Neighbourhood:
+    size, sites = len(observations), sites_of(observations)
+    if isinstance(neighbours, NearAndFar):
+        return Layered(sites, neighbours.size, thinning_layers(observations.position), observations.geographic)
+    if neighbours == "auto" and size > MOST_AUTOMATIC_GLOBAL:
+        return _automatic(observations, model)
+    search = _as_search(neighbours)
+    every = _takes_every_site(search, size)
+    found = Global(sites, search.minimum) if every else Moving(sites, search, observations.geographic)
+    return found if search.pls_threshold is None else Reduced(found, search.pls_threshold)
+
+
+def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar:
+    """What builds this neighbourhood again, with nothing left to choose."""
+    if isinstance(neighbourhood, Reduced):
+        wide = search_in_use(neighbourhood.wide)
+        assert isinstance(wide, Search)
+        return replace(wide, pls_threshold=neighbourhood.threshold)
+    if isinstance(neighbourhood, Layered):
+        return NearAndFar(neighbourhood.count)
+    return neighbourhood.search if isinstance(neighbourhood, Moving) else Search(minimum=neighbourhood.minimum)
+
+
+def _as_search(neighbours: NeighboursLike) -> Search:
+    checked = check_neighbours(neighbours)
+    return Search() if isinstance(checked, str) else checked
+
+
+def _takes_every_site(search: Search, sites: int) -> bool:
+    return search.radius is None and (search.count or math.inf) >= sites * search.sectors
+
+
+def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
+    """The cheapest search whose kriging variance, over the area, is nearly that of a far wider one.
+
+    The excess variance is the mean squared difference between the two maps, so it also measures the seams.
+    """
+    sites, layers = sites_of(observations), thinning_layers(observations.position)
+    probes = positions(observations.scattered(_PROBES), observations.crs)
+    nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
+
+    def variance(neighbourhood: Neighbourhood) -> float:
+        engine = Engine(KrigingRule(0.0, Drift()), model, neighbourhood)
+        mappable = engine.evaluate(Targets.at(probes), ["variance"])["variance"] - nugget
+        return float(np.log(np.maximum(mappable, 1e-300)).mean())
+
+    widest = Layered(sites, 128, layers, observations.geographic)
+    enough = variance(widest) + _TOLERATED
+    if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
+        return nearest
+    del nearest
+    return middle if variance(middle := widest.resized(64)) <= enough else widest
+
+
+def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
+    if isinstance(neighbourhood, Reduced):
+        return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
+    if isinstance(neighbourhood, Layered):
+        return f"up to {neighbourhood.size} points from all directions, near and far"
+    if not isinstance(neighbourhood, Moving):
+        return f"all {counted(neighbourhood.size, 'point')}"
+    search = replace(neighbourhood.search, pls_threshold=None)
+    return f"the {search.count} nearest points" if search == Search(search.count) else repr(search)

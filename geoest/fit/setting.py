@@ -1,0 +1,40 @@
+"""All that a weight rule is built from."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from geoest.covariance.compiled import compile_model
+from geoest.covariance.models import Model, Nugget
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.neighbourhoods import Neighbourhood
+from geoest.fit.neighbours import SearchLike, build_neighbourhood
+from geoest.spatial.observations import Observations
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The observations are on the scale of the model."""
+
+    observations: Observations
+    model: Model
+    covariance: Covariance
+    neighbourhood: Neighbourhood
+
+    @classmethod
+    def of(cls, observations: Observations, model: Model, neighbours: SearchLike) -> Self:
+        covariance = _covariance(model, observations)
+        return cls(observations, model, covariance, build_neighbourhood(neighbours, observations, covariance))
+
+    def with_model(self, model: Model) -> Self:
+        if model is self.model:
+            return self
+        return replace(self, model=model, covariance=_covariance(model, self.observations))
+
+    @property
+    def centre(self) -> float:
+        return self.observations.centre
+
+
+def _covariance(model: Model, observations: Observations) -> Covariance:
+    """Constant data have a model without variance. Any model gives their weights."""
+    return compile_model(model if model.sill else Nugget(1), observations)

@@ -1,0 +1,1 @@
+"""Files as such: sources, encodings, archives, and writing all or nothing."""

@@ -1,0 +1,31 @@
+"""A path that may end in a choice of band or variable, as `image.tif:2` and `climate.nc:rain:3` do."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from geoest._types import FilePath
+
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
+
+
+class RasterFile(NamedTuple):
+    """A local file, and the choices that followed its name."""
+
+    path: Path
+    choices: tuple[str, ...]
+
+    @property
+    def is_netcdf(self) -> bool:
+        return self.path.suffix.lower() in NETCDF_SUFFIXES
+
+
+def split_choices(raster: FilePath) -> RasterFile | None:
+    """Split `file:choice` into its parts, if the file exists. A real name with a colon in it wins."""
+    text = os.fspath(raster)
+    for count in range(3):
+        name, *choices = text.rsplit(":", count)
+        name = os.path.expanduser(name)  # noqa: PTH111  (pathlib raises on an unknown user)
+        if os.path.exists(name):  # noqa: PTH110  (pathlib raises on a name that is too long)
+            return RasterFile(Path(name), tuple(choices))
+    return None

@@ -1,0 +1,1 @@
+"""Reading rasters: files and xarray objects, by windows or at points."""

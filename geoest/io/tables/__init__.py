@@ -1,0 +1,1 @@
+"""Reading rows from text tables, workbooks and vector files."""

@@ -1,0 +1,1 @@
+"""Writing maps, their styles, and tables of results."""

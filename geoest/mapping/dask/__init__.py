@@ -1,0 +1,1 @@
+"""Maps computed by Dask: lazily, or on a cluster."""

@@ -1,0 +1,115 @@
+"""A fitted predictor over a grid, tile by tile."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from geoest._types import Floats
+from geoest.engine.threads import map_in_order, thread_count
+from geoest.errors import InputError, counted, warn
+from geoest.fit.estimator import Evaluated
+from geoest.fit.events import report_events
+from geoest.fit.fitted import Fitted
+from geoest.io.masks import Area, cells_inside
+from geoest.io.write.layout import Layout, Tile, as_dataset
+from geoest.spatial.crs import assume_crs, check_angles, reproject, unit_name
+from geoest.spatial.grid import Grid, Window, cell_centres, describe_grid, windows
+from geoest.spatial.observations import Observations
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_VALUES_IN_MEMORY = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """All that is needed to compute any window of a map."""
+
+    fitted: Fitted
+    layout: Layout
+    mask: Area | None
+
+    @classmethod
+    def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str]) -> Self:
+        """For a grid from `settled_grid`, and a mask in its CRS."""
+        variables = {name: {"long_name": title} for name, title in fitted.titles(outputs).items()}
+        if mask is not None and grid.crs is None:
+            _warn_if_mask_is_elsewhere(mask, fitted.observations.xy)
+        fitted.covariates.check_mappable()
+        fitted.covariates.open()
+        return cls(fitted, Layout(grid, variables, fitted.tags()), mask)
+
+    def compute(self, window: Window) -> Evaluated:
+        """The outputs in a window, as 2-D arrays; none at all if the mask hides it."""
+        grid = self.layout.grid
+        inside = None if self.mask is None else cells_inside(self.mask, grid, window)
+        if inside is not None and not inside.any():
+            return {}, Counter()
+        crs = self.fitted.observations.crs or grid.crs
+        xy = reproject(cell_centres(grid, window), grid.crs, crs)
+        covariates = self.fitted.covariates.at(None, xy, crs)
+        results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
+        return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
+
+    def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Window]:
+        """Tiles that are quick to compute, and many enough to keep every thread busy. `shape` is of a part to cut."""
+        cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
+        return windows(shape or self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
+
+    def tiles(self) -> Iterator[Tile]:
+        """Compute every tile on this machine's threads. Warnings come after the last."""
+        return self.reported(map_in_order(lambda window: (window, self.compute(window)), self.windows()))
+
+    def reported(self, computed: Iterator[tuple[Window, Evaluated]]) -> Iterator[Tile]:
+        events: Counter[str] = Counter()
+        for window, (results, met) in computed:
+            events += met
+            yield window, results
+        if not events:
+            warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
+        report_events(events, self.fitted, "cell")
+
+    def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
+        check_memory(self.layout.grid, len(self.layout.variables))
+        arrays = {name: np.full(self.layout.grid.shape, np.nan) for name in self.layout.variables}
+        for window, results in tiles:
+            for name, values in results.items():
+                arrays[name][window] = values
+        return as_dataset(self.layout, arrays)
+
+
+def settled_grid(grid: Grid, observations: Observations) -> Grid:
+    """The grid in a CRS that suits the observations: theirs if it has none."""
+    if not isinstance(grid, Grid):
+        raise InputError(f"A surface needs a Grid, such as Grid.around(points), not a {type(grid).__name__}.")
+    if grid.crs is None:
+        grid = replace(grid, crs=observations.crs)
+    elif observations.crs is None:
+        assume_crs(observations.xy, grid.crs, "the grid")
+    check_angles(np.array([[grid.x[0], grid.y[0]], [grid.x[0], grid.y[-1]]]), grid.crs)
+    return grid
+
+
+def check_memory(grid: Grid, outputs: int) -> None:
+    """Refuse a map that is too large to return as arrays."""
+    if (values := math.prod(grid.shape) * outputs) > MOST_VALUES_IN_MEMORY:
+        raise InputError(
+            f"The map has {describe_grid(grid)}: {values * 8e-9:,.1f} GB for {counted(outputs, 'output')}, and the "
+            f"limit in memory is {MOST_VALUES_IN_MEMORY * 8e-9:g} GB. Give a larger resolution (its unit: "
+            f'{unit_name(grid.crs)}), ask a predictor for a lazy map with surface(grid, chunks="auto"), or use '
+            "`geoest interpolate`, which writes a map tile by tile."
+        )
+
+
+def _warn_if_mask_is_elsewhere(mask: Area, xy: Floats) -> None:
+    """Without a CRS nothing is reprojected, and a mask in another one shows only by lying apart from the points."""
+    if not ((xy >= mask.bounds[:2]) & (xy <= mask.bounds[2:])).all(axis=1).any():
+        warn(
+            "No point lies within the extent of the mask. The points have no CRS, so the mask was not reprojected: "
+            "if it is in another one, give theirs with --crs (crs= in Python)."
+        )

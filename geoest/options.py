@@ -1,0 +1,232 @@
+"""The options that several jobs share, in groups, each with its flag. This module imports nothing heavy.
+
+A field added here reaches every command that takes its group, and the line that repeats a run. One added to
+`Modelling` reaches every predictor too. The functions of `api.py` name their options one by one, and a test checks
+that each has the whole of its groups.
+"""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from geoest.errors import InputError
+from geoest.flags import option
+
+if TYPE_CHECKING:
+    from geoest.covariance.models import Model
+    from geoest.engine.neighbourhoods import Search
+
+_Group = TypeVar("_Group")
+
+
+def pick(group: type[_Group], arguments: Mapping[str, Any]) -> _Group:
+    """The group, from those of a function's arguments that belong to it."""
+    return group(**{name: arguments[name] for name in option_names(group) if name in arguments})
+
+
+def option_names(group: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(group)]
+
+
+def given(group: Any) -> dict[str, Any]:
+    """The options of a group that are not at their defaults."""
+    options = ((field, getattr(group, field.name)) for field in dataclasses.fields(group))
+    return {field.name: value for field, value in options if not _is_default(value, field.default)}
+
+
+def _is_default(value: object, default: object) -> bool:
+    """A value may be an array or a table, which cannot simply be compared."""
+    return value is None or (isinstance(value, str | int | float) and value == default)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file of points is read."""
+
+    layer: str | None = option(None, str, "NAME", "The layer or sheet, if there are several.")
+    x: str | None = option(None, str, "COLUMN", "A table's easting or longitude.")
+    y: str | None = option(None, str, "COLUMN", "A table's northing or latitude.")
+    crs: object = option(None, str, "CRS", "The points' CRS, such as EPSG:4326.")
+    to_crs: object = option(None, str, "CRS|utm", "Reproject the points first.")
+    encoding: str | None = option(None, str, "NAME", "The text encoding, such as cp1252.")
+    decimal: str | None = option(None, str, ".|,", "The decimal mark, where it is unclear.")
+
+
+def _parse_covariates(typed: list[str]) -> dict[str, str | None] | None:
+    pairs = [each.partition("=") for each in typed]
+    covariates = {name: raster if equals else None for name, equals, raster in pairs}
+    if len(covariates) < len(pairs):
+        raise InputError("Two covariates have the same name. Give each its own: --covariate NAME=RASTER.")
+    return covariates or None
+
+
+def spell_covariates(covariates: Mapping[str, Any]) -> list[str]:
+    """Each as `--covariate` takes it."""
+    return [f"{name}={each}" if isinstance(each, str | os.PathLike) else name for name, each in covariates.items()]
+
+
+def _number_or_column(typed: str) -> float | str:
+    try:
+        return float(typed)
+    except ValueError:
+        return typed
+
+
+@dataclass(frozen=True)
+class Observing:
+    """What is known at each point beside its value."""
+
+    covariates: Any = option(
+        None,
+        list[str],
+        "NAME=RASTER|COLUMN",
+        "A covariate. Repeat for several.",
+        names=("--covariate",),
+        parse=_parse_covariates,
+        spell=spell_covariates,
+    )
+    error_variance: Any = option(
+        None,
+        str,
+        "COLUMN|NUMBER",
+        "The known variance of the measurement error, to filter out.",
+        parse=_number_or_column,
+    )
+
+
+@dataclass(frozen=True)
+class _Searching:
+    """The flags that make up the one option `neighbours`. Apart from the first, they are the fields of `Search`."""
+
+    neighbours: str = option(
+        "auto", str, "N|all|auto", "How many points each cell uses.", names=("--neighbours", "--neighbors")
+    )
+    radius: float | None = option(None, float, "DISTANCE", "Use only points this near.")
+    minimum: int | None = option(None, int, "N", "Leave cells with fewer points empty.", names=("--min-neighbours",))
+    sectors: int | None = option(None, int, "N", "Share the neighbours among sectors.")
+    ratio: float | None = option(None, float, "RATIO", "Search ellipse: minor / major.", names=("--search-ratio",))
+    search_azimuth: float | None = option(None, float, "DEGREES", "Search ellipse: from north.")
+    pls_threshold: float | None = option(None, float, "WEIGHT", "Keep points of greater PLS weight.")
+
+    def joined(self) -> "str | Search":
+        from geoest.engine.neighbourhoods import Search
+
+        if not (self.neighbours.isdecimal() or self.neighbours in ("auto", "all")):
+            raise InputError(f"--neighbours takes a count, all or auto, not {self.neighbours!r}.")
+        search = {name.removeprefix("search_"): value for name, value in given(self).items() if name != "neighbours"}
+        if self.neighbours.isdecimal():
+            search["count"] = int(self.neighbours)
+        return Search(**search) if search else self.neighbours
+
+    @classmethod
+    def of(cls, neighbours: "int | str | Search") -> Self:
+        if not dataclasses.is_dataclass(neighbours):
+            return cls(str(neighbours))
+        search = given(neighbours)
+        count, azimuth = search.pop("count", "all"), search.pop("azimuth", None)
+        return cls(str(count), search_azimuth=azimuth, **search)
+
+
+@dataclass(eq=False, repr=False)
+class Modelling:
+    """The options of every predictor, whose base class this is."""
+
+    model: "Model | str | None" = option(
+        None, str, "TEXT", 'Such as "Nugget(0.05) + Spherical(sill=0.59, range=900)". Default: fit one.'
+    )
+    _: KW_ONLY
+    neighbours: "int | str | Search" = option("auto", _Searching, parse=_Searching.joined, spell=_Searching.of)
+    transform: str | None = option(None, str, "NAME", "log, box-cox, box-cox:POWER, normal-score or none.")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The options that only some methods take."""
+
+    mean: float | None = option(None, float, "VALUE", "simple, redundancy, pls: the known mean.")
+    nonnegative: bool | None = option(None, bool, None, "ordinary: no negative weights.")
+    robust: bool | None = option(None, bool, None, "ordinary, universal, drift: give gross outliers less weight.")
+    degree: int | None = option(None, int, "N", "universal: the degree of the trend.")
+    components: int | None = option(None, int, "N", "pls: the number of components.")
+    power: float | None = option(None, float, "P", "idw: the power of the distance.")
+    kernel: str | None = option(None, str, "NAME", "kernel, kernel-auto: such as epanechnikov.")
+    site_bandwidth: float | None = option(None, float, "DISTANCE", "kernel, kernel-auto: on sites.")
+    value_bandwidth: float | None = option(None, float, "SIZE", "kernel, kernel-auto: on values.")
+    pattern_size: int | None = option(None, int, "N", "kernel-auto: values in a pattern.")
+
+
+@dataclass(frozen=True)
+class Gridding:
+    """Where the map's cells are."""
+
+    resolution: float | None = option(None, float, "SIZE", "Cell size in the CRS's unit. Default: a round one.")
+    like: Any = option(None, str, "RASTER", "Use this raster's cells and CRS.")
+    bounds: Sequence[float] | None = option(
+        None, tuple[float, float, float, float], "W S E N", "The extent of the map."
+    )
+    mask: Any = option(None, str, "POLYGONS", "Map only the cells inside these.")
+
+
+def _parse_blocks(typed: str) -> float | bool:
+    try:
+        return typed == "auto" or float(typed)
+    except ValueError:
+        raise InputError(f"--blocks takes a size or auto, not {typed!r}.") from None
+
+
+@dataclass(frozen=True)
+class Folding:
+    """What a cross-validation holds out."""
+
+    folds: int | None = option(None, int, "N", "The number of folds. Default: leave one out.")
+    blocks: float | bool | None = option(
+        None, str, "SIZE|auto", "Hold out whole square blocks, by default in 10 folds.", parse=_parse_blocks
+    )
+    seed: int = option(0, int, "N", "The seed of whatever is random.")
+
+
+@dataclass(frozen=True)
+class Lagging:
+    """The classes of an empirical variogram."""
+
+    cutoff: float | None = option(None, float, "DISTANCE", "The longest lag.")
+    width: float | None = option(None, float, "DISTANCE", "The width of a lag class.")
+    estimator: str = option("classical", str, "NAME", "classical, or the robust cressie.")
+    azimuth: Any = option(None, list[float], "DEGREES", "A direction, from north. Repeat for several.")
+    tolerance: float = option(22.5, float, "DEGREES", "Either side of a direction.")
+
+
+@dataclass(frozen=True)
+class Graphing:
+    """Which sites are neighbours."""
+
+    graph: str | None = option(
+        None,
+        str,
+        "KIND|FILE",
+        "knn (default), distance, delaunay, gabriel, queen or rook; or a GAL, GWT or edge-list file.",
+    )
+    k: int | None = option(None, int, "N", "knn: the number of neighbours. Default: 4.")
+    distance: float | None = option(None, float, "LENGTH", "distance: the longest link. Default: isolate nobody.")
+    id: str | None = option(None, str, "COLUMN", "The sites' ids. Default: row numbers.")
+    isolates: str = option("keep", str, "keep|drop|refuse", "For sites without neighbours.")
+
+
+def _split(typed: str) -> list[str]:
+    return [name.strip() for name in typed.split(",") if name.strip()]
+
+
+@dataclass(frozen=True)
+class Analysing:
+    """Which columns enter an ordination, and which ordination."""
+
+    columns: list[str] | None = option(
+        None, str, "A,B,...", "The variables. Default: all but coordinates and identifiers.", parse=_split
+    )
+    exclude: list[str] | None = option(None, str, "A,B,...", "Columns to leave out.", parse=_split)
+    analysis: str = option("pca", str, "NAME", "pca (normed), centred, ca (counts) or mixed (numbers and categories).")
+    categorical: list[str] | None = option(
+        None, str, "A,B,...", "mixed: columns whose numbers stand for categories.", parse=_split
+    )

@@ -1,0 +1,81 @@
+"""The maps on the report, taken from the run's own results. Only outputs that the run lacks are computed for it."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Floats, Integers
+from geoest.fit.fitted import Fitted, Located
+from geoest.fit.outputs import DEFAULT_OUTPUTS, parametric_output
+from geoest.io.write.layout import Layout, Tile, as_dataset
+from geoest.mapping.mapper import Mapper
+from geoest.report.surface import MOST_DOTS
+from geoest.spatial.grid import Grid, coarsened
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_EXTRA_MAPS = 4
+_MOST_CELLS_A_SIDE = 500
+
+
+def shown_outputs(outputs: Iterable[str]) -> list[str]:
+    return [*DEFAULT_OUTPUTS, *[name for name in outputs if parametric_output(name)][:_MOST_EXTRA_MAPS]]
+
+
+def preview_grid(grid: Grid) -> Grid:
+    """The grid, with no more cells than a page can show."""
+    return coarsened(grid, _MOST_CELLS_A_SIDE)
+
+
+class MapPreview:
+    """Keeps, of the tiles that pass, the cell under the centre of each of its own."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self._mapper, whole = mapper, mapper.layout.grid
+        self.grid, self.outputs = preview_grid(whole), shown_outputs(mapper.layout.variables)
+        self.thinned = self.grid.shape != whole.shape
+        self._rows, self._columns = map(_under_centres, whole.shape, self.grid.shape)
+        computed = [name for name in self.outputs if name in mapper.layout.variables]
+        self._arrays = {name: np.full(self.grid.shape, np.nan) for name in computed}
+
+    def watch(self, tiles: Iterable[Tile]) -> Iterator[Tile]:
+        for (rows, columns), results in tiles:
+            down = slice(*np.searchsorted(self._rows, [rows.start, rows.stop]))
+            across = slice(*np.searchsorted(self._columns, [columns.start, columns.stop]))
+            cells = np.ix_(self._rows[down] - rows.start, self._columns[across] - columns.start)
+            for name in self._arrays.keys() & results.keys():
+                self._arrays[name][down, across] = results[name][cells]
+            yield (rows, columns), results
+
+    def surface(self) -> "xr.Dataset":
+        """Once every tile has passed."""
+        fitted, arrays = self._mapper.fitted, dict(self._arrays)
+        if lacking := [name for name in self.outputs if name not in arrays]:
+            mapper = Mapper.of(fitted, self.grid, self._mapper.mask, lacking)
+            arrays |= {str(name): layer.to_numpy() for name, layer in mapper.gather(mapper.tiles()).items()}
+        variables = {name: {"long_name": title} for name, title in fitted.titles(self.outputs).items()}
+        return as_dataset(Layout(self.grid, variables, {}), arrays)
+
+
+def _under_centres(fine: int, coarse: int) -> Integers:
+    return ((np.arange(coarse) + 0.5) * fine / coarse).astype(np.int64)
+
+
+class TargetsPreview(NamedTuple):
+    """The coordinates and outputs of as many targets as a page can show, out of the `total`."""
+
+    xy: Floats
+    table: pd.DataFrame
+    total: int
+
+    @classmethod
+    def of(cls, fitted: Fitted, targets: Located, results: pd.DataFrame) -> "TargetsPreview":
+        rows = np.random.default_rng(0).permutation(len(results))[:MOST_DOTS]
+        outputs = shown_outputs(results)
+        table = results.iloc[rows].filter(outputs)
+        if lacking := [name for name in outputs if name not in table]:
+            table = table.assign(**fitted.evaluate_all(targets.xy[rows], targets.covariates[:, rows], lacking)[0])
+        return cls(targets.xy[rows], table[outputs], len(results))

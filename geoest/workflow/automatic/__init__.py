@@ -1,0 +1,1 @@
+"""The choices behind the automatic map."""

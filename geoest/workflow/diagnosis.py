@@ -1,0 +1,96 @@
+"""The jobs that question one fit: its cross-validation, its weights at a place, and their stability."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+
+from geoest.diagnostics.explanation import Explanation, explain_fits
+from geoest.diagnostics.folds import make_folds
+from geoest.diagnostics.place import labelled, middle
+from geoest.diagnostics.stability import Stability, measure_stability
+from geoest.diagnostics.validation import Validation, validate
+from geoest.errors import InputError, check_choice, check_number
+from geoest.fit.fitted import Fitted
+from geoest.fit.survey import Survey
+from geoest.io.points import load_points
+from geoest.io.write.results import with_results, write_table
+from geoest.options import Folding, Modelling
+from geoest.predictors.base import Predictor, state_of
+from geoest.report import explanation as weights_figure
+from geoest.report import stability as stability_figure
+from geoest.report.saving import drawing
+from geoest.report.validation import plot_errors, plot_validation
+from geoest.spatial.places import PointsLike
+from geoest.workflow.methods import MethodsLike, fit_methods
+from geoest.workflow.recipe import Recipe
+
+
+def cross_validation(
+    survey: Survey,
+    fit: Callable[[Survey], Predictor],
+    folding: Folding,
+    output: Path | None = None,
+    figure: Path | None = None,
+) -> tuple[Validation, Fitted]:
+    with drawing(figure, inputs=survey.inputs, table=output, size=(9.5, 4.5)) as canvas:
+        fitted = state_of(fit(survey))
+        result = validate(fitted, make_folds(fitted.observations, folding))
+        if output is not None:
+            write_table(with_results(survey.table.loc[result.table.index], result.table), output)
+        if canvas is not None:
+            plot_validation(result, ax=canvas.add_subplot(1, 2, 1))
+            plot_errors(result, canvas.add_subplot(1, 2, 2))
+    return result, fitted
+
+
+def explanation(
+    survey: Survey,
+    at: PointsLike,
+    methods: MethodsLike,
+    modelling: Modelling,
+    tuning: Mapping[str, Any],
+    output: Path | None = None,
+    figure: Path | None = None,
+) -> Explanation:
+    """At the middle of the points, if `at` is None."""
+    if survey.covariates.columns and isinstance(at, tuple | None):
+        raise InputError("A column gives no value at the place. Give each covariate a raster: --covariate NAME=RASTER.")
+    with drawing(figure, inputs=survey.inputs, table=output) as canvas:
+        result = explain_fits(fit_methods(survey, methods, modelling, tuning), _place(at, survey))
+        if output is not None:
+            rows = labelled(result.weights)
+            places = gpd.points_from_xy(rows["x"], rows["y"])
+            write_table(gpd.GeoDataFrame(rows, geometry=places, crs=result.crs), output)
+        if canvas is not None:
+            canvas.set_size_inches(weights_figure.figure_size(result))
+            weights_figure.plot_weights(result, figure=canvas)
+    return result
+
+
+def stability_at(
+    survey: Survey,
+    at: PointsLike,
+    modelling: Modelling,
+    *,
+    mean: float | None,
+    parameter: str,
+    factor: float,
+    figure: Path | None = None,
+) -> Stability:
+    """At the middle of the points, if `at` is None."""
+    if survey.covariates.names or modelling.transform:
+        raise InputError("Stability is of simple kriging and PLS on the values: leave out --covariate and --transform.")
+    check_choice("parameter", parameter, ("range", "sill", "nugget"))
+    factor = check_number("The factor", factor, above=0)
+    recipe = Recipe("simple", modelling, {"mean": mean}, survey.covariates)
+    with drawing(figure, inputs=survey.inputs, size=stability_figure.FIGURE_SIZE) as canvas:
+        result = measure_stability(state_of(recipe.fit(survey)), _place(at, survey), parameter, factor)
+        if canvas is not None:
+            stability_figure.plot_stability(result, figure=canvas)
+    return result
+
+
+def _place(at: PointsLike, survey: Survey) -> PointsLike:
+    return middle(survey.table) if at is None else load_points(at).points

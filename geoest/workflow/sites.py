@@ -1,0 +1,85 @@
+"""Sites and the graph among them, for the jobs on spatial structure."""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoest._types import FilePath
+from geoest.errors import InputError, check_choice, counted, listed
+from geoest.io.files.source import opened
+from geoest.io.graphs import read_links
+from geoest.io.points import points_in, table_features
+from geoest.io.tables.coordinates import names_coordinates
+from geoest.io.tables.rows import read_rows, without_geometry
+from geoest.options import Graphing, Reading
+from geoest.spatial.columns import find_column
+from geoest.structure.graphs import KINDS, as_graph, neighbour_graph
+from geoest.structure.polygons import locate_centres
+from geoest.structure.weights import ISOLATE_POLICIES, check_unique
+
+
+def graph_file(graphing: Graphing) -> str | None:
+    return None if graphing.graph in KINDS else graphing.graph
+
+
+def load_sites(path: FilePath, reading: Reading, graphing: Graphing) -> tuple[Any, Any]:
+    """The table of sites, with the --id column as its index, and a graph that has the same ids."""
+    _check(graphing)
+    file = graph_file(graphing)
+    table = read_sites(path, reading, need_places=file is None)
+    if graphing.id is not None:
+        table = table.set_index(_ids(table, graphing.id)).drop(columns=find_column(table, graphing.id))
+    if file is not None:
+        return table, graph_from_file(file, table.index, None if graphing.id is None else table.index, reading)
+    kind = graphing.graph or ("knn" if graphing.distance is None else "distance")
+    return table, neighbour_graph(table, kind, k=graphing.k, distance=graphing.distance)
+
+
+def aligned_graph(path: FilePath, table: Any, column: str | None, reading: Reading) -> Any:
+    """A file's graph, with the table's labels as its ids. The file names the sites by a column, or by row number."""
+    if not isinstance(table, pd.DataFrame):
+        table = read_sites(table, reading, need_places=False)
+    check_unique(table.index)
+    return graph_from_file(path, table.index, None if column is None else _ids(table, column), reading)
+
+
+def graph_from_file(path: FilePath, labels: pd.Index, ids: pd.Index | None, reading: Reading) -> Any:
+    return as_graph(read_links(path, len(labels), ids, reading), labels)
+
+
+def read_sites(path: FilePath, reading: Reading, *, need_places: bool) -> Any:
+    """Points or polygons; or, where places are not needed and the file has none, its plain table."""
+    with opened(path, reading) as source:
+        table = read_rows(source)
+        try:
+            features = table_features(table, source)
+        except InputError:
+            asked = any((reading.x, reading.y, reading.crs, reading.to_crs))
+            if need_places or asked or table.empty or names_coordinates(table.columns, source):  # they are faulty
+                raise
+            return without_geometry(table)
+    if reading.to_crs is None:
+        return features
+    places = locate_centres(features)  # the centres pass the usual checks for the whole shapes
+    centres = gpd.GeoSeries.from_xy(*places.xy[places.located].T, crs=places.crs)
+    return features.to_crs(points_in(centres, reading.to_crs).crs)
+
+
+def _check(graphing: Graphing) -> None:
+    check_choice("policy for --isolates", graphing.isolates, ISOLATE_POLICIES)
+    if (file := graph_file(graphing)) is None:
+        return
+    if not Path(file).expanduser().exists():
+        raise InputError(f"--graph {file} is neither a file nor one of: {listed(KINDS)}. Check the spelling.")
+    if graphing.k is not None or graphing.distance is not None:
+        raise InputError(f"The graph comes from {file}, so leave out --k and --distance.")
+
+
+def _ids(table: pd.DataFrame, column: str) -> pd.Index:
+    ids = table.index if column == table.index.name else pd.Index(table[find_column(table, column)])
+    if gaps := int(ids.isna().sum()):
+        raise InputError(f"The column {column!r} is empty in {counted(gaps, 'row')}. Give every site an id.")
+    check_unique(ids)
+    return ids
