@@ -8,12 +8,13 @@ import numpy as np
 from geoest._types import Floats, Integers
 from geoest.covariance.residuals import residuals
 from geoest.engine.kernels.covariances import covariance_matrix
-from geoest.errors import listed, warn
+from geoest.errors import warn
 from geoest.fit.drift import Drift, KrigingRule
 from geoest.fit.estimator import Estimator
 from geoest.fit.setting import Setting
 from geoest.fit.stabilise import stabilised
 from geoest.spatial.observations import Observations
+from geoest.spatial.rows import named_rows
 
 _MOST_EXACT = 1_500
 _MOST_CHECKED = 5_000
@@ -77,6 +78,6 @@ def _check_dominance(observations: Observations, name: str, sites: Integers, wei
     who = "A close pair of observations" if pair else "One observation" if len(top) == 1 else "Two observations"
     rows = observations.labels[observations.first_rows()[sites[top]]]
     warn(
-        f"{who} ({'row' if len(top) == 1 else 'rows'} {listed(rows)}) can dominate the slope of {name!r}, with "
+        f"{who} ({named_rows(rows)}) can dominate the slope of {name!r}, with "
         f"{weights[top].sum() / weights.sum():.0%} of the influence. Check the covariate there, or transform it."
     )
