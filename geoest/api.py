@@ -20,6 +20,7 @@ from geoest.diagnostics.validation import Validation
 from geoest.engine.threads import using_threads
 from geoest.errors import InputError, warning_once
 from geoest.fit.covariates import CovariatesLike
+from geoest.fit.distributions.limits import LimitsLike
 from geoest.fit.neighbours import NeighboursLike
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.survey import Survey
@@ -27,10 +28,11 @@ from geoest.io.masks import MaskLike
 from geoest.io.points import read_as_points
 from geoest.mapping.extent import Extent
 from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, pick
-from geoest.predictors.base import Predictor, covariates_of, fit_to
+from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.structure.duality import Axes
+from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.axes import joined, map_axes
 from geoest.workflow.comparison import compare_methods
 from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
@@ -120,6 +122,10 @@ def interpolate(
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
     transform: str | None = None,
+    limits: LimitsLike = None,
+    families: Sequence[str] | None = None,
+    isotropic: bool = False,
+    calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     error_variance: ValuesLike = None,
     resolution: float | None = None,
@@ -140,6 +146,8 @@ def interpolate(
 ) -> "xr.Dataset":
     """Make a map from points. Whatever is not given is chosen from the data.
 
+    An automatic map states its error over its own cells, as ``attrs["expected_rmse"]``.
+
     Parameters
     ----------
     points
@@ -150,6 +158,8 @@ def interpolate(
     method, model, neighbours, transform, covariates, **options
         The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
         redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
+    limits, families, isotropic, calibrated
+        See `OrdinaryKriging`. The automatic map infers the limits, which ``limits=False`` removes, and is calibrated.
     outputs
         The variables of the Dataset. See `OrdinaryKriging.predict`.
     report
@@ -203,8 +213,13 @@ def choose_predictor(
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
     transform: str | None = None,
+    limits: LimitsLike = None,
+    families: Sequence[str] | None = None,
+    isotropic: bool = False,
+    calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     error_variance: ValuesLike = None,
+    robust: bool | None = None,
     threads: int | None = None,
 ) -> Predictor:
     """Return the fitted kriging predictor that `interpolate` would use. Its `reasons` say why, a line a choice.
@@ -215,11 +230,12 @@ def choose_predictor(
         As for `fit`.
     covariates
         Candidates for an external drift. Those that explain too little are left out.
-    model, neighbours, transform
-        Fix these. A model fixes all the rest too: every covariate, no trend, and no transform unless it is given.
+    model, neighbours, transform, limits, families, isotropic, calibrated, robust
+        Fix these; see `OrdinaryKriging`. A model fixes all the rest too: every covariate, no trend, and no transform,
+        limits or calibration unless they are given.
     """
     with _job(locals()) as (survey, arguments):
-        return Recipe("auto", pick(Modelling, arguments), {}, survey.covariates).fit(survey)
+        return Recipe("auto", pick(Modelling, arguments), {"robust": robust}, survey.covariates).fit(survey)
 
 
 def variogram(
@@ -268,6 +284,8 @@ def fit_model(
     families: Sequence[str] | None = None,
     degree: int = 0,
     transform: str | None = None,
+    limits: LimitsLike = None,
+    isotropic: bool = False,
     covariates: CovariatesLike = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
@@ -283,13 +301,13 @@ def fit_model(
         Names of the families to choose among. By default the likelihood fits `Matern`, which spans the rest.
     degree, covariates
         Describe the residuals from a polynomial of the coordinates, and from covariates.
-    transform
-        Describe the transformed values.
+    transform, limits, isotropic
+        Describe the transformed values, and try no anisotropy. See `OrdinaryKriging`.
     error_variance
         Known variances of the measurement errors, which the nugget then leaves out. See `OrdinaryKriging.fit`.
     """
-    with _job(locals()) as (survey, _):
-        return fitted_model(transformed(survey, transform), method, families, degree)
+    with _job(locals()) as (survey, arguments):
+        return fitted_model(transformed(survey, transform, limits), method, pick(Modelling, arguments), degree)
 
 
 def cross_validate(
@@ -297,16 +315,17 @@ def cross_validate(
     points: PointsLike,
     values: ValuesLike,
     *,
-    folds: int | None = None,
+    folds: int | str | None = None,
     blocks: float | bool | None = None,
     seed: int = 0,
+    refit: bool | None = None,
+    test: PointsLike = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
 ) -> Validation:
     """Predict each site from the sites of the other folds, and score the errors.
 
-    The model, and options left open such as a mean or a bandwidth, are fitted once to all the sites and
-    then held fixed. The predictor itself is not changed.
+    The predictor itself is not changed.
 
     Parameters
     ----------
@@ -314,6 +333,12 @@ def cross_validate(
         As for `fit`.
     folds
         The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
+        Or the name of a column, such as a field or a pass, each of whose values is a fold.
+    refit
+        Fit the model and the options left open, such as a bandwidth, again in each fold; for a predictor from
+        `choose_predictor`, make every choice again. By default they are fitted once, which flatters a small survey.
+    test
+        Other points to score at, in place of folds: with the same columns, or a pair of points and values.
     blocks
         Keep square blocks of this side together (in metres for a geographic CRS). True chooses a size.
     seed
@@ -321,11 +346,19 @@ def cross_validate(
     """
     if not isinstance(predictor, Predictor):
         raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
-    with _job(locals() | {"covariates": covariates_of(predictor)}) as (survey, arguments):
-        result, _ = cross_validation(
-            survey, lambda survey: fit_to(predictor, survey.observations.announced()), pick(Folding, arguments)
-        )
-        return result
+    asked = asked_of(predictor) if refit else None
+    covariates = covariates_of(predictor) if asked is None else asked["covariates"]
+    with _job(locals()) as (survey, arguments):
+
+        def fit() -> Predictor:
+            observations = survey.observations.announced()
+            return (
+                fit_to(predictor, observations)
+                if asked is None
+                else fit_chosen(survey, pick(Modelling, asked), asked["robust"])
+            )
+
+        return cross_validation(survey, fit, pick(Folding, arguments))[0]
 
 
 def compare(
@@ -336,11 +369,17 @@ def compare(
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
     transform: str | None = None,
+    limits: LimitsLike = None,
+    families: Sequence[str] | None = None,
+    isotropic: bool = False,
+    calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     error_variance: ValuesLike = None,
-    folds: int | None = None,
+    folds: int | str | None = None,
     blocks: float | bool | None = None,
     seed: int = 0,
+    refit: bool | None = None,
+    test: PointsLike = None,
     threads: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -349,12 +388,13 @@ def compare(
     Parameters
     ----------
     methods
-        Their ``--method`` names. By default, all that apply: "drift" only with covariates, and one that
-        cannot be fitted is skipped with a warning.
+        Their ``--method`` names. By default, all that apply: "auto" only without a model, "drift" only with
+        covariates, and one that cannot be fitted is skipped with a warning.
     model, neighbours, transform, covariates, **options
         Given to each method that takes them. With no model, one is fitted for each distinct drift.
-    error_variance, folds, blocks, seed
-        See `cross_validate`.
+    error_variance, folds, blocks, seed, refit, test
+        See `cross_validate`. By default, whatever is fitted to up to 1,000 sites is fitted again in each of five
+        folds, which are blocks if the sites lie in clusters or tracks.
 
     Returns
     -------
@@ -375,6 +415,10 @@ def explain(
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
     transform: str | None = None,
+    limits: LimitsLike = None,
+    families: Sequence[str] | None = None,
+    isotropic: bool = False,
+    calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
@@ -404,6 +448,8 @@ def stability(
     parameter: str = "range",
     factor: float = 0.9,
     neighbours: NeighboursLike = "auto",
+    families: Sequence[str] | None = None,
+    isotropic: bool = False,
     mean: float | None = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
@@ -418,7 +464,7 @@ def stability(
         (x, y) in the points' CRS, or a GeoDataFrame of one row.
     parameter, factor
         What to multiply, "range", "sill" or "nugget", and by how much.
-    model, neighbours, mean, error_variance
+    model, neighbours, families, isotropic, mean, error_variance
         See `SimpleKriging`.
     """
     with _job(locals()) as (survey, arguments):

@@ -129,6 +129,13 @@ class _Searching:
         return cls(str(count), search_azimuth=azimuth, **search)
 
 
+def _parse_limits(typed: tuple[str, str]) -> tuple[float | None, ...]:
+    try:
+        return tuple(None if each.lower() == "none" else float(each) for each in typed)
+    except ValueError:
+        raise InputError(f"--limits takes two numbers, either of which may be none, not {' '.join(typed)!r}.") from None
+
+
 @dataclass(eq=False, repr=False)
 class Modelling:
     """The options of every predictor, whose base class this is."""
@@ -138,7 +145,26 @@ class Modelling:
     )
     _: KW_ONLY
     neighbours: "int | str | Search" = option("auto", _Searching, parse=_Searching.joined, spell=_Searching.of)
-    transform: str | None = option(None, str, "NAME", "log, box-cox, box-cox:POWER, normal-score or none.")
+    transform: str | None = option(None, str, "NAME", "log, box-cox, box-cox:POWER, normal-score, ranks or none.")
+    limits: Any = option(
+        None,
+        tuple[str, str],
+        "LOW HIGH",
+        "The least and greatest possible value; none for no limit. The automatic map infers them.",
+        parse=_parse_limits,
+        spell=lambda limits: tuple("none" if each is None else float(each) for each in limits),
+    )
+    families: Sequence[str] | None = option(
+        None, list[str], "NAME", "Fit this covariance family. Repeat for several. Default: Matern.", names=("--family",)
+    )
+    isotropic: bool = option(False, bool, None, "Fit no anisotropy.")
+    calibrated: bool | None = option(
+        None,
+        bool,
+        None,
+        "Fit the size and shape of the error to held-out samples. The automatic map does.",
+        names=("--calibrated", " /--no-calibrated"),
+    )
 
 
 @dataclass(frozen=True)
@@ -147,13 +173,20 @@ class Tuning:
 
     mean: float | None = option(None, float, "VALUE", "simple, redundancy, pls: the known mean.")
     nonnegative: bool | None = option(None, bool, None, "ordinary: no negative weights.")
-    robust: bool | None = option(None, bool, None, "ordinary, universal, drift: give gross outliers less weight.")
+    robust: bool | None = option(
+        None,
+        bool,
+        None,
+        "auto, ordinary, universal, drift: give lone outliers less weight.",
+        names=("--robust", " /--no-robust"),
+    )
     degree: int | None = option(None, int, "N", "universal: the degree of the trend.")
     components: int | None = option(None, int, "N", "pls: the number of components.")
     power: float | None = option(None, float, "P", "idw: the power of the distance.")
     kernel: str | None = option(None, str, "NAME", "kernel, kernel-auto: such as epanechnikov.")
     site_bandwidth: float | None = option(None, float, "DISTANCE", "kernel, kernel-auto: on sites.")
     value_bandwidth: float | None = option(None, float, "SIZE", "kernel, kernel-auto: on values.")
+    residual_model: bool | None = option(None, bool, None, "kernel: the model is of what the covariates leave.")
     pattern_size: int | None = option(None, int, "N", "kernel-auto: values in a pattern.")
 
 
@@ -180,11 +213,21 @@ def _parse_blocks(typed: str) -> float | bool:
 class Folding:
     """What a cross-validation holds out."""
 
-    folds: int | None = option(None, int, "N", "The number of folds. Default: leave one out.")
+    folds: int | str | None = option(
+        None,
+        str,
+        "N|COLUMN",
+        "The number of folds, or a column that names each row's.",
+        parse=lambda typed: int(typed) if typed.removeprefix("-").isdecimal() else typed,
+    )
     blocks: float | bool | None = option(
         None, str, "SIZE|auto", "Hold out whole square blocks, by default in 10 folds.", parse=_parse_blocks
     )
     seed: int = option(0, int, "N", "The seed of whatever is random.")
+    refit: bool | None = option(
+        None, bool, None, "Fit the model and every open option again in each fold.", names=("--refit", " /--no-refit")
+    )
+    test: Any = option(None, str, "POINTS", "Score at these other points, in place of folds.")
 
 
 @dataclass(frozen=True)

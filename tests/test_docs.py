@@ -96,7 +96,9 @@ def test_reference_has_exactly_the_flags_of(name, reference):
     shared = dict(re.findall(r"^- \*\*(\w+):\*\*(.*)", reference, re.MULTILINE))
     groups = re.findall(r"[A-Z]\w+", "".join(re.findall(r"Shared: ([^.]*)", section)))
     documented = FLAG.findall(" ".join([section, *(shared[group] for group in groups)]))
-    flags = {flag for option in COMMANDS[name].params for flag in option.opts if flag.startswith("-")}
+    flags = {
+        flag for option in COMMANDS[name].params for flag in option.opts + option.secondary_opts if flag.startswith("-")
+    }
     assert set(documented) == flags
 
 

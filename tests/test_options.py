@@ -18,9 +18,9 @@ FUNCTIONS = {
     "choose_predictor": ([Modelling, Observing], []),
     "compare": ([Modelling, Observing, Folding], []),
     "explain": ([Modelling, Observing], []),
-    "stability": ([Modelling, Observing], ["transform", "covariates"]),
+    "stability": ([Modelling, Observing], ["transform", "limits", "calibrated", "covariates"]),
     "cross_validate": ([Observing, Folding], ["covariates"]),
-    "fit_model": ([Modelling, Observing], ["model", "neighbours"]),
+    "fit_model": ([Modelling, Observing], ["model", "neighbours", "calibrated"]),
     "variogram": ([Lagging, Observing], ["error_variance"]),
 }
 

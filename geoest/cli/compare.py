@@ -38,7 +38,7 @@ def cross_validate(
 
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    result, fitted = cross_validation(survey, recipe.fit, folding, output, figure)
+    result, fitted = cross_validation(survey, lambda: recipe.fit(survey), folding, output, figure)
     tags = fitted.tags()
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
@@ -65,7 +65,7 @@ def compare(
     column: Column,
     *,
     methods: Annotated[
-        str | None, Option(metavar="A,B,...", help=f"From: {', '.join(METHODS)}. Default: all that apply.")
+        str | None, Option(metavar="A,B,...", help=f"From: auto, {', '.join(METHODS)}. Default: all that apply.")
     ] = None,
     folding: Folding,
     modelling: Modelling,

@@ -47,9 +47,11 @@ def interpolate(
 
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    delivery = Delivery(outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet))
+    delivery = Delivery(
+        outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
+    )
     run = Run(survey, recipe, Extent(gridding), delivery).execute()
     if as_json:
-        say_json(run.facts)
+        say_json({**run.facts, "cross_validation": run.leave_one_out()})
     elif not quiet:
         say_fields(summary_fields(run.facts))

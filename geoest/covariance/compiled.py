@@ -1,6 +1,7 @@
 """A model in the form that the engine's kernels read."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -11,22 +12,28 @@ from geoest.engine.kernels.lanes import LANES
 from geoest.engine.kernels.polynomials import PIECES, tabulate
 from geoest.engine.neighbourhoods import rotation
 from geoest.errors import InputError
+from geoest.spatial.crs import full_turn
 from geoest.spatial.observations import Observations
+
+_UPPER = np.triu_indices(3)
+_WIDEST_FLAT = 2e6  # metres
+_MOST_LATITUDE = math.radians(80)
 
 
 def compile_model(model: Model, observations: Observations) -> Covariance:
     parts = list(spatial_structures(model))
-    if observations.geographic and any(part.ratio != 1 for part in parts):
+    axes = local_axes(observations) if any(part.ratio != 1 for part in parts) else np.eye(3)
+    if axes is None:
         raise InputError(
-            "Anisotropy needs a projected CRS, and the points are in longitude and latitude. "
-            "Project them (--to-crs utm; points.to_crs in Python), or use ratio=1."
+            "Anisotropy needs a projected CRS where the points span over 2,000 km or lie near a pole, since north "
+            "then turns across them. Project them (--to-crs; points.to_crs in Python), or use ratio=1."
         )
-    terms, tables = np.empty((len(parts), 7)), aligned((len(parts), PIECES, LANES))
+    terms, tables = np.empty((len(parts), 8)), aligned((len(parts), PIECES, LANES))
     for number, part in enumerate(parts):
         sill = part.slope if isinstance(part, Power) else part.sill
-        terms[number] = term(sill, part.scale, part.ratio, part.azimuth, number)
+        terms[number] = term(sill, part.scale, part.ratio, part.azimuth, number, axes)
         if isinstance(part, HoleEffect):
-            terms[number, 6] = OSCILLATING
+            terms[number, -1] = OSCILLATING
         else:
             tables[number] = correlation_table(part)
     bounded = [part for part in model.structures if not isinstance(part, Power)]
@@ -34,9 +41,25 @@ def compile_model(model: Model, observations: Observations) -> Covariance:
     return Covariance(terms, tables, variance, observations.tolerance, len(bounded) < len(model.structures))
 
 
-def term(sill: float, scale: float, ratio: float, azimuth: float, table: int) -> list[float]:
-    """A row of `Covariance.terms`."""
-    return [sill, *(rotation(azimuth, ratio)[:2, :2] / scale).ravel(), 1 / scale, table]
+def local_axes(observations: Observations) -> Floats | None:
+    """Rows for east, north and up at the middle of the sites; or None if no one direction is north for them all."""
+    if not observations.geographic:
+        return np.eye(3)
+    low, high = observations.xy.min(axis=0), observations.xy.max(axis=0)
+    assert observations.crs is not None
+    radians = 2 * math.pi / full_turn(observations.crs)
+    if observations.diameter > _WIDEST_FLAT or max(-low[1], high[1]) * radians > _MOST_LATITUDE:
+        return None
+    longitude, latitude = (low + high) / 2 * radians
+    east = np.array([-math.sin(longitude), math.cos(longitude), 0.0])
+    up = np.array([math.cos(latitude) * east[1], -math.cos(latitude) * east[0], math.sin(latitude)])
+    return np.array([east, np.cross(up, east), up])
+
+
+def term(sill: float, scale: float, ratio: float, azimuth: float, table: int, axes: Floats) -> list[float]:
+    """A row of `Covariance.terms`. A triangular matrix gives an offset the same length in fewer products."""
+    triangle = np.eye(3) if ratio == 1 else np.linalg.qr(rotation(azimuth, ratio) @ axes, mode="r")
+    return [sill, *np.asarray(triangle)[_UPPER] / scale, table]
 
 
 def correlation_table(part: Structure) -> Floats:

@@ -13,9 +13,16 @@ from geoest.engine.system import Sites
 from geoest.engine.vecchia import Vecchia
 from geoest.spatial.observations import Observations
 
-MOST_EXACT = 500
-_PREDECESSORS = 30
-_MOST_TERMS = 6_000
+
+class Effort(NamedTuple):
+    """The most sites whose likelihood is exact; beyond, how many predecessors each has, and how many are sampled."""
+
+    exact: int
+    predecessors: int
+    terms: int
+
+
+FULL, ROUGH = Effort(500, 30, 5_000), Effort(80, 14, 1_000)
 
 
 class Evidence(NamedTuple):
@@ -43,15 +50,15 @@ class Evidence(NamedTuple):
 class Likelihood:
     """For values scaled to variance 1, with a mean that is any combination of the (p, n) drift terms."""
 
-    def __init__(self, observations: Observations, drift: Floats) -> None:
+    def __init__(self, observations: Observations, drift: Floats, effort: Effort = FULL) -> None:
         self.variance = float(observations.values.var())
         values = (observations.values - observations.values.mean()) / math.sqrt(self.variance)
         known = observations.noise is not None and observations.noise.any()
         noise = observations.noise / self.variance if observations.noise is not None and known else None
         self.sites = Sites(observations.position, values, noise)
         self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], values])
-        self.exact = len(values) <= MOST_EXACT
-        self._vecchia = None if self.exact else Vecchia.of(self.sites, count=_PREDECESSORS, most=_MOST_TERMS)
+        exact, self.slow = len(values) <= effort.exact, len(values) > 1_000 and effort is FULL
+        self._vecchia = None if exact else Vecchia.of(self.sites, count=effort.predecessors, most=effort.terms)
 
     def __call__(self, covariance: Covariance) -> Evidence:
         """Known measurement errors fix the scale. Without them, the level is the one of greatest likelihood."""

@@ -1,5 +1,6 @@
 """Covariance models: immutable structures that add up with `+`."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import FrozenInstanceError
@@ -261,14 +262,18 @@ class Matern(Structure):
         return np.where(bessel < 1e290, value, 1 - lag**2 / (4 * max(v - 1, 1)))
 
     def _stretch(self) -> float:
-        if "_root" not in vars(self):
-            low, high = 0.0, 32.0
-            for _ in range(12):
-                lags = np.linspace(low, high, 33)
-                beyond = max(1, int(np.argmax(self._correlation(lags) <= math.exp(-3))))
-                low, high = lags[beyond - 1], lags[beyond]
-            vars(self)["_root"] = float(high)
-        return float(vars(self)["_root"])
+        return _matern_range(self.smoothness)
+
+
+@functools.lru_cache(maxsize=256)
+def _matern_range(smoothness: float) -> float:
+    """In units of the scale."""
+    shape, low, high = Matern(scale=1, smoothness=smoothness), 0.0, 32.0
+    for _ in range(12):
+        lags = np.linspace(low, high, 33)
+        beyond = max(1, int(np.argmax(shape._correlation(lags) <= math.exp(-3))))
+        low, high = lags[beyond - 1], lags[beyond]
+    return float(high)
 
 
 class Power(Structure):
@@ -338,6 +343,11 @@ def perturbed(model: Model, parameter: str, factor: float) -> Model:
         return part._replace(**{key: part._given[key] * factor})
 
     return _sum([changed(part) for part in model.structures])
+
+
+def multiplied(model: Model, factor: float) -> Model:
+    """The model with all its variance multiplied, to five digits."""
+    return rounded(perturbed(perturbed(model, "sill", factor), "nugget", factor), 5)
 
 
 def _sum(parts: list[Structure]) -> Model:

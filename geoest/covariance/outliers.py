@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoest._types import Booleans, Floats
+from geoest._types import Booleans, Floats, Integers
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.models import Model
 from geoest.engine.neighbourhoods import Moving, Search
@@ -16,10 +16,16 @@ _GROSS = 5.0  # in median differences between neighbours: nearly five standard d
 _ALONE = 4.0  # in deviations of the neighbours among themselves, so that rough ground is not mistaken for it
 _CONFIRMED = 5.0  # in kriging standard deviations
 _MOST_SHARE = 0.05
+_WITNESSES = 3  # the nearest neighbours
+_WITNESS = 3.5  # how far one must stand out, in median differences between neighbours
+_WITNESS_SHARE = 0.2  # and as a share of how far the value itself does
 
 
-def gross_outliers(observations: Observations) -> Booleans:
-    """Without a model, flag values far from their neighbours' median: the worst 5% at most, or the worst two."""
+def gross_outliers(observations: Observations, *, lone: bool = False) -> Booleans:
+    """Without a model, flag values far from their neighbours' median: the worst 5% at most, or the worst two.
+
+    With `lone`, a value is spared if a close neighbour bears it out, by standing out the same way.
+    """
     values, flagged = observations.values, np.zeros(len(observations), dtype=bool)
     if len(values) <= _NEIGHBOURS + 2:
         return flagged
@@ -41,7 +47,20 @@ def gross_outliers(observations: Observations) -> Booleans:
     departure, scatter, difference = found
     worst = np.argsort(departure, kind="stable")[-max(2, int(_MOST_SHARE * len(values))) :]
     flagged[worst] = departure[worst] > np.maximum(_GROSS * np.median(difference), _ALONE * scatter[worst])
+    if lone and flagged.any():
+        flagged[flagged] = ~_borne_out(search, np.flatnonzero(flagged), float(np.median(difference)))
     return flagged & (np.ptp(values[~flagged]) > 0)
+
+
+def _borne_out(search: Moving, sites: Integers, usual_difference: float) -> Booleans:
+    position, values = search.sites.position, search.sites.values
+    near = search.find(position[:, sites], sites)[0]
+    level = np.median(values[near], axis=0)
+    order = np.argsort(((position[:, near] - position[:, None, sites]) ** 2).sum(axis=0), axis=0, kind="stable")
+    witnesses = values[np.take_along_axis(near, order[:_WITNESSES], axis=0)]
+    departure = values[sites] - level
+    support = ((witnesses - level) * np.sign(departure)).max(axis=0)
+    return np.asarray(support > np.maximum(_WITNESS * usual_difference, _WITNESS_SHARE * np.abs(departure)))
 
 
 def excess_variance(observations: Observations, suspects: Booleans, model: Model) -> Floats:

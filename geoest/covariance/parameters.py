@@ -2,7 +2,7 @@
 
 All are free of units: lengths are logarithms of a share of the survey's diameter, and variances logarithms of a
 ratio to the first structure's sill. Anisotropy is a vector whose length is minus the log of the ratio and whose
-direction is twice the azimuth, so that isotropy is an ordinary point. Both structures share it.
+direction is twice the azimuth, so that isotropy is an ordinary point. Each structure has its own.
 """
 
 import functools
@@ -32,6 +32,7 @@ class Prior(NamedTuple):
 
 _LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 1.1)
 _SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.1, 0.75)
+_THIN = Prior(-4.5, 4.5, 0.0, 1.2)  # the second structure may be an error that runs along each track
 PRIORS = {
     "length": _LENGTH,
     "smoothness": _SMOOTHNESS,
@@ -41,6 +42,8 @@ PRIORS = {
     "north-east": Prior(-3, 3, 0.0, 0.7),
     "second length": _LENGTH,
     "second smoothness": _SMOOTHNESS,
+    "second north": _THIN,
+    "second north-east": _THIN,
     "second sill": Prior(-14, 6, 0.0, 4.0),
 }
 _NUGGET_PULL = 0.5  # a few points cannot rule a nugget out, and missing one costs more than inventing one
@@ -67,11 +70,13 @@ class _Part(NamedTuple):
     sill: float
     length: float
     log_smoothness: float
+    ratio: float
+    azimuth: float
 
 
-def as_covariance(family: str, parameters: Parameters, diameter: float, tolerance: float) -> Covariance:
+def as_covariance(family: str, parameters: Parameters, diameter: float, tolerance: float, axes: Floats) -> Covariance:
     """For the likelihood. The first structure's sill is 1, unless there is a level."""
-    (ratio, azimuth), parts = _anisotropy(parameters), list(_parts(parameters, diameter))
+    parts = list(_parts(parameters, diameter))
     terms, tables = [], []
     for number, part in enumerate(parts):
         if family == "Matern":
@@ -79,7 +84,8 @@ def as_covariance(family: str, parameters: Parameters, diameter: float, toleranc
         else:
             shape = _structure(family, part)
             scale, table = shape.scale, correlation_table(shape)
-        terms.append(term(part.sill, scale, ratio, azimuth, OSCILLATING if FAMILIES[family] is HoleEffect else number))
+        table_number = OSCILLATING if FAMILIES[family] is HoleEffect else number
+        terms.append(term(part.sill, scale, part.ratio, part.azimuth, table_number, axes))
         tables.append(table)
     variance = sum(part.sill for part in parts) + _nugget(parameters, parts)
     return Covariance(np.array(terms), stacked(tables), variance, tolerance, False)
@@ -87,12 +93,18 @@ def as_covariance(family: str, parameters: Parameters, diameter: float, toleranc
 
 def as_fitted_model(family: str, parameters: Parameters, diameter: float, level: float) -> Model:
     """In the data's units, with the shorter structure first."""
-    (ratio, azimuth), parts = _anisotropy(parameters), list(_parts(parameters, diameter))
+    parts = list(_parts(parameters, diameter))
     structures = [
-        _structure(family, part._replace(sill=level * part.sill))._replace(ratio=ratio, azimuth=azimuth)
+        _structure(family, part._replace(sill=level * part.sill))._replace(ratio=part.ratio, azimuth=part.azimuth)
         for part in sorted(parts, key=lambda part: part.length)
     ]
     return rounded(Model(Nugget(level * _nugget(parameters, parts)), *structures), 5)
+
+
+def on_stored_tables(parameters: Parameters) -> Parameters:
+    """With the smoothness on a coarse scale, so that rough fits share the tables that are slow to make."""
+    step = 2 * _SMOOTHNESS_STEP
+    return {name: step * round(value / step) if "smoothness" in name else value for name, value in parameters.items()}
 
 
 def _nugget(parameters: Parameters, parts: list[_Part]) -> float:
@@ -103,15 +115,16 @@ def _nugget(parameters: Parameters, parts: list[_Part]) -> float:
 
 
 def _parts(parameters: Parameters, diameter: float) -> Iterator[_Part]:
-    major = diameter / math.sqrt(_anisotropy(parameters)[0])  # so that anisotropy keeps the ellipse's area
     for prefix in ("", "second "):
         if f"{prefix}length" in parameters:
             sill = math.exp(parameters.get("level", 0.0) + parameters.get(f"{prefix}sill", 0.0))
-            yield _Part(sill, major * math.exp(parameters[f"{prefix}length"]), parameters.get(f"{prefix}smoothness", 0))
+            ratio, azimuth = _anisotropy(parameters, prefix)
+            major = diameter * math.exp(parameters[f"{prefix}length"]) / math.sqrt(ratio)  # the ellipse keeps its area
+            yield _Part(sill, major, parameters.get(f"{prefix}smoothness", 0), ratio, azimuth)
 
 
-def _anisotropy(parameters: Parameters) -> tuple[float, float]:
-    north, diagonal = parameters.get("north", 0.0), parameters.get("north-east", 0.0)
+def _anisotropy(parameters: Parameters, prefix: str) -> tuple[float, float]:
+    north, diagonal = parameters.get(f"{prefix}north", 0.0), parameters.get(f"{prefix}north-east", 0.0)
     return math.exp(-math.hypot(north, diagonal)), math.degrees(math.atan2(diagonal, north)) / 2 % 180
 
 

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geoest._types import Floats
-from geoest.covariance.compiled import compile_model
-from geoest.covariance.likelihood import Evidence, Likelihood
-from geoest.covariance.models import Model, Nugget, rounded
+from geoest.covariance.bridging import bridges_gaps_better
+from geoest.covariance.compiled import compile_model, local_axes
+from geoest.covariance.likelihood import FULL, ROUGH, Evidence, Likelihood
+from geoest.covariance.models import Model, Nugget, multiplied, rounded
 from geoest.covariance.optimiser import Estimate, Scorer
-from geoest.covariance.parameters import Parameters, as_covariance, as_fitted_model
+from geoest.covariance.parameters import Parameters, as_covariance, as_fitted_model, on_stored_tables
 from geoest.engine.threads import blas_threads
 from geoest.spatial.observations import Observations
 
@@ -22,33 +24,67 @@ _SECOND_STRUCTURE_PRICE = 3.0
 _STRUCTURE_PRICE = 0.5  # low, because a flat map is the costlier mistake
 _LEAST_FOR_EXTRAS = 25
 _FEW = 15
+_STRETCHES = ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0))
 
 
 class Fit(NamedTuple):
-    """A model, and the log likelihood that each of "structure", "anisotropy" and "second structure" gained."""
+    """A model, and the log likelihood that each of "structure", "anisotropy" and "second structure" gained.
+
+    `start` lets a fit to similar values go on from here: a family, its parameters, and its level.
+    """
 
     model: Model
     gains: dict[str, float]
+    start: tuple[str, Parameters, float] | None = None
 
 
-def fit_reml(observations: Observations, drift: Floats, families: Sequence[str], *, extras: bool = True) -> Fit:
-    """Fit a nugget and the best of the families to values that vary, then try anisotropy and a second structure."""
+def fit_reml(
+    observations: Observations,
+    drift: Floats,
+    families: Sequence[str],
+    *,
+    extras: bool = True,
+    isotropic: bool = False,
+    after: Fit | None = None,
+) -> Fit:
+    """Fit a nugget and the best of the families to values that vary, then try a second structure and anisotropy.
+
+    Without `extras` the fit is a rough one, for choices that need no more.
+    """
     with blas_threads(1):
-        likelihood = Likelihood(observations, drift)
+        likelihood = Likelihood(observations, drift, FULL if extras else ROUGH)
         extent = _extent(observations)
         searches = [_Search(likelihood, observations, extent, family) for family in families if family != "Nugget"]
-        noise_misfit, noise = _pure_nugget(likelihood, observations)
         if not searches:
-            return Fit(noise, {})
-        search, best = min(((each, each.basic()) for each in searches), key=lambda pair: pair[1].score)
-        gains: dict[str, float] = {}
-        if extras and len(observations) >= _LEAST_FOR_EXTRAS:
-            best, gains = search.extended(best)
-    gains["structure"] = noise_misfit - best.evidence.misfit
+            return Fit(_pure_nugget(likelihood, observations)[1], {})
+        search, basic = min(((each, each.basic(after)) for each in searches), key=lambda pair: pair[1].score)
+        start = search.family, basic.parameters, basic.evidence.level
+        if not extras:
+            return Fit(search.model(basic._replace(parameters=on_stored_tables(basic.parameters))), {}, start)
+        best = plain = basic
+        if len(observations) >= _LEAST_FOR_EXTRAS:
+            best = plain = search.with_second_structure(basic)
+            if search.has_north and not isotropic:
+                best = search.with_anisotropy(basic, plain)
+        if best is not plain and not bridges_gaps_better(observations, search.model(best), search.model(plain)):
+            best = plain
+        noise_misfit, noise = _pure_nugget(likelihood, observations)
+    gains = {"structure": noise_misfit - best.evidence.misfit}
     if gains["structure"] < _STRUCTURE_PRICE and len(observations) >= 10:
-        return Fit(noise, {"structure": gains["structure"]})
-    level = best.evidence.level * likelihood.variance
-    return Fit(as_fitted_model(search.family, best.parameters, extent, level), gains)
+        return Fit(noise, gains, start)
+    if plain is not basic and "second length" in best.parameters:
+        gains["second structure"] = basic.evidence.misfit - plain.evidence.misfit
+    if best is not plain:
+        gains["anisotropy"] = (plain if "second structure" in gains else basic).evidence.misfit - best.evidence.misfit
+    return Fit(search.model(best), gains, start)
+
+
+def scaled_to(model: Model, observations: Observations, drift: Floats) -> Model:
+    """The multiple of a model under which the observations are likeliest."""
+    with blas_threads(1):
+        likelihood = Likelihood(replace(observations, noise=None), drift)
+        factor = likelihood(compile_model(model, observations)).level * likelihood.variance
+    return multiplied(model, max(factor, 1.0))
 
 
 def _extent(observations: Observations) -> float:
@@ -63,7 +99,7 @@ def _extent(observations: Observations) -> float:
 
 
 def _pure_nugget(likelihood: Likelihood, observations: Observations) -> tuple[float, Model]:
-    sills = [1.0] if likelihood.sites.noise is None else np.geomspace(1e-3, 1.5, 25).tolist()
+    sills = [1.0] if likelihood.sites.noise is None else np.geomspace(1e-3, 3, 12).tolist()
     found = [(likelihood(compile_model(Nugget(sill), observations)), sill) for sill in sills]
     evidence, sill = min(found, key=lambda pair: pair[0].misfit)
     return evidence.misfit, rounded(Nugget(sill * evidence.level * likelihood.variance), 5)
@@ -71,42 +107,59 @@ def _pure_nugget(likelihood: Likelihood, observations: Observations) -> tuple[fl
 
 class _Search:
     def __init__(self, likelihood: Likelihood, observations: Observations, extent: float, family: str) -> None:
+        found = local_axes(observations)
+        axes, self.has_north = np.eye(3) if found is None else found, found is not None
+
         def evidence(parameters: Parameters) -> Evidence:
-            return likelihood(as_covariance(family, parameters, extent, observations.tolerance))
+            return likelihood(as_covariance(family, parameters, extent, observations.tolerance, axes))
 
         self.family, self.observations = family, observations
-        self.scorer = Scorer(evidence, profiled=likelihood.sites.noise is None, threaded=not likelihood.exact)
+        self._extent, self._variance = extent, likelihood.variance
+        self.scorer = Scorer(evidence, profiled=likelihood.sites.noise is None, threaded=likelihood.slow)
 
-    def basic(self) -> Estimate:
+    def model(self, estimate: Estimate) -> Model:
+        return as_fitted_model(self.family, estimate.parameters, self._extent, estimate.evidence.level * self._variance)
+
+    def basic(self, after: Fit | None) -> Estimate:
         fixed = self._smoothness("") | ({} if self.scorer.profiled else {"level": 0.0})
+        if after is not None and after.start is not None and after.start[0] == self.family:
+            _, parameters, factor = after.start
+            shape = {name: value for name, value in parameters.items() if name != "level"}
+            level = parameters.get("level", math.log(factor))
+            return self.scorer.minimise(
+                [shape] if self.scorer.profiled else [shape | {"level": level + more} for more in (0, 0.7)]
+            )
         lengths = np.linspace(-math.log(len(self.observations)) / 2 - 1.5, 0, 6)
         starts = [{"length": length, "nugget": nugget, **fixed} for length in lengths for nugget in (-7, -2.5, 0)]
         return self.scorer.minimise(starts)
 
-    def extended(self, best: Estimate) -> tuple[Estimate, dict[str, float]]:
-        gains: dict[str, float] = {}
-        for name, price, groups in (
-            ("anisotropy", _ANISOTROPY_PRICE, self._anisotropic),
-            ("second structure", _SECOND_STRUCTURE_PRICE, self._nested),
-        ):
-            price *= self._caution(best.evidence)
-            trials = [self.scorer.minimise(starts, to_beat=best.score - price) for starts in groups(best.parameters)]
-            trial = min(trials, key=lambda each: each.score, default=best)
-            if trial.score < best.score - price:
-                gains[name], best = best.evidence.misfit - trial.evidence.misfit, trial
-        return best, gains
+    def with_second_structure(self, basic: Estimate) -> Estimate:
+        return self._improved(basic, self._nested(basic.parameters), _SECOND_STRUCTURE_PRICE)
+
+    def with_anisotropy(self, basic: Estimate, plain: Estimate) -> Estimate:
+        """The best of `plain`, one anisotropic structure, and two that each have their own anisotropy."""
+        single = self._improved(basic, [_stretched(basic.parameters, "")], _ANISOTROPY_PRICE)
+        if plain is basic and single is basic:
+            return plain
+        caution = self._caution(plain.evidence)
+        best, price = plain, _SECOND_STRUCTURE_PRICE * (plain is not basic)
+        if single is not basic and single.score + caution * _ANISOTROPY_PRICE < plain.score + caution * price:
+            best, price = single, _ANISOTROPY_PRICE
+        nested = [plain.parameters] if plain is not basic else self._nested(single.parameters)[1]
+        groups = [[start for each in nested for start in _both_stretched(each, single.parameters)]]
+        return self._improved(best, groups, _SECOND_STRUCTURE_PRICE + 2 * _ANISOTROPY_PRICE - price)
+
+    def _improved(self, best: Estimate, groups: list[list[Parameters]], price: float) -> Estimate:
+        """Descend from each group of starts, and keep the best of them if it pays the price."""
+        to_beat = best.score - price * self._caution(best.evidence)
+        trial = min((self.scorer.minimise(starts, to_beat=to_beat) for starts in groups), key=lambda each: each.score)
+        return trial if trial.score < to_beat else best
 
     def _caution(self, evidence: Evidence) -> float:
         """Heavy tails make chance gains larger, by half of one less than the kurtosis; so do few points."""
         squares = evidence.errors**2 / np.exp(evidence.log_variances)
         kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
         return max(float(kurtosis - 1) / 2, 1) * (1 + _FEW / len(squares))
-
-    def _anisotropic(self, parameters: Parameters) -> list[list[Parameters]]:
-        if self.observations.geographic:
-            return []
-        stretches = [(0.0, 0.0), (1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)]
-        return [[parameters | {"north": north, "north-east": diagonal} for north, diagonal in stretches]]
 
     def _nested(self, parameters: Parameters) -> list[list[Parameters]]:
         """Starts with a shorter structure taken out of the nugget, and starts with the first one split in two."""
@@ -127,3 +180,21 @@ class _Search:
 
     def _smoothness(self, prefix: str) -> Parameters:
         return {f"{prefix}smoothness": 0.2} if self.family == "Matern" else {}
+
+
+def _stretched(parameters: Parameters, prefix: str) -> list[Parameters]:
+    """Starts in which one structure is isotropic, or stretched in one of four directions."""
+    names = f"{prefix}north", f"{prefix}north-east"
+    return [parameters | dict(zip(names, stretch, strict=True)) for stretch in ((0.0, 0.0), *_STRETCHES)]
+
+
+def _both_stretched(nested: Parameters, single: Parameters) -> list[Parameters]:
+    """Starts in which either structure, or both, has the anisotropy that one alone was found to have."""
+    found, none = (single.get("north", 0.0), single.get("north-east", 0.0)), (0.0, 0.0)
+    pairs = [(found, found), (found, none), (none, found), (none, (2 * found[0], 2 * found[1]))]
+    if found == none:
+        pairs = [(none, (2 * north, 2 * diagonal)) for north, diagonal in _STRETCHES] + [
+            (each, none) for each in _STRETCHES
+        ]
+    names = "north", "north-east", "second north", "second north-east"
+    return [nested | dict(zip(names, (*first, *second), strict=True)) for first, second in pairs]

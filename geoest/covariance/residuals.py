@@ -8,9 +8,11 @@ import numpy as np
 from geoest._types import Booleans, Floats
 from geoest.covariance.models import FAMILIES, Model, Nugget, rounded, spatial_structures
 from geoest.covariance.outliers import excess_variance, gross_outliers
-from geoest.covariance.reml import Fit, fit_reml
+from geoest.covariance.reml import Fit, fit_reml, scaled_to
 from geoest.errors import InputError, check_choice
 from geoest.spatial.observations import Observations
+
+_LEAST_EXACT = 11
 
 
 def residuals(observations: Observations, drift: Floats) -> Observations:
@@ -22,9 +24,12 @@ def residuals(observations: Observations, drift: Floats) -> Observations:
 
 
 def suspects(observations: Observations, left: Observations) -> Booleans:
-    """The gross outliers among the residuals `left`; none if they are all that varies, like one shower."""
-    flagged = gross_outliers(left)
-    return flagged if np.ptp(observations.values[~flagged]) > 0 else np.zeros_like(flagged)
+    """The lone outliers among the residuals `left`; none if they are all that varies, like one shower."""
+    exact = ~observations.bounded
+    if exact.sum() < _LEAST_EXACT:
+        return np.zeros_like(exact)
+    flagged = gross_outliers(left, lone=True) & exact
+    return flagged if np.ptp(observations.values[exact & ~flagged]) > 0 else np.zeros_like(flagged)
 
 
 def fit_residual_model(
@@ -34,13 +39,15 @@ def fit_residual_model(
     *,
     robust: bool = False,
     extras: bool = True,
+    isotropic: bool = False,
+    after: Fit | None = None,
 ) -> Fit:
-    """Fit by restricted likelihood to all but the gross outliers, which would turn any model into a pure nugget.
+    """Fit by restricted likelihood. Lone outliers, which would turn any model into a pure nugget, do not shape it.
 
-    Their variance then goes into the nugget, up to half that of the other values; but not for a `robust`
-    predictor, which gives it to the outliers themselves.
+    A `robust` predictor gives them a variance of their own. Any other kriges with them, so the model must describe
+    them too: they add to its nugget, up to half the variance of the other values, and then set its level.
     """
-    names = _checked(["Matern"] if families is None else [families] if isinstance(families, str) else families)
+    names = check_families(families)
     if len(observations) <= len(drift):  # such a drift fits any values exactly, and leaves no residual to learn from
         drift = drift[:1]
     left = residuals(observations, drift)
@@ -49,20 +56,25 @@ def fit_residual_model(
     kept = ~suspects(observations, left)
     excess = np.zeros(len(left))
     if not kept.all():
-        first = fit_reml(left.subset(kept), drift[:, kept], names, extras=False)
+        first = fit_reml(left.subset(kept), drift[:, kept], names, extras=False, after=after)
         excess = excess_variance(left, ~kept, first.model)
+        if not extras and robust and excess[~kept].all():
+            return first
     if not excess.any():
-        return fit_reml(left, drift, names, extras=extras)
+        return fit_reml(left, drift, names, extras=extras, isotropic=isotropic, after=after)
     kept = excess == 0
-    fit = fit_reml(left.subset(kept), drift[:, kept], names, extras=extras)
+    fit = fit_reml(left.subset(kept), drift[:, kept], names, extras=extras, isotropic=isotropic, after=after)
     if robust:
         return fit
     nugget = fit.model.nugget + min(excess.mean(), left.values[kept].var() / 2)
-    return fit._replace(model=rounded(Model(Nugget(nugget), *spatial_structures(fit.model)), 5))
+    return fit._replace(model=scaled_to(Model(Nugget(nugget), *spatial_structures(fit.model)), left, drift))
 
 
-def _checked(families: Sequence[str]) -> list[str]:
-    names = [check_choice("family", name, FAMILIES) for name in families]
+def check_families(families: Sequence[str] | None) -> list[str]:
+    """The families that a likelihood is to choose among, in any letter case."""
+    spellings = {name.lower(): name for name in FAMILIES}
+    given = ["Matern"] if families is None else [families] if isinstance(families, str) else families
+    names = [check_choice("family", spellings.get(str(name).lower(), name), FAMILIES) for name in given]
     if not names or "Power" in names:
         bounded = ", ".join(name for name in FAMILIES if name != "Power")
         raise InputError(f'The likelihood fits one or more of {bounded}. For Power, use method="least-squares".')

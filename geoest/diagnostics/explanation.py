@@ -56,7 +56,7 @@ def explain_fits(fits: dict[str, Fitted], at: PointsLike) -> Explanation:
         rows[method] = {name: value[0] for name, value in found.items()}
         events |= met  # an event that several meet is reported once
     del events["below"], events["above"]  # the table shows which method leaves the data's range
-    report_events(events, fullest, "target")
+    report_events(events, fullest.observations.values, "target")
     table = pd.DataFrame(rows).T.rename_axis("method").assign(weight_sum=weights[list(fits)].sum(skipna=False))
     models = {method: fitted.model for method, fitted in fits.items()}
     return Explanation(place.at, place.observations.crs, table, weights, models)

@@ -2,20 +2,22 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from geoest._types import Floats
+from geoest._types import Booleans, Integers
 from geoest.diagnostics.folds import Folds
 from geoest.errors import InputError, counted, warn
 from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
-from geoest.fit.fitted import Fitted
+from geoest.fit.fitted import Fitted, Refit
+from geoest.fit.scores import SCORED_OUTPUTS, compared, score
+from geoest.spatial.crs import reproject
+from geoest.spatial.observations import Observations
 
-_OUTPUTS = ["prediction", "variance", "quantile_0.025", "quantile_0.975"]
 _REMEDY = "The other sites are too few or too far: use a wider search, smaller folds or a simpler drift."
 
 
@@ -46,76 +48,67 @@ class Validation:
         return f"<Validation of {self.name!r} at {counted(int(self.scores['count']), 'site')}, {self.scheme}: {scores}>"
 
 
-def validate(fitted: Fitted, folds: Folds) -> Validation:
-    """Cross-validate a fit on its own observations."""
-    observations, sites = fitted.observations, held_out(fitted, folds)
+def validation_of(sites: pd.DataFrame, observations: Observations, scheme: str) -> Validation:
+    """From a row for each scored site of the observations."""
     if missing := int(sites["prediction"].isna().sum()):
         warn(f"No prediction at {missing:,} of {counted(len(sites), 'site')}, which the scores leave out. {_REMEDY}")
     rows = np.isin(observations.site, sites.index)
     table = sites.loc[observations.site[rows]].set_axis(observations.labels[rows])
-    return Validation(table, score(sites), observations.name, folds.description)
+    return Validation(table, score(sites), observations.name, scheme)
 
 
 def held_out(fitted: Fitted, folds: Folds, most: int | None = None) -> pd.DataFrame:
-    """A row for each site, with what the other folds predict there. Leave-one-out takes up to `most` sites."""
+    """A row for each site, from the other folds with the fit held fixed. Leave-one-out takes up to `most` sites."""
     observations = fitted.observations
-    sites = np.arange(len(observations))
     if folds.number is None:
-        sites = sites[:: math.ceil(len(sites) / (most or len(sites)))]
-        results, events = fitted.leave_one_out(_OUTPUTS, sites)
-    else:
-        results, events = predict_held_out(fitted, folds, _OUTPUTS)
+        sites = np.arange(0, len(observations), math.ceil(len(observations) / (most or len(observations))))
+        return _table(observations, sites, fitted.leave_one_out(SCORED_OUTPUTS, sites))
+
+    def predict(_: int, held: Booleans) -> Evaluated:
+        rest = fitted.method.estimator(observations.subset(~held))
+        return rest.evaluate_all(observations.xy[held], observations.covariates[:, held], SCORED_OUTPUTS)
+
+    return _by_folds(observations, folds, predict)
+
+
+def refitted(refit_for: Callable[[int], Refit], folds: Folds) -> pd.DataFrame:
+    """A row for each site, from a fit to the other folds alone. `refit_for` is given the number of the fold."""
+
+    def predict(fold: int, held: Booleans) -> Evaluated:
+        return refit_for(fold).predict(held, np.flatnonzero(held), SCORED_OUTPUTS)
+
+    return _by_folds(refit_for(0).observations, folds, predict)
+
+
+def tested(fitted: Fitted, test: Observations, covariates: list[str]) -> pd.DataFrame:
+    """A row for each site of other observations, which carry the named covariates."""
+    own = test.covariates[[covariates.index(name) for name in fitted.covariates.names]]
+    xy = reproject(test.xy, test.crs, fitted.observations.crs)
+    return _table(test, np.arange(len(test)), fitted.evaluate_all(xy, own, SCORED_OUTPUTS))
+
+
+def _by_folds(observations: Observations, folds: Folds, predict: Callable[[int, Booleans], Evaluated]) -> pd.DataFrame:
+    sites = np.arange(len(observations))
+    number = sites if folds.number is None else folds.number
+    results = {name: np.empty(len(sites)) for name in SCORED_OUTPUTS}
+    events: Counter[str] = Counter()
+    for fold in range(number.max() + 1):
+        try:
+            found, met = predict(fold, number == fold)
+        except InputError as error:
+            raise InputError(f"With one of the {number.max() + 1:,} folds left out: {error}") from None
+        events += met
+        for name in SCORED_OUTPUTS:
+            results[name][number == fold] = found[name]
+    table = _table(observations, sites, (results, events))
+    return table if folds.number is None else table.assign(fold=number)
+
+
+def _table(observations: Observations, sites: Integers, evaluated: Evaluated) -> pd.DataFrame:
+    results, events = evaluated
     if np.isnan(results["prediction"]).all():
         raise InputError(f"None of the {len(sites):,} sites can be predicted once it is left out. {_REMEDY}")
     for event in ("starved", "below", "above"):  # gaps are counted by the caller, and overshoot shows in the errors
         events.pop(event, None)
-    report_events(events, fitted, "held-out site")
-    noise = 0.0 if observations.noise is None else observations.noise[sites]
-    table = pd.DataFrame(_compared(observations.values[sites], noise, *results.values()), index=sites)
-    return table if folds.number is None else table.assign(fold=folds.number)
-
-
-def _compared(
-    observed: Floats, noise: Floats | float, prediction: Floats, variance: Floats, lower: Floats, upper: Floats
-) -> dict[str, Floats]:
-    """The table's columns. A known measurement error widens what is expected of the observed value."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        standardised = (prediction - observed) / np.sqrt(variance + noise)
-    reach = (upper - lower) / 2
-    extra = np.sqrt(reach**2 + NormalDist().inv_cdf(0.975) ** 2 * noise) - reach
-    columns = {"observed": observed, "prediction": prediction, "variance": variance, "error": prediction - observed}
-    return columns | {"standardised_error": standardised, "lower": lower - extra, "upper": upper + extra}
-
-
-def score(sites: pd.DataFrame) -> pd.Series:
-    """Summarise the rows of `held_out` that have a prediction."""
-    sites = sites[sites["prediction"].notna()]
-    error = sites["error"]
-    scores = {
-        "rmse": np.sqrt((error**2).mean()),
-        "mae": error.abs().mean(),
-        "bias": error.mean(),
-        "standardised_error": np.sqrt((sites["standardised_error"] ** 2).mean()),
-        "coverage": sites["observed"].between(sites["lower"], sites["upper"]).mean(),
-        "count": len(sites),
-    }
-    return pd.Series(scores, dtype=float, name="score")
-
-
-def predict_held_out(fitted: Fitted, folds: Folds, outputs: list[str]) -> Evaluated:
-    """The outputs at each site from the sites of the other folds."""
-    observations, number = fitted.observations, folds.number
-    assert number is not None
-    results = {name: np.empty(len(observations)) for name in outputs}
-    events: Counter[str] = Counter()
-    for fold in range(number.max() + 1):
-        held = number == fold
-        try:
-            rest = fitted.method.estimator(observations.subset(~held))
-        except InputError as error:
-            raise InputError(f"With one of the {number.max() + 1:,} folds left out: {error}") from None
-        found, met = rest.evaluate_all(observations.xy[held], observations.covariates[:, held], outputs)
-        events += met
-        for name in outputs:
-            results[name][held] = found[name]
-    return results, events
+    report_events(events, observations.values, "held-out site")
+    return compared(observations, sites, results)

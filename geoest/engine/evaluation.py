@@ -16,7 +16,7 @@ from geoest.engine.targets import Targets
 
 WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
 NOTABLE_WEIGHT = 0.01
-_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number"})
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number", "site"})
 _FROM_EXPLAINED = frozenset({"explained", "smoothing"})
 
 
@@ -51,8 +51,8 @@ class Engine:
     def evaluate(self, targets: Targets, outputs: Collection[str]) -> dict[str, Floats]:
         """Return the outputs at the targets, and the rule's flags as 0 or 1.
 
-        Beside those that users know there are "explained", w'c, and "smoothing": how much less the prediction
-        varies than the truth does.
+        Beside those that users know there are "explained", w'c; "smoothing", how much less the prediction
+        varies than the truth does; and "site", the number of the one that the target lies on, or -1.
         """
         cells = len(targets)
         # A large matrix is best applied to many targets at once. An odd number of lanes spreads rows over the cache.
@@ -127,6 +127,8 @@ def _output(name: str, system: System, solution: Solution) -> Floats:
         return system.condition_numbers()
     if name == "residual":
         return known["prediction"] - known["drift"]
+    if name == "site":
+        return _site_underneath(system)
     if name == "smoothing":
         return _smoothing(system, solution)
     if name not in known:
@@ -138,6 +140,7 @@ def _output(name: str, system: System, solution: Solution) -> Floats:
             known[name] = system.prior - 2 * explained + dot(weights, system.times(weights))
             if solution.fallback is not None:
                 known[name][solution.fallback.cells] = solution.fallback.variance
+            known[name] += solution.unmodelled
         else:
             known.update(_summaries(weights, system.count))
     if name == "variance":
@@ -145,13 +148,22 @@ def _output(name: str, system: System, solution: Solution) -> Floats:
     return known[name]
 
 
+def _site_underneath(system: System) -> Floats:
+    rows, cells = system.coincident()
+    sites = np.full(len(system.count), -1.0)
+    if len(cells):
+        index = system.gather(np.arange(len(system.sites.values)))
+        sites[cells] = np.broadcast_to(index, (len(index), len(sites)))[rows, cells]
+    return sites
+
+
 def _smoothing(system: System, solution: Solution) -> Floats:
     """c0 - w'Kw, by way of the error variance."""
     variance = _output("variance", system, solution)
-    smoothing = 2 * (system.prior - _output("explained", system, solution)) - variance
+    smoothing = 2 * (system.prior - _output("explained", system, solution)) - (variance - solution.unmodelled)
     if solution.fallback is not None:
         smoothing[solution.fallback.cells] = system.prior[solution.fallback.cells]
-    return smoothing
+    return smoothing + solution.unmodelled_smoothing
 
 
 def _summaries(weights: Floats, count: Integers) -> dict[str, Floats]:

@@ -34,12 +34,16 @@ class Solution:
         the rule's mean to the prediction.
     flags
         For each event worth a warning, the targets at which it happened.
+    unmodelled, unmodelled_smoothing
+        For a part of the values that the covariance leaves out: its squared error, and the variance that it loses.
     """
 
     weights: Floats | None
     outputs: dict[str, Floats] = field(default_factory=dict)
     flags: dict[str, Booleans] = field(default_factory=dict)
     fallback: Fallback | None = None
+    unmodelled: Floats | float = 0.0
+    unmodelled_smoothing: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 A random order puts far-flung sites first, so the conditioning sets span every scale.
 """
 
+import functools
+import hashlib
 from dataclasses import dataclass
 from typing import Self
 
@@ -29,12 +31,9 @@ class Vecchia:
     size: int
 
     @classmethod
-    def of(cls, sites: Sites, *, count: int, most: int, seed: int = 0) -> Self:
+    def of(cls, sites: Sites, *, count: int, most: int) -> Self:
         """Condition on `count` predecessors. Of more than `most` sites, take a sample from every scale."""
-        order = np.random.default_rng(seed).permutation(len(sites.values))
-        ranks = _sampled_ranks(len(order), most)
-        before = _predecessors(sites.position.T[order], ranks, count)
-        index = order[np.vstack([before, ranks])]
+        ranks, index = _conditioning(_Layout(sites.position), count, most)
         blocks = []
         for start in range(0, len(ranks), 512):
             block = padded(index[:, start : start + 512])
@@ -53,6 +52,28 @@ class Vecchia:
             _innovations(model, near, rows.take(index, axis=1), work, found[-1])
         result = np.hstack(found)[:, : self.size]
         return result[:-1], result[-1]
+
+
+class _Layout:
+    """Positions as the key of a cache, which keeps only their digest."""
+
+    def __init__(self, position: Floats) -> None:
+        self.position, self._digest = position, hashlib.sha256(position.tobytes()).digest()
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Layout) and self._digest == other._digest
+
+
+@functools.lru_cache(maxsize=8)
+def _conditioning(layout: _Layout, count: int, most: int) -> tuple[Integers, Integers]:
+    """The ranks that are conditioned, and their (count + 1, m) predecessors then themselves."""
+    position, layout.position = layout.position, np.empty(0)
+    order = np.random.default_rng(0).permutation(position.shape[1])
+    ranks = _sampled_ranks(len(order), most)
+    return ranks, order[np.vstack([_predecessors(position.T[order], ranks, count), ranks])]
 
 
 def _sampled_ranks(size: int, most: int) -> Integers:

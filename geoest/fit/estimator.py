@@ -13,15 +13,20 @@ from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order, thread_count
-from geoest.fit.distribution import engine_outputs, in_data_units
+from geoest.fit.distributions.calibration import Calibration, Roughness
+from geoest.fit.distributions.distribution import NORMAL, Distribution, make_certain
+from geoest.fit.distributions.transforms import IDENTITY, Transform
+from geoest.fit.events import EVENTS
+from geoest.fit.outputs import parametric_output
+from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
-from geoest.fit.transforms import IDENTITY, Transform
 from geoest.spatial.crs import positions, wrap_longitudes
 from geoest.spatial.observations import Observations
 
 Evaluated = tuple[dict[str, Floats], Counter[str]]
 """Each output, and how many targets met each event that is worth a warning."""
 
+_FROM_DISTRIBUTION = frozenset({"prediction", "variance", "standard_deviation", "residual"})
 _TASK_COST = 2.4e9  # multiplications: a fraction of a second, so that an interrupt is prompt
 
 
@@ -33,6 +38,9 @@ class Estimator:
     rule: Rule
     transform: Transform = IDENTITY
     measured: Observations | None = None
+    doubts: Doubts | None = None
+    calibration: Calibration | None = None
+    roughness: Roughness | None = None
 
     @property
     def observations(self) -> Observations:
@@ -79,7 +87,7 @@ class Estimator:
             for name, values in self._outputs(targets, outputs).items():
                 if name in results:
                     results[name][rows] = values
-                else:
+                elif name in EVENTS:
                     events[name] += int(np.count_nonzero(values))
         events["targets"] = int(usable.sum())
         return results, events
@@ -109,6 +117,10 @@ class Estimator:
         sites = np.arange(len(observations)) if sites is None else sites
         return self.evaluate_all(observations.xy[sites], observations.covariates[:, sites], outputs, sites)
 
+    def on_model_scale(self) -> "Estimator":
+        """The bare rule, whose outputs are the engine's own."""
+        return Estimator(self.setting, self.rule)
+
     def weights(self, xy: Floats, covariates: Floats) -> Floats:
         """Each site's weight at one place: 0 outside its neighbourhood, and NaN if that has too few."""
         engine, sites = self.engine, np.arange(len(self.observations))
@@ -123,15 +135,59 @@ class Estimator:
         engine = self.engine
         if {"sensitivity", "condition_number"}.intersection(outputs):
             engine = replace(engine, perturbed=self._perturbed)
-        found = engine.evaluate(targets, engine_outputs(outputs, self.transform))
-        if "variance" in found and not self.setting.model.sill:
+        found = engine.evaluate(targets, self._engine_outputs(outputs))
+        if "variance" in found and not self.model.sill:
             found["variance"] *= 0.0
-        in_data_units(found, outputs, self.transform)
+        if {"prediction", "variance"} <= found.keys():
+            self._distribute(found, targets, outputs)
+        if "drift" in found and not self.transform.is_identity:
+            found["drift"] = self.transform.backward(found["drift"])
+        if "residual" in outputs:
+            found["residual"] = found["prediction"] - found["drift"]
         if "prediction" in outputs:
             low, high = self._plausible
             found["below"] = np.where(found["prediction"] < low, 1.0, 0.0)
             found["above"] = np.where(found["prediction"] > high, 1.0, 0.0)
         return found
+
+    def _engine_outputs(self, outputs: Sequence[str]) -> list[str]:
+        """What the engine must compute for these outputs."""
+        needed = [name for name in outputs if name not in _FROM_DISTRIBUTION and not parametric_output(name)]
+        needed += ["drift"] * ("residual" in outputs)
+        distributed = set(outputs).difference(needed)
+        if distributed <= {"prediction", "residual"} and self.transform.is_identity and self._ties is None:
+            return needed + ["prediction"] * bool(distributed)
+        if distributed & _FROM_DISTRIBUTION and not self.transform.is_identity and self.calibration is None:
+            needed.append("smoothing")
+        return [*needed, "prediction", "variance", *["site"] * (self._ties is not None)] if distributed else needed
+
+    def _distribute(self, found: dict[str, Floats], targets: Targets, outputs: Sequence[str]) -> None:
+        """Turn the engine's prediction and variance into the outputs in the data's units, in place."""
+        centre, variance, shape = found["prediction"], found["variance"], NORMAL
+        if self.calibration is not None and self.roughness is not None:
+            variance = self.calibration.variance(centre, variance, self.roughness.at(targets))
+            shape = self.calibration.shape
+        doubt = None if self.doubts is None else self.doubts.at(targets)
+        distribution = Distribution(self.transform, centre, variance, shape, doubt)
+        if _FROM_DISTRIBUTION.intersection(outputs):
+            mean, squared = distribution.moments(found.pop("smoothing", None))
+            found["prediction"], found["variance"] = mean, squared
+            if "standard_deviation" in outputs:
+                found["standard_deviation"] = np.sqrt(squared)
+        for name in outputs:
+            if parsed := parametric_output(name):
+                kind, number = parsed
+                found[name] = distribution.quantile(number) if kind == "quantile" else distribution.exceedance(number)
+        if self._ties is not None:
+            make_certain(found, self._ties[np.nan_to_num(found.pop("site"), nan=-1).astype(int)])
+
+    @cached_property
+    def _ties(self) -> Floats | None:
+        """For each site, and for -1, its value if that is exact but the engine has only a stand-in for it; else NaN."""
+        measured = self.observations
+        tied = self.setting.observations.bounded & ~measured.bounded & self.rule.exact
+        tied &= True if measured.noise is None else measured.noise == 0
+        return np.append(np.where(tied, measured.values, np.nan), np.nan) if self.measured and tied.any() else None
 
     @cached_property
     def _perturbed(self) -> Covariance:

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from geoest._types import Floats
 from geoest.errors import counted, warn
-from geoest.fit.estimator import Estimator
 
 _MESSAGES = {
     "no place": "No prediction (NaN) at {some} without usable coordinates.",
@@ -19,14 +19,15 @@ _MESSAGES = {
         "A nugget would avoid this."
     ),
 }
+EVENTS = frozenset({*_MESSAGES, "below", "above"})
 
 
-def report_events(events: Counter[str], estimator: Estimator, noun: str) -> None:
+def report_events(events: Counter[str], values: Floats, noun: str) -> None:
+    """`values` are the observed ones."""
     for event, message in _MESSAGES.items():
         if events[event]:
             warn(message.format(some=counted(events[event], noun)))
     if outside := events["below"] + events["above"]:
-        values = estimator.observations.values
         warn(
             f"The prediction is outside the data's range ({values.min():.6g} to {values.max():.6g}) at "
             f"{outside:,} of {counted(events['targets'], noun)}: {events['below']:,} below and "

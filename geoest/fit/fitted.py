@@ -1,24 +1,41 @@
 """A fitted predictor, as the layers above it see it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geoest._types import Floats
+from geoest._types import Booleans, Floats, Integers
 from geoest._version import __version__
-from geoest.errors import InputError
+from geoest.engine.evaluation import Rule
+from geoest.errors import InputError, silenced
 from geoest.fit.covariates import Covariates
 from geoest.fit.drift import Drift
-from geoest.fit.estimator import Estimator
+from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.outputs import titled_outputs
+from geoest.fit.setting import Setting
 from geoest.spatial.crs import assume_crs, check_angles, reproject
 from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike, locate
+
+
+class Refit(NamedTuple):
+    """Observations, the names of the covariates that they carry, and what fits a predictor to any part of them."""
+
+    observations: Observations
+    covariates: list[str]
+    fit: Callable[[Observations], "Fitted"]
+
+    def predict(self, held: Booleans, sites: Integers, outputs: Sequence[str]) -> Evaluated:
+        """The outputs at some sites, from a fit that has seen none of those that are held out."""
+        with silenced():
+            rest = self.fit(self.observations.subset(~held))
+        own = self.observations.covariates[[self.covariates.index(name) for name in rest.covariates.names]]
+        return rest.evaluate_all(self.observations.xy[sites], own[:, sites], outputs)
 
 
 class Method(NamedTuple):
@@ -34,6 +51,12 @@ class Method(NamedTuple):
         The mean that the model describes the residuals from, at any observations.
     estimator
         The estimator on other observations, with the model and the settled options held fixed.
+    rule
+        The rule in another setting.
+    model_was_fitted
+        To these observations.
+    refit
+        If bandwidths or covariates were chosen on these observations, how to choose them again without some.
     """
 
     name: str
@@ -41,6 +64,9 @@ class Method(NamedTuple):
     own_outputs: Mapping[str, str]
     drift: Callable[[Observations], Drift]
     estimator: Callable[[Observations], Estimator]
+    rule: Callable[[Setting], Rule]
+    model_was_fitted: bool
+    refit: Refit | None
 
 
 class Located(NamedTuple):
@@ -58,6 +84,8 @@ class Fitted(Estimator):
     method: Method
     covariates: Covariates
     reasons: tuple[str, ...] = ()
+    asked: Mapping[str, Any] | None = None
+    """If the automatic choice made this fit, the options that it was given."""
 
     def locate(self, targets: PointsLike) -> Located:
         places, crs = locate(targets), self.observations.crs
@@ -70,7 +98,7 @@ class Fitted(Estimator):
     def predict(self, targets: Located, outputs: Iterable[str]) -> pd.DataFrame:
         """A row of outputs for each target, with a warning for each kind of event."""
         results, events = self.evaluate_all(targets.xy, targets.covariates, list(self.titles(outputs)))
-        report_events(events, self, "target")
+        report_events(events, self.observations.values, "target")
         return pd.DataFrame(results, index=targets.labels)
 
     def row_weights(self, target: Located) -> pd.Series:

@@ -16,10 +16,13 @@ MOST_EXACT = 3_000
 _PREDECESSORS = 20
 
 
-def regress(setting: Setting, drift: Drift, most: int = 100_000) -> tuple[Floats, Floats]:
-    """The coefficients of a drift that starts with the constant, and their covariance matrix."""
+def regress(setting: Setting, drift: Drift, most: int = 100_000, exact: int = MOST_EXACT) -> tuple[Floats, Floats]:
+    """The coefficients of a drift that starts with the constant, and their covariance matrix.
+
+    They are exact up to `exact` sites, and beyond rest on about `most` of them.
+    """
     values = setting.observations.values - setting.centre
-    rows = _whitened(_conditioned(setting), np.vstack([drift.at_sites(len(values)), values]), most)
+    rows = _whitened(_conditioned(setting, exact), np.vstack([drift.at_sites(len(values)), values]), most)
     inverse = np.linalg.pinv(rows[:-1].T)
     estimate = inverse @ rows[-1]
     estimate[0] += setting.centre
@@ -30,10 +33,10 @@ def kriged_mean(setting: Setting) -> float:
     return float(regress(setting, Drift(), MOST_EXACT)[0][0])
 
 
-def _conditioned(setting: Setting) -> Setting:
+def _conditioned(setting: Setting, exact: int) -> Setting:
     """A regression takes in all the sites, so a model that is safe for the predictor's own weights may not be here."""
     found, observations = setting.neighbourhood, setting.observations
-    if not isinstance(found, Global) and len(observations) <= MOST_EXACT:
+    if not isinstance(found, Global) and len(observations) <= exact:
         found = Global(found.sites, 1)
     elif not isinstance(found, Global) and not setting.model.nugget:
         found = Moving(found.sites, Search(_PREDECESSORS), observations.geographic)

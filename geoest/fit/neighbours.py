@@ -55,6 +55,12 @@ def check_size(neighbours: NeighboursLike, sites: int) -> None:
         check_moving_size(search, sites)
 
 
+def is_global(neighbours: NeighboursLike, sites: int) -> bool:
+    if neighbours == "auto":
+        return sites <= MOST_AUTOMATIC_GLOBAL
+    return _takes_every_site(_as_search(neighbours), sites)
+
+
 def build_neighbourhood(neighbours: SearchLike, observations: Observations, model: Covariance) -> Neighbourhood:
     size, sites = len(observations), sites_of(observations)
     if isinstance(neighbours, NearAndFar):

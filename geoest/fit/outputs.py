@@ -8,6 +8,7 @@ DEFAULT_OUTPUTS = ("prediction", "variance", "sparsity")
 OUTPUTS = {
     "prediction": "{name}",
     "variance": "error variance of {name}",
+    "standard_deviation": "standard deviation of {name}",
     "sparsity": "sparsity of the weights",
     "weight_count": "number of weights above 0.01",
     "negative_weight": "sum of the negative weights",

@@ -25,6 +25,11 @@ class Setting:
         covariance = _covariance(model, observations)
         return cls(observations, model, covariance, build_neighbourhood(neighbours, observations, covariance))
 
+    def on(self, observations: Observations, neighbours: SearchLike) -> Self:
+        """The same model at some of the sites."""
+        neighbourhood = build_neighbourhood(neighbours, observations, self.covariance)
+        return replace(self, observations=observations, neighbourhood=neighbourhood)
+
     def with_model(self, model: Model) -> Self:
         if model is self.model:
             return self

@@ -45,7 +45,7 @@ class Extent:
         elif gridding.bounds is not None:
             grid = Grid.from_bounds(gridding.bounds, gridding.resolution, crs)
         elif self.mask is not None:
-            grid = snapped_grid(self.mask.bounds, gridding.resolution, len(observations), crs)
+            grid = snapped_grid(self.mask.bounds, gridding.resolution, len(observations), crs, self.mask.area)
         else:
             grid = covering_grid(observations.xy, gridding.resolution, crs)
         return settled_grid(grid, observations)

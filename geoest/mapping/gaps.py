@@ -7,6 +7,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.errors import warn
+from geoest.fit.distributions.distribution import make_certain
 from geoest.fit.estimator import Evaluated
 from geoest.mapping.mapper import Mapper
 from geoest.spatial.grid import Window
@@ -18,11 +19,13 @@ class _GapMapper(Mapper):
 
     def compute(self, window: Window) -> Evaluated:
         results, events = super().compute(window)
-        known = self.known[window]
-        for name, exact in (("prediction", known), ("variance", 0.0)):
-            if name in results:
-                results[name] = np.where(np.isnan(known) | np.isnan(results[name]), results[name], exact)
+        make_certain(results, self.known[window])
         return results, events
+
+    def _some_centres(self) -> Floats:
+        """Of the gaps alone."""
+        rows, columns = np.nonzero(np.isnan(self.known))
+        return np.column_stack([self.layout.grid.x[columns], self.layout.grid.y[rows]])
 
 
 def keeping_known_cells(mapper: Mapper) -> Mapper:
@@ -30,7 +33,7 @@ def keeping_known_cells(mapper: Mapper) -> Mapper:
     observations = mapper.fitted.observations
     if len(observations.labels) == math.prod(mapper.layout.grid.shape):
         warn("The raster has no gaps to fill. If a value marks them, declare it as the raster's nodata value.")
-    if mapper.fitted.setting.observations.noise is not None:
+    if observations.noise is not None or mapper.fitted.doubts is not None:
         return mapper
     known = np.full(mapper.layout.grid.shape, np.nan)
     known.flat[observations.labels.to_numpy()] = observations.values[observations.site]

@@ -17,7 +17,7 @@ from geoest.fit.fitted import Fitted
 from geoest.io.masks import Area, cells_inside
 from geoest.io.write.layout import Layout, Tile, as_dataset
 from geoest.spatial.crs import assume_crs, check_angles, reproject, unit_name
-from geoest.spatial.grid import Grid, Window, cell_centres, describe_grid, windows
+from geoest.spatial.grid import Grid, Window, cell_centres, coarsened, describe_grid, windows
 from geoest.spatial.observations import Observations
 
 if TYPE_CHECKING:
@@ -56,6 +56,25 @@ class Mapper:
         results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
+    def some_cells(self) -> tuple[Floats, Floats]:
+        """The (m, 2) places and (p, m) covariates of cells that get a value, spread evenly over the map."""
+        crs = self.fitted.observations.crs or self.layout.grid.crs
+        xy = self._some_centres()
+        xy = reproject(xy[np.sort(np.random.default_rng(0).permutation(len(xy))[:10_000])], self.layout.grid.crs, crs)
+        covariates = self.fitted.covariates.at(None, xy, crs)
+        usable = np.isfinite(xy).all(axis=1) & np.isfinite(covariates).all(axis=0)
+        return xy[usable], covariates[:, usable]
+
+    def _some_centres(self) -> Floats:
+        for side in (100, 400, 1600):  # a mask may leave very little
+            grid = coarsened(self.layout.grid, side)
+            window = slice(0, grid.shape[0]), slice(0, grid.shape[1])
+            xy = cell_centres(grid, window)
+            xy = xy if self.mask is None else xy[cells_inside(self.mask, grid, window)]
+            if len(xy) >= 500:
+                break
+        return xy
+
     def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Window]:
         """Tiles that are quick to compute, and many enough to keep every thread busy. `shape` is of a part to cut."""
         cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
@@ -72,7 +91,7 @@ class Mapper:
             yield window, results
         if not events:
             warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
-        report_events(events, self.fitted, "cell")
+        report_events(events, self.fitted.observations.values, "cell")
 
     def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
         check_memory(self.layout.grid, len(self.layout.variables))

@@ -9,25 +9,31 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from geoest._types import Integers
 from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
-from geoest.covariance.residuals import fit_residual_model
+from geoest.covariance.residuals import check_families
 from geoest.engine.evaluation import Rule
 from geoest.engine.threads import using_threads
-from geoest.errors import InputError, silenced, warn
+from geoest.errors import InputError, warn
 from geoest.fit.covariates import Covariates
+from geoest.fit.distributions.limits import check_limits, fit_scale
+from geoest.fit.distributions.transforms import Transform, parse_transform
 from geoest.fit.drift import Drift
 from geoest.fit.estimator import Estimator
-from geoest.fit.fitted import Fitted, Method
-from geoest.fit.neighbours import NeighboursLike, check_neighbours, check_size
+from geoest.fit.fitted import Fitted, Method, Refit
+from geoest.fit.holdout import calibrated
+from geoest.fit.latent import fit_model_of, with_expected_values, with_stand_ins
+from geoest.fit.neighbours import NeighboursLike, check_neighbours, check_size, is_global
+from geoest.fit.outliers import warn_of_outliers
 from geoest.fit.outputs import DEFAULT_OUTPUTS
-from geoest.fit.robust import damped
+from geoest.fit.robust import Doubts, damped
 from geoest.fit.setting import Setting
 from geoest.fit.stabilise import stabilised
 from geoest.fit.survey import Survey
-from geoest.fit.transforms import Transform, fit_transform, parse_transform
 from geoest.io.masks import MaskLike, read_mask
 from geoest.io.points import load_points
+from geoest.mapping.accuracy import assess, stating
 from geoest.mapping.dask.lazy import ChunksLike, lazy_surface
 from geoest.mapping.mapper import Mapper, settled_grid
 from geoest.options import Modelling, Observing
@@ -49,6 +55,9 @@ def check_modelling(options: Modelling) -> None:
     options.model = None if options.model is None else as_model(options.model)
     check_neighbours(options.neighbours)
     parse_transform(options.transform)
+    check_limits(options.limits)
+    if options.families is not None:
+        options.families = check_families(options.families)
 
 
 @dataclass(eq=False, repr=False)
@@ -56,14 +65,19 @@ class Predictor(Modelling):
     """A rule that weighs the observations near a target.
 
     After `fit`, the attributes named like the options hold the values in use: `model` is the fitted model.
+    See `OrdinaryKriging` for the options.
     """
 
     robust = False
     _factorises = True
+    _heeds_errors = True
+    _tuned: ClassVar[tuple[str, ...]] = ()
+    """The options that fitting chooses by the very errors that a cross-validation would report."""
     _own_outputs: ClassVar[Mapping[str, str]] = {}
 
     def __post_init__(self) -> None:
         check_modelling(self)
+        self.limits, self.calibrated = check_limits(self.limits).as_option(), bool(self.calibrated) or None
         self._covariates = Covariates()
         self._state: Fitted | None = None
         self._unfitted: Self | None = None
@@ -116,8 +130,8 @@ class Predictor(Modelling):
         Parameters
         ----------
         outputs
-            From prediction, variance, sparsity, weight_count, negative_weight, condition_number, sensitivity,
-            quantile_P (such as "quantile_0.95"), exceedance_VALUE, and any that the class names.
+            From prediction, variance, standard_deviation, sparsity, weight_count, negative_weight, condition_number,
+            sensitivity, quantile_P (such as "quantile_0.95"), exceedance_VALUE, and any that the class names.
         """
         fitted = self._fitted
         with using_threads(threads):
@@ -146,9 +160,11 @@ class Predictor(Modelling):
             raise InputError("Dask decides the threads of a lazy surface. With chunks=, leave out threads=.")
         grid = settled_grid(grid, self._fitted.observations)
         mapper = Mapper.of(self._fitted, grid, None if mask is None else read_mask(mask, grid.crs), outputs)
-        if chunks is not None:
-            return lazy_surface(mapper, chunks)
         with using_threads(threads):
+            if self._fitted.asked is not None:
+                mapper = stating(mapper, assess(self._fitted, *mapper.some_cells()))
+            if chunks is not None:
+                return lazy_surface(mapper, chunks)
             return mapper.gather(mapper.tiles())
 
     def weights(self, target: PointsLike) -> pd.Series:
@@ -222,38 +238,73 @@ class Predictor(Modelling):
         check_size(self.neighbours, len(observations))
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
-        transform = fit_transform(unfitted.transform, observations)
+        transform = fitted._scale(observations)
         scaled = transform.applied(observations)
         fitted._check(scaled, transform)
-        setting = fitted._setting(scaled, fitted._model_for(scaled, {} if models is None else models))
+        setting, outliers = fitted._setting(scaled, fitted._model_for(scaled, {} if models is None else models))
         if self._factorises and setting.model.sill:
-            setting = setting.with_model(stabilised(setting.model, setting.covariance, scaled, setting.neighbourhood))
+            model = stabilised(setting.model, setting.covariance, setting.observations, setting.neighbourhood)
+            setting = setting.with_model(model)
         fitted.model, fitted._unfitted = setting.model, unfitted
-        fitted.transform = None if transform.is_identity else str(transform)
-        fitted._remember(scaled)
-        fitted._adopt(fitted._settle(setting), transform, observations)
+        fitted.transform = None if str(transform) == "none" else str(transform)
+        fitted._remember(setting.observations)
+        fitted._adopt(fitted._assembled(fitted._settle(setting), outliers, transform, observations))
+        warn_of_outliers(fitted._fitted)
         return fitted
 
-    def _adopt(self, setting: Setting, transform: Transform, observations: Observations) -> None:
+    def _scale(self, observations: Observations) -> Transform:
+        return fit_scale(self.transform, self.limits, observations, tamed=bool(self.calibrated))
+
+    def _adopt(self, estimator: Estimator) -> None:
         """Become fitted, once every option is settled."""
-        settled = copy.copy(self)
-        estimator = functools.partial(settled._estimator, transform, setting.model)
-        method = Method(method_name(type(self)), self._options(), self._own_outputs, settled._drift, estimator)
-        self._state = Fitted(
-            setting, self._rule(setting), transform, observations, method=method, covariates=self._covariates
+        settled, unfitted = copy.copy(self), self._unfitted
+        assert unfitted is not None
+        retuned = copy.copy(settled)  # with the model held fixed, and the tuned options open again
+        vars(retuned).update({name: getattr(unfitted, name) for name in self._tuned}, _unfitted=None)
+        tuned = retuned._options() != self._options()
+        method = Method(
+            name=method_name(type(self)),
+            options=self._options(),
+            own_outputs=self._own_outputs,
+            drift=settled._drift,
+            estimator=functools.partial(settled._estimator, estimator.transform, estimator.model),
+            rule=settled._rule,
+            model_was_fitted=unfitted.model is None,
+            refit=Refit(estimator.observations, self._covariates.names, retuned._fit_state) if tuned else None,
         )
+        parts = {field.name: getattr(estimator, field.name) for field in fields(estimator)}
+        self._state = Fitted(**parts, method=method, covariates=self._covariates)
         # One target now, so that threads and workers find the kernels compiled and the matrix factorised.
-        self._state.evaluate(observations.xy[:1], observations.covariates[:, :1], ["variance"])
+        self._state.evaluate(estimator.observations.xy[:1], estimator.observations.covariates[:, :1], ["variance"])
+
+    def _fit_state(self, observations: Observations) -> Fitted:
+        return self._fitted_to(observations)._fitted
 
     def _estimator(self, transform: Transform, model: Model, observations: Observations) -> Estimator:
-        with silenced():
-            setting = self._setting(transform.applied(observations), model)
-        return Estimator(setting, self._rule(setting), transform, observations)
+        return self._assembled(*self._setting(transform.applied(observations), model), transform, observations)
 
-    def _setting(self, observations: Observations, model: Model) -> Setting:
+    def _assembled(
+        self, setting: Setting, outliers: Integers, transform: Transform, measured: Observations
+    ) -> Estimator:
+        estimator, scaled = Estimator(setting, self._rule(setting), transform, measured), setting.observations
+        if len(outliers):
+            mapped = estimator.on_model_scale().evaluate(
+                scaled.xy[outliers], scaled.covariates[:, outliers], ["prediction"]
+            )
+            estimator = replace(estimator, doubts=Doubts.of(scaled, outliers, np.nan_to_num(mapped[0]["prediction"])))
+        return calibrated(estimator, self._rule) if self.calibrated else estimator
+
+    def _setting(self, observations: Observations, model: Model) -> tuple[Setting, Integers]:
+        """With stand-ins for any intervals, and with any outliers damped; and the sites of those outliers."""
+        outliers = np.zeros(0, dtype=np.int64)
+        if observations.bounds is not None and self._heeds_errors:
+            globally = is_global(self.neighbours, len(observations))
+            observations = with_stand_ins(observations, self._drift(observations), model, globally=globally)
+        elif observations.bounds is not None:
+            observations = with_expected_values(observations, self._drift(observations), model)
         if self.robust:
-            observations = damped(observations, self._drift(observations), model)
-        return Setting.of(observations, model, self._search(observations))
+            observations, outliers = damped(observations, self._drift(observations), model)
+        return Setting.of(observations, model, self._search(observations)), outliers
 
     def _model_for(self, observations: Observations, models: SharedModels) -> Model:
         constant = np.ptp(observations.values) == 0
@@ -262,8 +313,7 @@ class Predictor(Modelling):
         if self.model is None:
             drift = self._drift(observations)
             if (drift.form, self.robust) not in models:
-                fit = fit_residual_model(observations, drift.at_sites(len(observations)), robust=self.robust)
-                models[drift.form, self.robust] = fit.model
+                models[drift.form, self.robust] = fit_model_of(observations, drift, self, robust=self.robust)[0].model
             return models[drift.form, self.robust]
         model = as_model(self.model)
         if not model.sill and not constant:
@@ -281,6 +331,21 @@ def fit_to(predictor: _Predictor, observations: Observations, models: SharedMode
 
 def state_of(predictor: Predictor) -> Fitted:
     return predictor._fitted
+
+
+def mark_chosen(
+    predictor: _Predictor, reasons: Iterable[str], asked: Mapping[str, Any], refit: Refit | None
+) -> _Predictor:
+    """Note why a fitted predictor was chosen, and from which options."""
+    state = predictor._fitted
+    method = state.method._replace(model_was_fitted=True, refit=refit)
+    predictor._state = replace(state, reasons=tuple(reasons), asked=dict(asked), method=method)
+    return predictor
+
+
+def asked_of(predictor: Predictor) -> Mapping[str, Any] | None:
+    """The options that the automatic choice was given, if it made this predictor."""
+    return None if predictor._state is None else predictor._state.asked
 
 
 def covariates_of(predictor: Predictor) -> Covariates:

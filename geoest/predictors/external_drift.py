@@ -8,11 +8,11 @@ import pandas as pd
 from geoest.engine.evaluation import Rule
 from geoest.errors import InputError, counted, listed
 from geoest.fit.covariates import CovariatesLike
+from geoest.fit.distributions.transforms import Transform
 from geoest.fit.drift import DRIFT_OUTPUTS, Drift, KrigingRule
 from geoest.fit.gls import kriged_mean, regress
 from geoest.fit.influence import check_drift, influence
 from geoest.fit.setting import Setting
-from geoest.fit.transforms import Transform
 from geoest.predictors.base import Predictor
 from geoest.spatial.observations import Observations
 

@@ -18,7 +18,7 @@ class InverseDistance(Predictor):
     The model plays no part in the prediction. It gives the true error variance of these weights.
     """
 
-    _factorises = False
+    _factorises = _heeds_errors = False
 
     power: float = 2
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from geoest.covariance.models import Model
 from geoest.errors import InputError, check_number
+from geoest.fit.distributions.transforms import BoxCox, Transform
 from geoest.fit.gls import kriged_mean
 from geoest.fit.setting import Setting
-from geoest.fit.transforms import BoxCox, Transform
 from geoest.predictors.base import Predictor
 from geoest.spatial.observations import Observations
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from geoest.engine.evaluation import Rule
 from geoest.engine.simplex import nonnegative_weights
 from geoest.engine.system import Solution, System
@@ -39,14 +41,22 @@ class OrdinaryKriging(Predictor):
     neighbours
         "auto", "all", a count of nearest points, or a `Search`.
     transform
-        "log", "box-cox", "box-cox:POWER" or "normal-score". The model, and any mean, describe the transformed
-        values. Outputs are in the data's units.
+        "log", "box-cox", "box-cox:POWER", "normal-score" or "ranks". The model, and any mean, describe the
+        transformed values. Outputs are in the data's units.
+    limits
+        The least and the greatest possible value, such as ``(0, 100)`` or ``(0, None)``. Each has a probability of
+        its own, and no output passes it.
+    families, isotropic
+        For a model that is fitted: the families to choose among, by default `Matern`; and whether to try no anisotropy.
+    calibrated
+        Fit the size and the shape of the error to held-out sites, so that the variance follows the ground.
     robust
-        Give less weight to gross outliers, and warn of them.
+        Give less weight to outliers that no neighbour bears out, and warn of them.
     nonnegative
         Take the best weights among those that are not negative, so that the map stays in the data's range.
     """
 
+    _own_outputs = DRIFT_OUTPUTS
     nonnegative: bool = False
     robust: bool = False
 
@@ -68,7 +78,7 @@ class _NonnegativeRule(Rule):
         return 16
 
     def __call__(self, system: System, weights: bool) -> Solution:
-        return Solution(nonnegative_weights(system))
+        return Solution(nonnegative_weights(system), {"drift": np.full(len(system.count), np.nan)})
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -6,14 +6,15 @@ The state is a dict:
 - "options": as they were given. A model is its text, and a `Search` the dict of its fields.
 - "whereabouts": the absolute path of each covariate's file.
 - "attributes": whatever a user or a subclass added.
-- "fit": None, or a dict of the "options" that the fit settled, the "observations" in the data's units, the "noise" of
-  each on the model's scale, the "search" in use, and the "reasons".
+- "fit": None, or a dict of the "options" that the fit settled, the "observations" in the data's units, the "values" and
+  "noise" that are kriged, the "search" in use, any "doubts", "calibration" and "roughness", and the "reasons" and the
+  options "asked" of the automatic choice. A key that is younger than the state is absent.
 """
 
 import copy
 import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from geoest._stored import FORMAT, blank, migrated
@@ -21,14 +22,17 @@ from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
 from geoest.engine.neighbourhoods import Search
 from geoest.fit.covariates import Covariates
+from geoest.fit.distributions.calibration import Calibration, Roughness
+from geoest.fit.distributions.distribution import Shape
+from geoest.fit.estimator import Estimator
 from geoest.fit.neighbours import NearAndFar, search_in_use
+from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
-from geoest.fit.transforms import fit_transform
 from geoest.predictors.registry import is_built_in
 from geoest.spatial.crs import as_crs, positions
 from geoest.spatial.observations import Observations
 
-_OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance")
+_OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance", "bounds")
 _OURS = ("_covariates", "_state", "_unfitted", "_factorises", "_spread", "_lattice")
 
 
@@ -67,6 +71,11 @@ def _fit_state(predictor: Any, names: list[str]) -> dict[str, Any]:
     return {
         "options": {name: _plain(getattr(predictor, name)) for name in names if name != "covariates"},
         "observations": {name: getattr(observations, name) for name in _OBSERVED} | {"crs": crs},
+        "values": fitted.setting.observations.values,
+        "doubts": fitted.doubts and {name: getattr(fitted.doubts, name) for name in ("sites", "excess", "reach")},
+        "calibration": fitted.calibration and asdict(fitted.calibration),
+        "roughness": fitted.roughness and {"sizes": fitted.roughness.sizes, "weights": fitted.roughness.weights},
+        "asked": fitted.asked and {name: _plain(value) for name, value in fitted.asked.items()},
         "noise": fitted.setting.observations.noise,
         "search": {"near_and_far": search.size} if isinstance(search, NearAndFar) else _plain(search),
         "reasons": list(fitted.reasons),
@@ -80,12 +89,22 @@ def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
     observations = Observations(
         **fit["observations"] | {"crs": crs}, position=positions(fit["observations"]["xy"], crs)
     )
-    transform = fit_transform(predictor.transform, observations)
-    scaled = replace(transform.applied(observations), noise=fit["noise"])
+    transform = predictor._scale(observations)
+    scaled = transform.applied(observations)
+    scaled = replace(scaled, values=fit.get("values", scaled.values), noise=fit["noise"])
     search = NearAndFar(fit["search"]["near_and_far"]) if "near_and_far" in fit["search"] else Search(**fit["search"])
     predictor._remember(scaled)
-    predictor._adopt(Setting.of(scaled, predictor.model, search), transform, observations)
-    predictor.reasons = fit["reasons"]
+    setting = Setting.of(scaled, predictor.model, search)
+    parts: dict[str, Any] = {}
+    if doubts := fit.get("doubts"):
+        parts["doubts"] = Doubts(position=scaled.position[:, doubts["sites"]], **doubts)
+    if calibration := fit.get("calibration"):
+        parts["calibration"] = Calibration(**calibration | {"shape": Shape(**calibration["shape"])})
+        parts["roughness"] = Roughness(scaled.position, **fit["roughness"])
+    predictor._adopt(Estimator(setting, predictor._rule(setting), transform, observations, **parts))
+    asked = fit.get("asked") and _built(fit["asked"])
+    method = predictor._state.method._replace(model_was_fitted=bool(asked) or predictor._state.method.model_was_fitted)
+    predictor._state = replace(predictor._state, reasons=tuple(fit["reasons"]), asked=asked, method=method)
 
 
 def _plain(option: Any) -> Any:
@@ -99,7 +118,7 @@ def _plain(option: Any) -> Any:
 
 
 def _built(options: dict[str, Any]) -> dict[str, Any]:
-    model, neighbours = options["model"], options["neighbours"]
+    model, neighbours = options.get("model"), options.get("neighbours", "auto")
     return options | {
         "model": None if model is None else as_model(model),
         "neighbours": Search(**neighbours) if isinstance(neighbours, dict) else neighbours,

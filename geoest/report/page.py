@@ -19,12 +19,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoest._version import __version__
-from geoest.diagnostics.folds import LEAVE_ONE_OUT
-from geoest.diagnostics.validation import Validation, score
+from geoest.diagnostics.validation import Validation
 from geoest.errors import counted, silenced
 from geoest.fit.fitted import Fitted
 from geoest.fit.outputs import parametric_output
 from geoest.io.files.staging import staged
+from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import METHODS
 from geoest.report.canvas import stretch
 from geoest.report.evidence import BASELINE_NEIGHBOURS, baseline_errors, modelled_variogram
@@ -50,8 +50,8 @@ class Page:
 
     Attributes
     ----------
-    held_out
-        The sites that were left out one at a time, or None if none could be predicted.
+    accuracy
+        None if no held-out site could be predicted.
     details
         Labelled lines for the record.
     repeat, in_python
@@ -61,7 +61,7 @@ class Page:
     source: str
     fitted: Fitted
     preview: MapPreview | TargetsPreview
-    held_out: pd.DataFrame | None
+    accuracy: Accuracy | None
     details: Mapping[str, str | list[str]]
     warnings: Sequence[str]
     repeat: str
@@ -80,7 +80,7 @@ def write_page(path: Path, page: Page) -> None:
             "noisy": observations.noise is not None,
             "method": METHODS[fitted.method.name].title,
             "variogram": _variogram(fitted),
-            "validation": _validation(fitted, page.held_out),
+            "validation": _validation(fitted, page.accuracy),
             **_maps(fitted, page.preview),
         }
     text = _template().render(facts, run=page, fitted=fitted, most_dots=MOST_DOTS, version=__version__)
@@ -146,18 +146,25 @@ def _variogram(fitted: Fitted) -> dict[str, Any] | None:
     }
 
 
-def _validation(fitted: Fitted, sites: pd.DataFrame | None) -> dict[str, Any] | None:
-    if sites is None or np.ptp(fitted.observations.values) == 0:
+def _validation(fitted: Fitted, accuracy: Accuracy | None) -> dict[str, Any] | None:
+    if accuracy is None or np.ptp(fitted.observations.values) == 0:
         return None
-    sites = sites.dropna(subset="prediction")
-    result = Validation(sites, score(sites), fitted.observations.name, LEAVE_ONE_OUT.description)
-    errors = baseline_errors(fitted, sites)
-    table = pd.DataFrame({"rmse": (errors**2).mean() ** 0.5, "mae": errors.abs().mean(), "bias": errors.mean()})
+    result = Validation(accuracy.sites, accuracy.scores, fitted.observations.name, "held out")
+    tested = accuracy.sites["prediction"].notna().to_numpy()
+    errors, weights = baseline_errors(fitted, accuracy)[tested], accuracy.gaps.weights[tested]
+
+    def mean(terms: pd.DataFrame) -> pd.Series:
+        return terms.T @ weights / weights.sum()
+
+    table = pd.DataFrame({"rmse": mean(errors**2) ** 0.5, "mae": mean(errors.abs()), "bias": mean(errors)})
     return {
         "scores": table.to_dict("index"),
         "ratios": (table.loc["map", "rmse"] / table["rmse"]).fillna(1.0).to_dict(),
         "coverage": result.scores["coverage"],
-        "count": len(errors),
+        "count": errors.index.nunique(),
+        "rmse": accuracy.rmse,
+        "explained": accuracy.explained,
+        "in_blocks": accuracy.gaps.block_size is not None,
         "neighbours": min(BASELINE_NEIGHBOURS, len(fitted.observations) - 1),
         "scatter": _picture(lambda ax: plot_validation(result, ax=ax), (4.5, 4.0)),
         "histogram": _picture(partial(plot_errors, result), (4.5, 4.0)),

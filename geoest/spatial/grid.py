@@ -126,10 +126,12 @@ def covering_grid(xy: Floats, resolution: float | None, crs: CRS | None) -> Grid
     return snapped_grid((west, south, east, north), resolution, len(xy), crs)
 
 
-def snapped_grid(bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None) -> Grid:
-    """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points."""
+def snapped_grid(
+    bounds: Sequence[float], resolution: float | None, points: int, crs: CRS | None, area: float | None = None
+) -> Grid:
+    """Cover `bounds` with cell edges on multiples of the cell size, chosen for so many points in an area of them."""
     west, south, east, north = bounds
-    size = _cell_size(resolution, bounds, points, crs)
+    size = _cell_size(resolution, bounds, points, crs, area)
     _check_size((north - south) / size, (east - west) / size, size, crs)
     left, bottom = math.floor(west / size + _SLACK), math.floor(south / size + _SLACK)
     right, top = math.ceil(east / size - _SLACK), math.ceil(north / size - _SLACK)
@@ -201,10 +203,12 @@ def _on_the_globe(north: float, rows: int, size: float, crs: CRS | None) -> floa
     return rows * size - pole if rows * size <= 2 * pole else rows * size / 2
 
 
-def _cell_size(resolution: float | None, bounds: Sequence[float], points: int, crs: CRS | None) -> float:
+def _cell_size(
+    resolution: float | None, bounds: Sequence[float], points: int, crs: CRS | None, area: float | None = None
+) -> float:
     width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
     if resolution is None:
-        return _round_resolution(width, height, points)
+        return _round_resolution(width, height, points, area)
     size = check_number("The resolution", resolution, above=0)
     if crs is not None and crs.is_geographic and (size > 45 or (size >= 5 and size > max(width, height))):
         raise InputError(
@@ -214,12 +218,17 @@ def _cell_size(resolution: float | None, bounds: Sequence[float], points: int, c
     return size
 
 
-def _round_resolution(width: float, height: float, points: int) -> float:
-    """The round size that gives at least four cells a point, and from 40,000 to about 4 million cells."""
+def _round_resolution(width: float, height: float, points: int, area: float | None) -> float:
+    """The round size that gives at least four cells a point, and from 40,000 to about 4 million cells.
+
+    They are counted in the `area` to be mapped, as far as the whole extent then keeps within that most.
+    """
     if max(width, height) == 0:
         raise InputError("All the points are at one place, so they give no extent. Give bounds for the map.")
     cells = min(max(4 * points, 40_000), 2_000_000)
     ideal = max(math.sqrt(width * height / cells), max(width, height) / (10 * math.sqrt(cells)))
+    if area is not None:
+        ideal = min(ideal, max(math.sqrt(area / cells), math.sqrt(width * height / 2e6), max(width, height) / 1e5))
     exponent = math.floor(math.log10(ideal))
     step = max(step for step in (1, 2, 2.5, 5) if step * 10.0**exponent <= ideal * (1 + 1e-9))
     return float(f"{step}e{exponent}")

@@ -11,10 +11,13 @@ from pyproj import CRS
 
 from geoest._types import Booleans, Floats, Integers
 from geoest.errors import InputError, check_number, counted, listed, warn
+from geoest.spatial.censored import censored_column
 from geoest.spatial.coincident import coincidence_tolerance, group_coincident
-from geoest.spatial.columns import find_column, numeric_column
+from geoest.spatial.columns import find_column
 from geoest.spatial.crs import compact_longitudes, is_geographic, looks_like_degrees, positions
+from geoest.spatial.merging import Merger
 from geoest.spatial.places import Places, PointsLike, locate
+from geoest.spatial.rows import named_rows
 
 ValuesLike: TypeAlias = Any
 """The name of a column of the points, or an array with one number a point."""
@@ -38,6 +41,8 @@ class Observations:
         For each input row that was used, in input order: its label, and the site it belongs to.
     tolerance
         Places closer than this are one place.
+    bounds
+        (2, n), or None: the interval in which each true value lies, or NaN where it is the value itself.
     notes
         What cleaning did to the rows. They become warnings once these observations are the ones in use.
     """
@@ -52,6 +57,7 @@ class Observations:
     labels: pd.Index
     site: Integers
     tolerance: float
+    bounds: Floats | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -71,6 +77,11 @@ class Observations:
         """A central value, which is exact if all the values are equal."""
         values = self.values
         return float(values[0] + (values - values[0]).mean())
+
+    @property
+    def bounded(self) -> Booleans:
+        """The sites whose value is known only to lie in an interval."""
+        return np.zeros(len(self), dtype=bool) if self.bounds is None else ~np.isnan(self.bounds[0])
 
     def announced(self) -> Self:
         for note in self.notes:
@@ -93,6 +104,7 @@ class Observations:
             values=self.values[keep],
             covariates=self.covariates[:, keep],
             noise=None if self.noise is None else self.noise[keep],
+            bounds=None if self.bounds is None else self.bounds[:, keep],
             labels=self.labels[rows],
             site=(np.cumsum(keep) - 1)[self.site[rows]],
         )
@@ -120,13 +132,15 @@ class Samples:
     covariates: dict[str, Floats]
     noise: Floats | None
     from_table: bool
+    sides: Floats | None = None
+    """-1 where the true value is below the number, 1 where it is above, and else 0."""
 
     @classmethod
     def read(cls, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Self:
         places = locate(points)
-        name, numbers = read_values(points, values, places.labels)
+        name, numbers, sides = _read_values(points, values, places.labels)
         noise = _read_noise(points, error_variance, places.labels)
-        return cls(places, name, numbers, {}, noise, isinstance(points, pd.DataFrame))
+        return cls(places, name, numbers, {}, noise, isinstance(points, pd.DataFrame), sides)
 
 
 def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
@@ -149,34 +163,40 @@ def clean(samples: Samples) -> Observations:
     position = positions(xy, places.crs)
     tolerance = coincidence_tolerance(position)
     site, first = group_coincident(_upright(xy, position, places.crs), tolerance)
-    copies = np.bincount(site)
+    noise = None if samples.noise is None else samples.noise[rows]
+    merger = Merger(site, first, noise)
     if len(first) < len(site):
+        copies, how = np.bincount(site), "" if noise is None else " by their precision"
         notes.append(
             f"Merged {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
-            f"{counted(int((copies > 1).sum()), 'site')}, averaging their values."
+            f"{counted(int((copies > 1).sum()), 'site')}, averaging their values{how}."
         )
-
-    def averaged(column: Floats) -> Floats:
-        if len(first) == len(site):
-            return column[rows][first]
-        lowest = np.full(len(first), np.inf)  # as the origin, it keeps the mean of equal values exact
-        np.minimum.at(lowest, site, column[rows])
-        excess = column[rows] - lowest[site]
-        order = np.argsort(excess)  # rounding in a sum depends on the order of its terms
-        return np.asarray(lowest + np.bincount(site[order], excess[order]) / copies)
-
+    values, bounds = merger.mean(samples.values[rows]), None
+    if samples.sides is not None and (sides := samples.sides[rows]).any():
+        values, bounds = merger.censored(samples.values[rows], sides)
+        notes.append(_censoring_note(samples.name, samples.values[rows], sides, places.labels[rows]))
     return Observations(
         name=samples.name,
         crs=places.crs,
         xy=xy.take(first, axis=0),
         position=position.take(first, axis=1),
-        values=averaged(samples.values),
-        covariates=np.array([averaged(column) for column in samples.covariates.values()]).reshape(-1, len(first)),
-        noise=None if samples.noise is None else averaged(samples.noise) / copies,
+        values=values,
+        covariates=np.array([merger.mean(each[rows]) for each in samples.covariates.values()]).reshape(-1, len(first)),
+        noise=None if noise is None else merger.error_variance(noise),
         labels=places.labels[rows],
         site=site,
         tolerance=tolerance,
+        bounds=bounds,
         notes=tuple(notes),
+    )
+
+
+def _censoring_note(name: str, values: Floats, sides: Floats, labels: pd.Index) -> str:
+    first = int(np.flatnonzero(sides)[0])
+    example = f"{'<' if sides[first] < 0 else '>'}{values[first]:g}"
+    return (
+        f"{name!r} has {counted(int(np.count_nonzero(sides)), 'censored value')}, such as {example!r} in "
+        f"{named_rows(labels[[first]])}. A map takes each to lie somewhere beyond its number."
     )
 
 
@@ -185,12 +205,12 @@ def _upright(xy: Floats, position: Floats, crs: CRS | None) -> Floats:
     return positions(xy - [(xy[:, 0].min() + xy[:, 0].max()) / 2, 0], crs) if is_geographic(crs) else position
 
 
-def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tuple[str, Floats]:
-    """Return the name and the numbers of a column or an array, one for each point."""
+def _read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tuple[str, Floats, Floats | None]:
+    """The name of a column or an array, its number for each point, and the sides of any that are censored."""
     if isinstance(values, str):
         if not isinstance(points, pd.DataFrame):
             raise InputError(f"The points are bare coordinates, with no column {values!r}. Pass its values.")
-        return str(find_column(points, values)), numeric_column(points, values)
+        return str(find_column(points, values)), *censored_column(points, values)
     if np.shape(values) != (len(labels),):
         raise InputError(
             f"There are {counted(len(labels), 'point')}, but the values have shape {np.shape(values)}. "
@@ -208,7 +228,7 @@ def read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tup
             )
         values = values.loc[labels]
     name = "value" if values.name is None else str(values.name)
-    return name, numeric_column(values.to_frame(name), name)
+    return name, *censored_column(values.to_frame(name), name)
 
 
 def _check_magnitude(name: str, values: Floats) -> None:
@@ -226,7 +246,7 @@ def _read_noise(points: PointsLike, error_variance: ValuesLike, labels: pd.Index
         return None
     if np.ndim(error_variance) == 0 and not isinstance(error_variance, str):
         return np.full(len(labels), check_number("The error variance", error_variance, least=0))
-    noise = read_values(points, error_variance, labels)[1]
+    _, noise, _ = _read_values(points, error_variance, labels)
     if negative := int((noise < 0).sum()):
         raise InputError(f"The error variance is negative in {counted(negative, 'row')}. Give squared standard errors.")
     return noise

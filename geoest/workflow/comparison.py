@@ -1,20 +1,29 @@
 """Ranking the methods by cross-validation."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoest.diagnostics.folds import make_folds
-from geoest.diagnostics.validation import held_out, score
+from geoest.diagnostics.folds import folds_like_the_map, make_folds
+from geoest.diagnostics.validation import held_out, refitted, tested
 from geoest.errors import InputError, counted, listed, warn
+from geoest.fit.fitted import Refit
+from geoest.fit.scores import score
 from geoest.fit.survey import Survey
 from geoest.options import Folding, Modelling
+from geoest.predictors.base import SharedModels
 from geoest.report.saving import drawing
 from geoest.report.validation import plot_comparison
-from geoest.workflow.methods import MethodsLike, fit_methods, report_failures
+from geoest.workflow.methods import Fitter, MethodsLike, fitters, for_each
+from geoest.workflow.scoring import TESTED, survey_to_test
+
+_FOLDS = 5
+_MOST_REFITTED = 1_000  # beyond it, a fit has too few choices to flatter so many sites
 
 
 def compare_methods(
@@ -26,22 +35,40 @@ def compare_methods(
     figure: Path | None = None,
 ) -> pd.DataFrame:
     """A row of scores for each method, on the same sites and folds."""
-    sites: dict[str, pd.DataFrame] = {}
-    failures: dict[str, InputError] = {}
-    with drawing(figure, inputs=survey.inputs) as canvas:
-        fits = fit_methods(survey, methods, modelling, tuning)
-        division = make_folds(survey.observations, folding)
-        for name in list(fits):
-            try:
-                sites[name] = held_out(fits.pop(name), division)  # popped, to free its matrices
-            except InputError as error:
-                failures[name] = error
-        report_failures(failures, fatal=methods is not None or not sites)
-        table = _ranked(_on_common_sites(sites))
-        table.attrs = {"variable": survey.observations.name, "scheme": division.description}
+    with drawing(figure, inputs=[*survey.inputs, folding.test]) as canvas:
+        test, chosen = survey_to_test(survey, folding), fitters(survey, methods, modelling, tuning, automatic=True)
+        observations, names = survey.observations, survey.covariates.names
+        if test is None:
+            job, scheme = _folded(
+                survey, folding, fitting=modelling.model is None or any("kernel" in name for name in chosen)
+            )
+        else:
+            models: SharedModels = {}
+            job, scheme = lambda fit: tested(fit(models, observations), test.observations, names), TESTED
+        table = _ranked(_on_common_sites(for_each(chosen, job, named=methods is not None)))
+        table.attrs = {"variable": observations.name, "scheme": scheme}
         if canvas is not None:
             plot_comparison(table, canvas.subplots())
     return table
+
+
+def _folded(survey: Survey, folding: Folding, *, fitting: bool) -> tuple[Callable[[Fitter], pd.DataFrame], str]:
+    """What cross-validates a method, and the scheme in words. `fitting`: a model or bandwidths are fitted."""
+    observations, names = survey.observations, survey.covariates.names
+    models: defaultdict[int | None, SharedModels] = defaultdict(dict)
+    refit = fitting and len(observations) <= _MOST_REFITTED if folding.refit is None else folding.refit
+    left_open = folding.folds is None and folding.blocks in (None, False) and folding.refit is not False
+    if left_open and (fitting or refit) and len(observations) > 2:
+        folds = folds_like_the_map(observations, _FOLDS, folding.seed)
+    else:
+        folds = make_folds(observations, folding, survey.table)
+
+    def job(fit: Fitter) -> pd.DataFrame:
+        if refit:
+            return refitted(lambda fold: Refit(observations, names, partial(fit, models[fold])), folds)
+        return held_out(fit(models[None], observations), folds)
+
+    return job, f"{folds.description}, refitted" if refit else folds.description
 
 
 def _on_common_sites(sites: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -10,13 +10,13 @@ from geoest.diagnostics.explanation import Explanation, explain_fits
 from geoest.diagnostics.folds import make_folds
 from geoest.diagnostics.place import labelled, middle
 from geoest.diagnostics.stability import Stability, measure_stability
-from geoest.diagnostics.validation import Validation, validate
+from geoest.diagnostics.validation import Validation, held_out, refitted, tested, validation_of
 from geoest.errors import InputError, check_choice, check_number
 from geoest.fit.fitted import Fitted
 from geoest.fit.survey import Survey
 from geoest.io.points import load_points
 from geoest.io.write.results import with_results, write_table
-from geoest.options import Folding, Modelling
+from geoest.options import Folding, Modelling, given
 from geoest.predictors.base import Predictor, state_of
 from geoest.report import explanation as weights_figure
 from geoest.report import stability as stability_figure
@@ -25,20 +25,33 @@ from geoest.report.validation import plot_errors, plot_validation
 from geoest.spatial.places import PointsLike
 from geoest.workflow.methods import MethodsLike, fit_methods
 from geoest.workflow.recipe import Recipe
+from geoest.workflow.scoring import TESTED, refit_of, survey_to_test
 
 
 def cross_validation(
     survey: Survey,
-    fit: Callable[[Survey], Predictor],
+    predictor: Callable[[], Predictor],
     folding: Folding,
     output: Path | None = None,
     figure: Path | None = None,
 ) -> tuple[Validation, Fitted]:
-    with drawing(figure, inputs=survey.inputs, table=output, size=(9.5, 4.5)) as canvas:
-        fitted = state_of(fit(survey))
-        result = validate(fitted, make_folds(fitted.observations, folding))
+    """`predictor` gives the one that is fitted to the whole survey."""
+    with drawing(figure, inputs=[*survey.inputs, folding.test], table=output, size=(9.5, 4.5)) as canvas:
+        scored = survey_to_test(survey, folding) or survey
+        whole = predictor()
+        fitted = state_of(whole)
+        observations = scored.observations if folding.refit or scored is not survey else fitted.observations
+        if scored is not survey:
+            sites, scheme = tested(fitted, observations, survey.covariates.names), TESTED
+        elif folding.refit:
+            folds, refit = make_folds(observations, folding, survey.table), refit_of(whole, survey)
+            sites, scheme = refitted(lambda _: refit, folds), f"{folds.description}, refitted"
+        else:
+            folds = make_folds(observations, folding, survey.table)
+            sites, scheme = held_out(fitted, folds), folds.description
+        result = validation_of(sites, observations, scheme)
         if output is not None:
-            write_table(with_results(survey.table.loc[result.table.index], result.table), output)
+            write_table(with_results(scored.table.loc[result.table.index], result.table), output)
         if canvas is not None:
             plot_validation(result, ax=canvas.add_subplot(1, 2, 1))
             plot_errors(result, canvas.add_subplot(1, 2, 2))
@@ -80,8 +93,11 @@ def stability_at(
     figure: Path | None = None,
 ) -> Stability:
     """At the middle of the points, if `at` is None."""
-    if survey.covariates.names or modelling.transform:
-        raise InputError("Stability is of simple kriging and PLS on the values: leave out --covariate and --transform.")
+    if survey.covariates.names or given(modelling).keys() & {"transform", "limits", "calibrated"}:
+        raise InputError(
+            "Stability is of simple kriging and PLS on the values: leave out --covariate and --transform, "
+            "--limits and --calibrated."
+        )
     check_choice("parameter", parameter, ("range", "sill", "nugget"))
     factor = check_number("The factor", factor, above=0)
     recipe = Recipe("simple", modelling, {"mean": mean}, survey.covariates)

@@ -1,64 +1,87 @@
 """Fitting several methods to the same observations."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, TypeVar
 
 from geoest.errors import InputError, check_choice, listed, warn, warning_once
+from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
 from geoest.fit.neighbours import check_size
 from geoest.fit.survey import Survey
 from geoest.options import Modelling
 from geoest.predictors.base import SharedModels, check_modelling, fit_to, state_of
 from geoest.predictors.registry import METHODS
+from geoest.spatial.observations import Observations
+from geoest.workflow.automatic.choice import choose_again
 from geoest.workflow.recipe import build_predictor, options_of, predictor_options
 
 MethodsLike = str | Iterable[str] | None
 """Names from the registry, as a list or joined by commas. None stands for every method that applies."""
+Fitter = Callable[[SharedModels, Observations], Fitted]
+_Result = TypeVar("_Result")
+
+
+def fitters(
+    survey: Survey, methods: MethodsLike, modelling: Modelling, tuning: Mapping[str, Any], *, automatic: bool = False
+) -> dict[str, Fitter]:
+    """What fits each method. Each option goes to the methods that take it. With `automatic`, "auto" is one of them."""
+    check_modelling(modelling)
+    options = predictor_options(modelling, tuning, survey.covariates)
+    known = ["auto", *METHODS] if automatic else list(METHODS)
+    idle = {"drift": "covariates" not in options, "auto": "model" in options}
+    names = [name for name in known if not idle.get(name)] if methods is None else _named(methods, known)
+    if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
+        raise InputError(f"No method among {listed(names)} takes {listed(unused)}. Leave it out, or add one that does.")
+    check_size(modelling.neighbours, len(survey.observations.announced()))
+    return {
+        name: partial(_fit, name, {key: options[key] for key in options.keys() & _options_of(name)}) for name in names
+    }
 
 
 def fit_methods(
     survey: Survey, methods: MethodsLike, modelling: Modelling, tuning: Mapping[str, Any]
 ) -> dict[str, Fitted]:
-    """Fit each method to the same sites, and return the fits by name.
-
-    Each option goes to the methods that take it. Methods with the same drift share one fitted model. A method that
-    cannot be fitted is skipped with a warning, unless it was named.
-    """
-    check_modelling(modelling)
-    options = predictor_options(modelling, tuning, survey.covariates)
-    names = _chosen(methods, "covariates" in options)
-    if unused := [option for option in options if not any(option in options_of(name) for name in names)]:
-        raise InputError(f"No method among {listed(names)} takes {listed(unused)}. Leave it out, or add one that does.")
-    fits: dict[str, Fitted] = {}
-    failures: dict[str, InputError] = {}
+    """Fit each method to the same sites. Methods with the same drift share one fitted model."""
     models: SharedModels = {}
     with warning_once():
-        observations = survey.observations.announced()
-        check_size(modelling.neighbours, len(observations))
-        for name in names:
-            own = {option: value for option, value in options.items() if option in options_of(name)}
-            sites = observations if "covariates" in own else observations.with_covariates([])
-            try:
-                fits[name] = state_of(fit_to(build_predictor(name, own), sites, models))
-            except InputError as error:
-                failures[name] = error
-        report_failures(failures, fatal=methods is not None or not fits)
-    return fits
+        chosen = fitters(survey, methods, modelling, tuning)
+        return for_each(chosen, lambda fit: fit(models, survey.observations), named=methods is not None)
 
 
-def report_failures(failures: dict[str, InputError], *, fatal: bool) -> None:
-    """Raise the first failure if they are fatal, and else name the skipped methods in one warning."""
-    if failures and fatal:
-        name, error = next(iter(failures.items()))
-        raise InputError(f"For the method {name!r}: {error}") from None
+def for_each(chosen: dict[str, Fitter], job: Callable[[Fitter], _Result], *, named: bool) -> dict[str, _Result]:
+    """Do a job for each method. One that fails is skipped with a warning, unless it was `named` or all fail."""
+    results: dict[str, _Result] = {}
+    failures: dict[str, InputError] = {}
+    for name, fit in chosen.items():
+        try:
+            results[name] = job(fit)
+        except InputError as error:
+            if named:
+                raise InputError(f"For the method {name!r}: {error}") from None
+            failures[name] = error
+    if not results:
+        raise InputError("For the method {!r}: {}".format(*next(iter(failures.items()))))
     if failures:
         warn(" ".join(f"Skipped {name}: {error}" for name, error in failures.items()))
+    return results
 
 
-def _chosen(methods: MethodsLike, has_covariates: bool) -> list[str]:
-    if methods is None:
-        return [name for name in METHODS if has_covariates or name != "drift"]
+def _options_of(method: str) -> list[str]:
+    return options_of("drift" if method == "auto" else method)
+
+
+def _named(methods: str | Iterable[str], known: list[str]) -> list[str]:
     names = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else list(methods)
     if not names:
-        raise InputError(f"No method was named. Choose from: {listed(METHODS)}.")
-    return list(dict.fromkeys(check_choice("method", name, METHODS) for name in names))
+        raise InputError(f"No method was named. Choose from: {listed(known)}.")
+    return list(dict.fromkeys(check_choice("method", name, known) for name in names))
+
+
+def _fit(method: str, options: dict[str, Any], models: SharedModels, observations: Observations) -> Fitted:
+    if method == "auto" and "model" not in options:
+        return choose_again(options.get("covariates", Covariates()), {"robust": True} | options, observations)
+    if method == "auto":
+        method = "drift" if "covariates" in options else "ordinary"
+    sites = observations if "covariates" in options else observations.with_covariates([])
+    return state_of(fit_to(build_predictor(method, options), sites, models))

@@ -8,21 +8,22 @@ from geoest.covariance.empirical import Variogram, checked_variogram
 from geoest.covariance.least_squares import fit_least_squares
 from geoest.covariance.models import FAMILIES, Model
 from geoest.covariance.parsing import parse_model
-from geoest.covariance.residuals import fit_residual_model, residuals
+from geoest.covariance.residuals import residuals
 from geoest.errors import InputError, check_choice, check_integer
+from geoest.fit.distributions.limits import LimitsLike, fit_scale
 from geoest.fit.drift import Drift
+from geoest.fit.latent import fit_model_of
 from geoest.fit.survey import Survey
-from geoest.fit.transforms import fit_transform
-from geoest.options import Lagging
+from geoest.options import Lagging, Modelling
 from geoest.report.saving import drawing
 from geoest.report.variogram import plot_variogram
 from geoest.spatial.observations import Observations
 
 
-def transformed(survey: Survey, transform: str | None) -> Observations:
+def transformed(survey: Survey, transform: str | None, limits: LimitsLike = None) -> Observations:
     """The observations on the scale that a predictor with this transform models, and named for it."""
     observations = survey.observations.announced()
-    fitted = fit_transform(transform, observations)
+    fitted = fit_scale(transform, limits, observations, tamed=False)
     name = observations.name if transform is None else f"{observations.name} ({fitted})"
     return replace(fitted.applied(observations), name=name)
 
@@ -32,16 +33,17 @@ def residual_variogram(observations: Observations, lagging: Lagging, seed: int =
     return checked_variogram(residuals(observations, drift), lagging, seed)
 
 
-def fitted_model(observations: Observations, method: str, families: Sequence[str] | None, degree: int = 0) -> Model:
+def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:
     check_choice("method of fitting", method, ("reml", "least-squares"))
-    drift = Drift.of(observations, check_integer("The degree", degree, least=0, most=3)).at_sites(len(observations))
+    mean = Drift.of(observations, check_integer("The degree", degree, least=0, most=3))
+    drift = mean.at_sites(len(observations))
     if len(observations) <= len(drift):
         raise InputError(f"This model needs values at {len(drift) + 1} places or more, not {len(observations)}.")
     if method == "reml":
-        return fit_residual_model(observations, drift, families).model
+        return fit_model_of(observations, mean, options, robust=False)[0].model
     if observations.noise is not None:
         raise InputError('Known measurement errors need method="reml" (--fit reml).')
-    return fit_least_squares(residuals(observations, drift), families=families)
+    return fit_least_squares(residuals(observations, drift), families=options.families)
 
 
 def variogram_and_model(
@@ -60,7 +62,9 @@ def variogram_and_model(
     with drawing(figure, inputs=survey.inputs) as canvas:
         observations = transformed(survey, transform)
         empirical = residual_variogram(observations, lagging)
-        fitted = fitted_model(observations, method, families) if model is None else parse_model(model)
+        fitted = (
+            fitted_model(observations, method, Modelling(families=families)) if model is None else parse_model(model)
+        )
         if canvas is not None:
             plot_variogram(empirical, fitted, ax=canvas.subplots())
     return empirical, fitted

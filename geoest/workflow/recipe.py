@@ -11,6 +11,7 @@ from geoest.fit.survey import Survey
 from geoest.options import Modelling, given, option_names
 from geoest.predictors.base import Predictor, check_modelling, fit_to, own_outputs
 from geoest.predictors.registry import METHODS, predictor_class
+from geoest.workflow.angles import warn_of_angles
 from geoest.workflow.automatic.choice import fit_chosen
 
 
@@ -20,23 +21,21 @@ class Recipe:
     def __init__(self, method: str, modelling: Modelling, tuning: Mapping[str, Any], covariates: Covariates) -> None:
         check_modelling(modelling)
         self._modelling, self._options = modelling, predictor_options(modelling, tuning, covariates)
-        tuned = any(value is not None for value in tuning.values())
+        self._robust = tuning.get("robust")
+        tuned = any(value is not None for name, value in tuning.items() if name != "robust")
         automatic = method == "auto" and not tuned and modelling.model is None
         self._method = _implied_method(self._options) if method == "auto" else method
         self._predictor = None if automatic else build_predictor(self._method, self._options)
 
     def outputs(self, names: Iterable[str]) -> list[str]:
-        """Check the names. One that only the implied method has settles on that method."""
-        own = own_outputs(predictor_class(self._method))
-        checked = list(titled_outputs(names, own, ""))
-        if self._predictor is None and own.keys() & checked:
-            self._predictor = build_predictor(self._method, self._options)
-        return checked
+        """Check the names."""
+        return list(titled_outputs(names, own_outputs(predictor_class(self._method)), ""))
 
     def fit(self, survey: Survey) -> Predictor:
         check_size(self._modelling.neighbours, len(survey.observations))
+        warn_of_angles(survey.observations)
         if self._predictor is None:
-            return fit_chosen(survey, self._modelling)
+            return fit_chosen(survey, self._modelling, self._robust)
         return fit_to(self._predictor, survey.observations.announced())
 
 

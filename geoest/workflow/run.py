@@ -11,22 +11,24 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geoest._types import FilePath
+from geoest._types import FilePath, Floats
 from geoest.diagnostics.folds import LEAVE_ONE_OUT
-from geoest.diagnostics.validation import held_out, score
+from geoest.diagnostics.validation import held_out
 from geoest.engine.threads import thread_count
 from geoest.errors import InputError, silenced, warning_once
 from geoest.fit.fitted import Fitted
 from geoest.fit.outputs import DEFAULT_OUTPUTS
+from geoest.fit.scores import score
 from geoest.fit.survey import Survey
 from geoest.io.files.staging import check_writable, staged
 from geoest.io.points import load_targets
 from geoest.io.write.layout import Tile
 from geoest.io.write.results import check_table_format, with_results, write_table
 from geoest.io.write.surfaces import output_paths, write_tiles
+from geoest.mapping.accuracy import Accuracy, assess, stating
+from geoest.mapping.checks import warn_of_accuracy, warn_of_extrapolation, warn_of_skew
 from geoest.mapping.dask.scheduler import Cluster, connected
 from geoest.mapping.extent import Extent, question_resolution
-from geoest.mapping.extrapolation import warn_of_extrapolation
 from geoest.mapping.gaps import keeping_known_cells
 from geoest.mapping.mapper import Mapper, check_memory
 from geoest.options import given
@@ -36,7 +38,7 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.repeating import command_line, python_call, settled_options
-from geoest.workflow.summary import fit_facts, grid_facts, summary_fields
+from geoest.workflow.summary import accuracy_facts, fit_facts, grid_facts, summary_fields
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -56,6 +58,8 @@ class Delivery:
         A file of targets, in place of a grid.
     progress
         Passes on the tiles of a map of so many cells.
+    summarised
+        Whether the run's facts will be shown.
     """
 
     outputs: Iterable[str] = DEFAULT_OUTPUTS
@@ -64,6 +68,7 @@ class Delivery:
     report: FilePath | None = None
     scheduler: str | None = None
     progress: Callable[[Iterable[Tile], int], Iterator[Tile]] = lambda tiles, _: iter(tiles)
+    summarised: bool = False
 
 
 class Run:
@@ -71,6 +76,7 @@ class Run:
 
     predictor: Predictor
     surface: "xr.Dataset"
+    _places: tuple[Floats, Floats]
 
     def __init__(self, survey: Survey, recipe: Recipe, extent: Extent, delivery: Delivery) -> None:
         self.survey, self.recipe, self.extent, self.delivery = survey, recipe, extent, delivery
@@ -102,11 +108,14 @@ class Run:
         return state_of(self.predictor)
 
     @cached_property
-    def held_out(self) -> pd.DataFrame | None:
-        """Some sites, each predicted from the others; or None if none can be."""
+    def accuracy(self) -> Accuracy | None:
+        return assess(self.fitted, *self._places)
+
+    def leave_one_out(self) -> pd.Series | None:
+        """The scores of some sites, each predicted from the others; or None if none can be."""
         try:
             with silenced():
-                return held_out(self.fitted, LEAVE_ONE_OUT, _MOST_VALIDATED)
+                return score(held_out(self.fitted, LEAVE_ONE_OUT, _MOST_VALIDATED))
         except InputError:
             return None
 
@@ -116,7 +125,7 @@ class Run:
         where = {"targets": self._targets} if self.grid is None else grid_facts(self.grid)
         return {
             **fit_facts(self.predictor),
-            "cross_validation": None if self.held_out is None else score(self.held_out),
+            **accuracy_facts(self.accuracy),
             "rows": len(self.survey.samples.values),
             **where,
             "files": self.files,
@@ -154,8 +163,12 @@ class Run:
         if grid is None or len(self.fitted.observations) != len(observations):  # rows came back without a covariate
             grid = self._lay_grid(self.fitted.observations)
         self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs)
-        warn_of_extrapolation(mapper)
         mapper = keeping_known_cells(mapper) if self._filling else mapper
+        self._places = mapper.some_cells()
+        if not self._filling:
+            warn_of_extrapolation(self.fitted, self._places[0])
+        self._check()
+        mapper = mapper if self.fitted.asked is None else stating(mapper, self.accuracy)
         tiles = self.delivery.progress(cluster.tiles(mapper) if cluster else mapper.tiles(), math.prod(grid.shape))
         preview = None if self.delivery.report is None else MapPreview(mapper)
         tiles = tiles if preview is None else preview.watch(tiles)
@@ -163,7 +176,8 @@ class Run:
             self.surface = mapper.gather(tiles)
         else:
             filled = ((window, results) for window, results in tiles if results)
-            write_tiles(self.delivery.output, mapper.layout, filled, threads=thread_count())
+            tags = {name: str(value) for name, value in mapper.layout.attrs.items()}
+            write_tiles(self.delivery.output, replace(mapper.layout, attrs=tags), filled, threads=thread_count())
         return preview
 
     def _predict(self, at: Path) -> TargetsPreview | None:
@@ -173,8 +187,17 @@ class Run:
         self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
         targets = self.fitted.locate(points)
         results = self.fitted.predict(targets, self.outputs)
+        self._places = targets.xy, targets.covariates
+        self._check()
         write_table(with_results(points, results), self.delivery.output)
         return None if self.delivery.report is None else TargetsPreview.of(self.fitted, targets, results)
+
+    def _check(self) -> None:
+        """A model that the user gave is tested only where the result is shown, which keeps that path the fastest."""
+        if "prediction" in self.outputs:
+            warn_of_skew(self.fitted, *self._places)
+        if self.fitted.method.model_was_fitted or self.delivery.summarised or self.delivery.report is not None:
+            warn_of_accuracy(self.fitted, self.accuracy)
 
     def _repeat(self) -> str:
         survey, delivery, gridding = self.survey, self.delivery, self.extent.gridding
@@ -191,12 +214,12 @@ class Run:
         from geoest.report.page import Page, write_page  # matplotlib is slow to import
 
         source, facts = self.survey.source, self.facts
-        told_elsewhere = ("Why", "Cross-validation", "To repeat")
+        told_elsewhere = ("Why", "Expected error", "To repeat")
         page = Page(
             source=Path(source).name if isinstance(source, str | os.PathLike) else "data in Python",
             fitted=self.fitted,
             preview=preview,
-            held_out=self.held_out,
+            accuracy=self.accuracy,
             details={label: lines for label, lines in summary_fields(facts).items() if label not in told_elsewhere},
             warnings=warnings,
             repeat=facts["repeat"],

@@ -3,6 +3,7 @@
 from typing import Any
 
 from geoest.errors import counted
+from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
 from geoest.predictors.registry import METHODS
@@ -18,6 +19,13 @@ def fit_facts(predictor: Predictor) -> dict[str, Any]:
     return facts
 
 
+def accuracy_facts(accuracy: Accuracy | None) -> dict[str, Any]:
+    if accuracy is None:
+        return {"expected_rmse": None, "held_out": None}
+    scores = {**accuracy.scores.to_dict(), "explained": accuracy.explained, "block_size": accuracy.gaps.block_size}
+    return {"expected_rmse": accuracy.rmse, "held_out": scores}
+
+
 def grid_facts(grid: Grid) -> dict[str, Any]:
     facts = {"shape": grid.shape, "resolution": grid.resolution, "bounds": grid.bounds}
     return {"grid": {**facts, "crs": grid.crs and crs_name(grid.crs), "description": describe_grid(grid)}}
@@ -31,7 +39,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Drift": _drift_lines(result.get("coefficients")),
         "Neighbourhood": result["neighbourhood"],
         "Why": result["reasons"],
-        "Cross-validation": _score_lines(result["cross_validation"]),
+        "Expected error": _accuracy_line(result["expected_rmse"], result["held_out"]),
         "Grid": result["grid"]["description"] if "grid" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",
         "Files": [str(file) for file in result["files"]],
@@ -46,12 +54,19 @@ def method_line(tags: dict[str, Any]) -> str:
 
 def _settings(result: dict[str, Any]) -> list[str]:
     def worded(name: str, text: str) -> str:
-        if text == "True":
-            return name
+        if name == "limits":
+            low, high = (each if each == "None" else f"{float(each):g}" for each in text.strip("()").split(", "))
+            return (
+                f"at least {low}" if high == "None" else f"at most {high}" if low == "None" else f"from {low} to {high}"
+            )
+        if text in ("True", "False"):
+            return name if text == "True" else f"not {name}"
         return f"{name} {text if name in ('transform', 'kernel') else format(float(text), '.6g')}"
 
     return [
-        worded(name.replace("_", " "), result[name]) for name in ("transform", *option_names(Tuning)) if name in result
+        worded(name.replace("_", " "), result[name])
+        for name in ("transform", "limits", "calibrated", *option_names(Tuning))
+        if name in result
     ]
 
 
@@ -60,10 +75,10 @@ def _drift_lines(coefficients: Any) -> list[str]:
     return [f"{term}: {estimate:.5g} +/- {error:.3g}" for term, estimate, error in rows]
 
 
-def _score_lines(scores: Any) -> str:
-    if scores is None:
+def _accuracy_line(rmse: float | None, scores: Any) -> str:
+    if rmse is None:
         return ""
     return (
-        f"RMSE {scores['rmse']:.4g}, bias {scores['bias']:.2g}; the 95% intervals cover {scores['coverage']:.0%} "
-        f"({counted(int(scores['count']), 'site')}, left out one at a time)"
+        f"RMSE {rmse:.4g} over the map, which predicts {scores['explained']:.0%} of the variation; the 95% intervals "
+        f"cover {scores['coverage']:.0%} of samples held out across gaps like the map's"
     )

@@ -14,28 +14,35 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.fields import KINDS, Case, make_cases, make_surveys
+from tests.benchmarks.fields import HARD, KINDS, Case, make_cases
 from tests.benchmarks.harness import markdown_table
-from tests.benchmarks.rivals import PEERS, attempt
+from tests.benchmarks.rivals import LEVELS, PEERS, attempt
+from tests.benchmarks.surveys import make_surveys
 
-TOLERATED_RATIO = 1.15
 TIMED_SIZES = (300, 100_000)
-OUTPUTS = ["prediction", "quantile_0.025", "quantile_0.975"]
+OUTPUTS = ["prediction", *(f"quantile_{level}" for level in LEVELS)]
+SCORES = ("rmse", "pinball")
 
 
-def rmse(predictions, splits):
-    """Pool the errors of all splits. One prediction that is not finite makes the score NaN."""
-    errors = np.concatenate(predictions) - np.concatenate([split.truth for split in splits])
-    return float(np.sqrt(np.mean(errors**2))) if np.isfinite(errors).all() else np.nan
+def scored(answers, splits):
+    """Pool the errors of all splits. One number that is not finite makes a score NaN."""
+    answers, truth = np.vstack(answers), np.concatenate([split.truth for split in splits])
+    answers, gaps = np.where(np.isfinite(answers), answers, np.nan), truth[:, None] - answers[:, 1:]
+    return {
+        "rmse": float(np.sqrt(np.mean((answers[:, 0] - truth) ** 2))),
+        "pinball": float(np.maximum(LEVELS * gaps, (LEVELS - 1) * gaps).mean()),
+        "coverage": float(np.mean((gaps[:, 0] >= 0) & (gaps[:, -1] <= 0))),
+    }
 
 
 def score_peers(case, splits, cache):
-    """Return each peer's RMSE, NaN if it did not run. A cached score is reused only for the very same data."""
-    checksum = zlib.crc32(b"".join(array.tobytes() for split in splits for array in split))
+    """Return each peer's scores, NaN if it did not run. Cached ones are reused only for the very same data."""
+    checksum = zlib.crc32(b"".join(np.asarray(array).tobytes() for split in splits for array in split))
     path = cache and cache / f"{case.seed}-{case.name}-{checksum:08x}.json"
     if path and path.exists():
         return json.loads(path.read_text())
-    scores = {name: rmse([attempt(peer, split) for split in splits], splits) for name, peer in PEERS.items()}
+    found = {name: scored([attempt(peer, split) for split in splits], splits) for name, peer in PEERS.items()}
+    scores = {f"{name} {score}": found[name][score] for name in PEERS for score in SCORES}
     if path:
         cache.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(scores))
@@ -43,25 +50,26 @@ def score_peers(case, splits, cache):
 
 
 def score_geoest(splits):
-    """Return RMSE, coverage, the mean time of choosing, and the last reasons. Missing predictions score infinity."""
+    """Return the scores, the RMSE that a map of the targets would state, the time of choosing, and the last reasons."""
     import geoest as ge
+    from geoest.mapping.accuracy import assess
+    from geoest.predictors.base import state_of
 
-    answers, seconds = [], []
+    answers, seconds, stated = [], [], []
     for split in splits:
+        values = split.values
+        if (undetected := values < split.detection).any():
+            values = np.where(undetected, f"<{split.detection}", values.astype(object))
         with warnings.catch_warnings(action="ignore", category=ge.GeoestWarning):
             start = time.perf_counter()
-            predictor = ge.choose_predictor(split.xy, split.values)
+            predictor = ge.choose_predictor(split.xy, values)
             seconds.append(time.perf_counter() - start)
-            answers.append(predictor.predict(split.targets, outputs=OUTPUTS)[OUTPUTS].to_numpy())
-    error = rmse([answer[:, 0] for answer in answers], splits)
-    _, low, high = np.vstack(answers).T
-    truth = np.concatenate([split.truth for split in splits])
-    return {
-        "geoest": np.inf if np.isnan(error) else error,
-        "coverage": np.mean((low <= truth) & (truth <= high)),
-        "seconds": np.mean(seconds),
-        "reasons": predictor.reasons,
-    }
+            answers.append(predictor.predict(split.targets, outputs=OUTPUTS).to_numpy())
+            stated.append(assess(state_of(predictor), split.targets, np.empty((0, len(split.targets)))).rmse)
+    scores = scored(answers, splits)
+    stated = np.sqrt(np.average(np.square(stated), weights=[len(split.truth) for split in splits]))
+    scores |= {score: np.inf for score in SCORES if np.isnan(scores[score])}
+    return scores | {"stated": stated / scores["rmse"], "seconds": np.mean(seconds), "reasons": predictor.reasons}
 
 
 def score(case, cache, peers_only):
@@ -74,17 +82,21 @@ def score(case, cache, peers_only):
 
 def report(results):
     """Lay out the scores of geoest and the peers, which come as a row for each case."""
-    results = results.assign(ratio=results["geoest"] / results[list(PEERS)].min(axis=1))
-    groups = [("all", results), *results.groupby("kind", sort=False)]
+    for name in SCORES:
+        results[f"{name} ratio"] = results[name] / results[[f"{peer} {name}" for peer in PEERS]].min(axis=1)
+    family = results["kind"].map(lambda kind: kind if kind == "real" or kind in HARD else "other simulated")
     timed = results[results["points"].isin(TIMED_SIZES)].groupby("points")["seconds"]
+    missed = (results["rmse ratio"] > 1.08) | (results["pinball ratio"] > 1.2) | (results["coverage"] < 0.87)
+    missed |= ~results["stated"].between(0.7, 1.3)
     sections = {
-        "Geometric mean of geoest's RMSE over each peer's (in brackets, the cases that the peer ran)": [
-            _summary_row(kind, group) for kind, group in groups
+        "Over the best peer of each case: geometric mean (worst)": [
+            _summary_row(kind, group) for kind, group in [("all", results), *results.groupby(family, sort=False)]
         ],
-        f"Cases over {TOLERATED_RATIO} times the best peer's RMSE": _case_rows(
-            results[results["ratio"] > TOLERATED_RATIO].sort_values("ratio", ascending=False)
+        "Over each peer: geometric mean": [_peer_row(peer, results) for peer in PEERS],
+        "Cases past 1.08 in RMSE or 1.2 in pinball loss, under 87% coverage, or stated 30% off": _case_rows(
+            results[missed]
         ),
-        "RMSE on real surveys, by cross-validation": _case_rows(results[results["kind"] == "real"]),
+        "Real surveys": _case_rows(results[results["kind"] == "real"]),
         "Time of choosing": [
             {"points": f"{size:,}", "median": f"{seconds.median():.1f} s", "longest": f"{seconds.max():.1f} s"}
             for size, seconds in timed
@@ -95,25 +107,25 @@ def report(results):
     )
 
 
-def report_peers(results):
-    """Lay out how each peer does against the best of them."""
-    ratios = results[list(PEERS)].div(results[list(PEERS)].min(axis=1), axis=0)
-    return markdown_table(
-        [
-            {"peer": name, "RMSE over the best peer's (cases)": _geometric_mean(ratio), "worst": _number(ratio.max())}
-            for name, ratio in ratios.items()
-        ]
-    )
-
-
 def _summary_row(kind, group):
+    rmse, pinball, coverage, stated = (group[name] for name in ("rmse ratio", "pinball ratio", "coverage", "stated"))
     return {
         "kind": kind,
         "cases": str(len(group)),
-        **{name: _geometric_mean(group["geoest"] / group[name]) for name in PEERS},
-        "best peer": _geometric_mean(group["ratio"]),
-        "worst ratio to the best": _number(group["ratio"].max()),
-        "95% coverage": f"{group['coverage'].mean():.1%}",
+        "RMSE": f"{_geometric_mean(rmse)} ({rmse.max():.2f})",
+        "pinball loss": f"{_geometric_mean(pinball)} ({pinball.max():.2f})",
+        "95% coverage (least)": f"{coverage.mean():.1%} ({coverage.min():.0%})",
+        "stated / true RMSE (range)": f"{_geometric_mean(stated)} ({stated.min():.2f} to {stated.max():.2f})",
+    }
+
+
+def _peer_row(peer, results):
+    rmse, pinball = (results[name] / results[f"{peer} {name}"] for name in SCORES)
+    return {
+        "peer": peer,
+        "cases": str(rmse.count()),
+        "RMSE": _geometric_mean(rmse),
+        "pinball loss": _geometric_mean(pinball),
     }
 
 
@@ -121,38 +133,37 @@ def _case_rows(results):
     return [
         {
             "case": row["case"],
-            **{name: _number(row[name]) for name in ("geoest", *PEERS)},
-            "ratio to the best": _number(row["ratio"]),
+            "RMSE": f"{row['rmse ratio']:.3f}",
+            "pinball loss": f"{row['pinball ratio']:.3f}",
             "95% coverage": f"{row['coverage']:.1%}",
+            "stated / true RMSE": f"{row['stated']:.2f}",
         }
         for row in results.to_dict("records")
     ]
 
 
 def _geometric_mean(ratios):
-    return f"{np.exp(np.log(ratios).mean()):.3f} ({ratios.count()})" if ratios.count() else "-"
-
-
-def _number(value):
-    return "-" if np.isnan(value) else f"{value:.4g}"
+    return f"{np.exp(np.log(ratios).mean()):.3f}" if ratios.count() else "-"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--surveys", type=Path, metavar="FOLDER", help="more real surveys; see docs/accuracy.md")
     parser.add_argument("--only", choices=[*KINDS, "real"], metavar="KIND", help="one of %(choices)s")
     parser.add_argument("--most", type=int, default=np.inf, metavar="POINTS", help="leave out larger cases")
     parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep and reuse the peers' scores here")
-    parser.add_argument("--peers-only", action="store_true", help="do not run geoest")
+    parser.add_argument("--peers-only", action="store_true", help="only fill the cache")
     options = parser.parse_args()
-    cases = make_cases(options.seed) + make_surveys(options.seed)
+    cases = make_surveys(options.seed, options.surveys) + make_cases(options.seed)
     cases = [case for case in cases if options.only in (None, case.kind) and case.size <= options.most]
     if not cases:
         parser.error("no case is that small: raise --most")
     if not options.peers_only:
-        score_geoest(Case("rough", 200, options.seed).splits())  # loads the kernels before anything is timed
+        score_geoest(Case("rough", 600, options.seed).splits())  # loads the kernels before anything is timed
     results = pd.DataFrame([score(case, options.cache, options.peers_only) for case in cases])
-    print(report_peers(results) if options.peers_only else report(results))
+    if not options.peers_only:
+        print(report(results))
 
 
 if __name__ == "__main__":

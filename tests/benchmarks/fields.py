@@ -1,21 +1,16 @@
-"""The cases of the accuracy benchmark: simulated fields, and real surveys split for cross-validation.
+"""The simulated cases of the accuracy benchmark.
 
 Nothing here uses geoest. A field is simulated by FFT on a fine lattice and read at the sites by cubic splines.
 """
 
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
 from scipy import fft, ndimage, special
 
-DATA = Path(__file__).parents[2] / "data"
 TARGETS = 1000
-FOLDS = 10
 
 # Correlation at a distance counted in practical ranges, where it has fallen to about 0.05.
 FAMILIES = {
@@ -34,12 +29,13 @@ ORDINARY = ("spherical", "exponential", "matern 1", "matern 3/2", "matern 5/2", 
 
 
 class Split(NamedTuple):
-    """Observations, and what a new measurement gives at each target."""
+    """Observations, and what a new measurement gives at each target. Values below `detection` were not quantified."""
 
     xy: np.ndarray
     values: np.ndarray
     targets: np.ndarray
     truth: np.ndarray
+    detection: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -61,51 +57,23 @@ class Case:
         sites = np.vstack([layout(random, self.size), _scattered(random, TARGETS)]) * extent
         values = measure(_Simulator(random, sites, self.size))
         sites = (sites + random.choice([0, 3, 200]) * random.uniform(0.5, 1, 2)) * 10 ** random.uniform(0, 5)
-        offset = 0 if self.kind == "skewed" else random.choice([0, 5, -20, 300])
-        values = (values + offset) * 10 ** random.uniform(-2, 3)
-        return Split(sites[: self.size], values[: self.size], sites[self.size :], values[self.size :])
+        if self.kind not in IN_OWN_UNITS:
+            offset = 0 if self.kind in ("skewed", *AMOUNTS) else random.choice([0, 5, -20, 300])
+            values = (values + offset) * 10 ** random.uniform(-2, 3)
+        observed, detection = values[: self.size], -np.inf
+        if self.kind == "censored":  # the peers get half of the limit, as is the custom
+            detection = float(f"{np.quantile(observed, random.uniform(0.2, 0.6)):.2g}")
+            observed = np.where(observed < detection, detection / 2, observed)
+        return Split(sites[: self.size], observed, sites[self.size :], values[self.size :], detection)
 
     def splits(self):
         return [self.draw()]
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """A real survey, of which each fold is held out in turn."""
-
-    name: str
-    xy: np.ndarray
-    values: np.ndarray
-    seed: int
-    kind = "real"
-
-    @property
-    def size(self):
-        return len(self.values)
-
-    def splits(self):
-        folds = np.random.default_rng(self.seed).permutation(self.size) % FOLDS
-        held_out = (folds == fold for fold in range(FOLDS))
-        return [Split(self.xy[~out], self.values[~out], self.xy[out], self.values[out]) for out in held_out]
-
-
 def make_cases(seed=0):
     """List the simulated cases, smallest first. Nothing is simulated until a case is drawn."""
-    small = [(kind, size) for kind in KINDS for size in (30, 60, 100, 150, 300, 500, 1000)]
+    small = [(kind, size) for kind in KINDS for size in (HARD_SIZES if kind in HARD else SIZES)]
     return [Case(kind, size, seed) for kind, size in sorted(small + LARGE, key=lambda pair: pair[1])]
-
-
-def make_surveys(seed=0):
-    """List the Meuse and Walker Lake variables, in their measured units. The seed deals the folds."""
-    meuse = gpd.read_file(DATA / "meuse" / "meuse.shp")
-    meuse = meuse.assign(X=meuse.geometry.x, Y=meuse.geometry.y)
-    walker = pd.read_csv(DATA / "walker" / "walker.csv")
-    surveys = []
-    for name, table, columns in [("meuse", meuse, ("zinc", "copper", "om", "elev")), ("walker", walker, ("V", "U"))]:
-        for column in columns:
-            rows = table[["X", "Y", column]].dropna().to_numpy(float)
-            surveys.append(Survey(f"{name}-{column}", rows[:, :2], rows[:, 2], seed))
-    return surveys
 
 
 @dataclass(frozen=True)
@@ -189,6 +157,45 @@ def _heavy_tailed(draw):
     return amplitude * draw.field() + draw.between(0.1, 0.3) * draw.random.standard_t(3, len(draw.sites))
 
 
+def _plumes(draw):
+    """One to three elongated plumes, ten to a hundred times a noisy background."""
+    total = np.ones(len(draw.sites))
+    for _ in range(draw.random.integers(1, 4)):
+        angle, length = draw.random.uniform(0, np.pi), draw.between(0.08, 0.2)
+        east, north = (draw.sites - draw.sites.max(axis=0) * draw.random.uniform(0.2, 0.8, 2)).T
+        along, across = east * np.cos(angle) + north * np.sin(angle), north * np.cos(angle) - east * np.sin(angle)
+        total += draw.between(10, 100) * np.exp(
+            -((along / length) ** 2 + (across / length / draw.between(0.3, 1)) ** 2)
+        )
+    return total * np.exp(0.3 * draw.field() + draw.noise((0.005, 0.05)))
+
+
+def _showers(draw):
+    """Rain on a fifth to three fifths of the area. How much falls is partly another field's doing."""
+    cloud = draw.field(ranges=(0.2, 0.5)) + draw.noise((0.005, 0.1))
+    wet = np.maximum(cloud - np.quantile(cloud, draw.random.uniform(0.4, 0.8)), 0)
+    return wet ** draw.between(0.7, 1.8) * np.exp(0.4 * draw.field(ranges=(0.1, 0.4)))
+
+
+def _cover(draw):
+    """Whole percentages, that reach 0 and 100 in places."""
+    return np.round(np.clip(110 * special.expit(draw.between(1.5, 3.5) * _plain(draw)) - 5, 0, 100))
+
+
+def _presence(draw):
+    chance = special.expit(draw.between(1.5, 5) * draw.field() - draw.random.uniform(0, 2))
+    return 1.0 * (draw.random.random(len(chance)) < chance)
+
+
+def _track_errors(draw):
+    """Each track of `_tracks` has an error of its own, which drifts along it. A target lies on a new track."""
+    count, spread = _track_count(draw.size), draw.between(0.3, 0.8)
+    track, along = np.arange(draw.size) % count, np.arange(draw.size) / draw.size
+    level, phase, turns = draw.random.normal(size=count), draw.random.random(count), draw.random.uniform(0.5, 3, count)
+    errors = (level[track] + np.sqrt(2) * np.sin(2 * np.pi * (phase[track] + turns[track] * along))) / np.sqrt(2)
+    return _plain(draw) + spread * np.append(errors, draw.random.normal(size=TARGETS))
+
+
 def _scattered(random, size):
     return random.random((size, 2))
 
@@ -203,9 +210,13 @@ def _clusters(random, size):
     return 1 - np.abs(1 - np.abs(sites))  # reflected at the edges
 
 
+def _track_count(size):
+    return max(3, round(np.sqrt(size) / 3.5))
+
+
 def _tracks(random, size):
     """Wandering lines, sampled far more densely along than across."""
-    count = max(3, round(np.sqrt(size) / 3.5))
+    count = _track_count(size)
     track, along = np.arange(size) % count, (np.arange(size) + 0.5) / size
     phase, turns = random.random(count)[track], random.uniform(0.3, 1.5, count)[track]
     across = (track + 0.5 + 0.3 * np.sin(2 * np.pi * (phase + turns * along))) / count
@@ -239,7 +250,19 @@ KINDS = {
     "tracks": (_tracks, _plain),
     "gridded": (_gapped_grid, _plain),
 }
+HARD = {
+    "plumes": (_scattered, _plumes),
+    "showers": (_scattered, _showers),
+    "censored": (_scattered, _skewed),
+    "cover": (_scattered, _cover),
+    "presence": (_scattered, _presence),
+    "track errors": (_tracks, _track_errors),
+}
+KINDS |= HARD
+AMOUNTS, IN_OWN_UNITS = ("plumes", "showers", "censored"), ("cover", "presence")
+SIZES, HARD_SIZES = (30, 60, 100, 150, 300, 500, 1000), (60, 150, 300, 1000)
 LARGE = [
+    *[(kind, 5000) for kind in ("showers", "track errors")],
     *[(kind, 2500) for kind in ("smooth", "outliers", "gridded")],
     *[(kind, 5000) for kind in ("skewed", "trended", "non-stationary")],
     *[(kind, 20_000) for kind in ("anisotropic", "clustered", "gridded")],

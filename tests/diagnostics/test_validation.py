@@ -137,3 +137,37 @@ def test_sites_without_a_prediction_are_counted_once(meuse):
 def test_bad_input(meuse, options, message):
     with pytest.raises(ge.InputError, match=message):
         validate(meuse, **options)
+
+
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_refitted_folds_by_a_column_equal_separate_fits(meuse):
+    predictor = ge.KernelRegression(covariates=["dist"], isotropic=True)
+    result = validate(meuse, predictor, folds="ffreq", refit=True)
+    assert result.scheme == "3 folds by ffreq, refitted"
+    for _, held in meuse.groupby("ffreq"):
+        rest = meuse.drop(held.index)
+        expected = predictor.fit(rest, "log_zinc").predict(held, outputs=OUTPUTS)
+        assert_allclose(result.table.loc[held.index, OUTPUTS], expected, rtol=1e-9)
+        assert_allclose(validate(rest, predictor, test=held.to_crs(3035)).table[OUTPUTS], expected, rtol=1e-3)
+
+
+def test_a_censored_value_is_missed_only_by_a_prediction_beyond_its_limit(meuse):
+    low = meuse["log_zinc"] < 5.3
+    with pytest.warns(ge.GeoestWarning, match="censored"):
+        table = validate(meuse.assign(log_zinc=meuse["log_zinc"].astype(object).mask(low, "<5.3"))).table
+    assert_allclose(table["error"][low], np.maximum(table["prediction"][low] - 5.3, 0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"folds": "field"}, "no column 'field'"),
+        ({"folds": "om"}, "empty in rows"),
+        ({"folds": "soil", "blocks": True}, "leave out --blocks"),
+        ({"folds": 3, "test": "other.csv"}, "take the place of folds"),
+        ({"test": pd.DataFrame({"x": [1.0], "y": [2.0], "a": [3]})}, "In the test points.*log_zinc"),
+    ],
+)
+def test_bad_folds_and_test_points(meuse, options, message):
+    with pytest.raises(ge.InputError, match=message):
+        validate(meuse, **options)

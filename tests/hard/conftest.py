@@ -15,11 +15,11 @@ _FITS = {}
 def _shared_fits(monkeypatch):
     """Most predictors fit the same model to the same survey. Fit it once for inputs that agree in every bit."""
 
-    def remembered(sites, drift, families, *, extras=True):
+    def remembered(sites, drift, families, **options):
         arrays = [None if each is None else each.tobytes() for each in (sites.position, sites.values, sites.noise)]
-        key = pickle.dumps((arrays, drift.tobytes(), sites.geographic, families, extras, thread_count()))
+        key = pickle.dumps((arrays, drift.tobytes(), sites.geographic, families, options, thread_count()))
         if key not in _FITS:
-            _FITS[key] = fit_reml(sites, drift, families, extras=extras)
+            _FITS[key] = fit_reml(sites, drift, families, **options)
         return _FITS[key]
 
     monkeypatch.setattr(residuals, "fit_reml", remembered)

@@ -26,8 +26,8 @@ def skewed():
 
 
 @functools.cache
-def reference(case, transform=None):
-    return case.fit(skewed(), transform=transform).predict(TARGETS)
+def reference(case, transform=None, **options):
+    return case.fit(skewed(), transform=transform, **options).predict(TARGETS)
 
 
 def assert_same(found, expected, unit=1.0, origin=0.0):
@@ -98,8 +98,8 @@ def test_a_box_cox_mean_that_cannot_be_written_is_refused():
 
 @cases()
 def test_origin_of_values(case):
-    fitted = case.fit(skewed().assign(z=lambda rows: rows["z"] + 1e8), transform="none")
-    assert_same(fitted.predict(TARGETS), reference(case, "none"), origin=1e8)
+    fitted = case.fit(skewed().assign(z=lambda rows: rows["z"] + 1e8), transform="none", limits=False)
+    assert_same(fitted.predict(TARGETS), reference(case, "none", limits=False), origin=1e8)
 
 
 @cases(neighbours=["all"])

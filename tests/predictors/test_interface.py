@@ -7,6 +7,7 @@ import geoest as ge
 from tests import naive
 
 MODEL = ge.Nugget(0.05) + ge.Exponential(1, range=500)
+GLOBAL = gpd.GeoSeries.from_xy([0, 40, 80], [0, 30, 10], crs=4326)
 
 
 def test_a_surface_holds_the_predictions_at_cell_centres(meuse):
@@ -67,7 +68,7 @@ def test_a_target_without_geometry_keeps_its_row(meuse):
         (lambda p: ge.SimpleKriging(ge.Power(1, 1)), "needs a model with a sill"),
         (lambda p: ge.OrdinaryKriging(MODEL).fit(p, "zinc").predict(p, outputs=["sd"]), "Unknown output"),
         (
-            lambda p: ge.OrdinaryKriging(ge.Spherical(range=9, ratio=0.5)).fit(p.to_crs(4326), "zinc"),
+            lambda p: ge.OrdinaryKriging(ge.Spherical(range=9, ratio=0.5)).fit(GLOBAL, [1, 2, 3]),
             "projected",
         ),
         (lambda p: ge.interpolate(p, "zinc", method="ordinary", degree=2), "belongs to: universal"),

@@ -9,12 +9,24 @@ import pandas as pd
 import pytest
 import rioxarray
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import geoest as ge
 from tests.promises import release
 from tests.promises.conftest import FORMATS, recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+
+
+def corrected(outputs, predictor, targets):
+    """Format 1 misstated the variance under log. Check what it stated, and put the mean squared error in its place."""
+    if predictor.transform != "log" or predictor.calibrated:
+        return outputs
+    mean, median = np.array(outputs["prediction"]), predictor.predict(targets, outputs="quantile_0.5").iloc[:, 0]
+    error, lost = (np.log(outputs["quantile_0.9"] / median) / stats.norm.ppf(0.9)) ** 2, 2 * np.log(mean / median)
+    expected = median * np.exp(error / 2)
+    assert_allclose(outputs["variance"], expected**2 * np.expm1(error) + (expected - mean) ** 2, rtol=1e-7)
+    return outputs | {"variance": mean**2 * (np.exp(lost) + 1 - 2 * np.exp((lost - error) / 2))}
 
 
 def assert_same_answers(predictor, expected):
@@ -24,7 +36,7 @@ def assert_same_answers(predictor, expected):
     assert (found["class"], found["reasons"]) == (expected["class"], expected["reasons"])
     assert expected["options"].items() <= found["options"].items()
     assert found["weights"] == pytest.approx(expected["weights"], rel=1e-6)
-    for name, values in expected["outputs"].items():
+    for name, values in corrected(expected["outputs"], predictor, targets).items():
         assert_allclose(found["outputs"][name], values, rtol=1e-7, err_msg=name)
 
 

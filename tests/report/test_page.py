@@ -11,8 +11,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import geoest as ge
-from geoest.diagnostics.folds import LEAVE_ONE_OUT
-from geoest.diagnostics.validation import held_out
+from geoest.mapping.accuracy import assess
 from geoest.predictors.base import state_of
 from geoest.report.evidence import baseline_errors, modelled_variogram
 from geoest.report.preview import preview_grid
@@ -49,7 +48,7 @@ def test_the_page_is_whole_keeps_names_as_text_and_adds_no_warning(run):
     assert result["warnings"] == plain["warnings"] != []
     for words in (name, "From a&amp;.csv", result["repeat"], *result["warnings"]):
         assert words in html.unescape(page)
-    assert f"<b>{result['cross_validation']['rmse']:.3g}</b>" in page
+    assert f"<b>{result['expected_rmse']:.3g}</b>" in page
 
 
 def test_targets_and_three_points(run):
@@ -80,16 +79,16 @@ def test_a_failed_report_leaves_no_raster(run, monkeypatch):
 
 def test_baselines_match_their_formulas_on_the_same_sites():
     fitted = state_of(ge.OrdinaryKriging(MODEL, transform="log").fit(XY, VALUES))
-    sites = held_out(fitted, LEAVE_ONE_OUT, most=20)
-    errors = baseline_errors(fitted, sites)
-    assert len(errors) == 20
-    for site, observed in sites["observed"].items():
-        others = observed != VALUES
-        distances = cdist(XY[~others], XY[others])[0]
-        near = np.argsort(distances)[:12]
-        weighted = np.average(VALUES[others][near], weights=distances[near] ** -2)
-        assert errors.loc[site, "inverse distance"] == pytest.approx(weighted - observed)
-        assert errors.loc[site, "mean"] == pytest.approx(VALUES[others].mean() - observed)
+    accuracy, sites = assess(fitted, XY + 20, np.empty((0, len(XY)))), fitted.observations
+    errors = iter(baseline_errors(fitted, accuracy).to_dict("records"))
+    for gap in accuracy.gaps.folds:
+        xy, values = sites.xy[~gap.held], sites.values[~gap.held]
+        for site, row in zip(gap.scored, errors, strict=False):
+            distances = cdist(sites.xy[[site]], xy)[0]
+            near = np.argsort(distances)[:12]
+            weighted = np.average(values[near], weights=distances[near] ** -2)
+            assert row["inverse distance"] == pytest.approx(weighted - sites.values[site])
+            assert row["mean"] == pytest.approx(values.mean() - sites.values[site])
 
 
 def test_the_variogram_is_on_the_models_scale():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -11,18 +12,22 @@ from geoest.workflow.methods import fit_methods
 
 @pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
 def test_each_row_is_that_methods_own_cross_validation(meuse):
-    scores = ge.compare(meuse, "log_zinc", folds=4, seed=3)
-    assert set(scores.index) == set(METHODS) - {"drift"}
+    meuse, folding = meuse[::2], {"folds": 3, "seed": 3}
+    scores = ge.compare(meuse, "log_zinc", **folding)
+    assert set(scores.index) == {"auto", *METHODS} - {"drift"}
     assert scores["rmse"].round(9).is_monotonic_increasing
     for method, row in scores.iterrows():
-        alone = ge.cross_validate(predictor_class(method)(), meuse, "log_zinc", folds=4, seed=3)
+        predictor = ge.choose_predictor(meuse, "log_zinc") if method == "auto" else predictor_class(method)()
+        alone = ge.cross_validate(predictor, meuse, "log_zinc", refit=True, **folding)
         assert_allclose(row, alone.scores, rtol=1e-9)
 
 
 def test_a_row_without_its_covariate_is_dropped_once_for_every_method(meuse):
     meuse.loc[:2, "dist"] = np.nan
     with pytest.warns(ge.GeoestWarning) as caught:
-        scores = ge.compare(meuse, "log_zinc", methods=["ordinary", "universal", "drift"], covariates=["dist"])
+        scores = ge.compare(
+            meuse, "log_zinc", methods=["ordinary", "universal", "drift"], covariates=["dist"], refit=False
+        )
     assert sum("Dropped 3" in str(each.message) for each in caught) == 1
     assert list(scores["count"]) == [152] * 3
     for method in ("ordinary", "universal"):
@@ -65,3 +70,21 @@ def test_gaps_are_reported_once(meuse):
 def test_bad_input(meuse, options, message):
     with pytest.raises(ge.InputError, match=message):
         ge.compare(meuse, "log_zinc", **options)
+
+
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_bandwidths_do_not_see_what_they_are_scored_on():
+    honest, flattered = [], []
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        table = pd.DataFrame(random.normal(size=(40, 6)), columns=[*"xyzabc"])
+        options = {"methods": "kernel", "covariates": [*"abc"], "model": "Nugget(1)"}
+        honest.append(ge.compare(table, "z", **options)["rmse"].item() / table["z"].std())
+        flattered.append(ge.compare(table, "z", **options, refit=False)["rmse"].item() / table["z"].std())
+    assert np.mean(flattered) < 1 < np.mean(honest)
+
+
+def test_clusters_are_held_out_whole_by_default():
+    random = np.random.default_rng(0)
+    xy = random.uniform(0, 1000, (20, 2))[random.integers(0, 20, 120)] + random.normal(0, 3, (120, 2))
+    assert "blocks" in ge.compare(xy, np.sin(xy[:, 0] / 200), methods="ordinary", isotropic=True).attrs["scheme"]

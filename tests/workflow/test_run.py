@@ -19,6 +19,7 @@ from geoest.mapping.extent import Extent
 from geoest.mapping.mapper import Mapper
 from geoest.predictors.base import state_of
 from geoest.report.preview import MapPreview
+from geoest.spatial.gaps import Gaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
 MODEL = "Nugget(25000) + Spherical(sill=135000, range=830)"
@@ -38,7 +39,8 @@ def calls(monkeypatch):
     count(Source, "choose_layer", lambda source, *_: [source.path.name])
     count(RasterSource, "__init__", lambda _, raster: [Path(raster).name])
     count(Extent, "grid", lambda *_: ["grid"])
-    count(Fitted, "leave_one_out", lambda fitted, *_: [f"validation of {fitted.method.name}"])
+    count(Fitted, "leave_one_out", lambda *_: ["leave-one-out"])
+    count(Gaps, "matching", lambda *_: ["gaps"])
     count(Mapper, "compute", lambda _, window: {"cells": np.prod([side.stop - side.start for side in window])})
     return counts
 
@@ -47,7 +49,7 @@ def test_a_run_with_a_mask_a_covariate_and_a_report_does_everything_once(geoest,
     inputs = "--mask", "{data}/meuse/floodplain.shp", "--covariate", "river={data}/meuse/river_distance.tif"
     words = "{data}/meuse/meuse.shp", "zinc", "-o", "z.nc", "--report", "r.html", "--model", MODEL, "--json"
     facts = json.loads(geoest("interpolate", *words, *inputs).stdout)
-    once = ["meuse.shp", "floodplain.shp", "river_distance.tif", "grid", "validation of drift", "validation of idw"]
+    once = ["meuse.shp", "floodplain.shp", "river_distance.tif", "grid", "leave-one-out", "gaps"]
     assert {name: calls[name] for name in once} == dict.fromkeys(once, 1)
     assert calls["cells"] == np.prod(facts["grid"]["shape"])
 

@@ -26,8 +26,8 @@ class Covariance(NamedTuple):
     Attributes
     ----------
     terms
-        A row a structure: its sill; a, b, c, d, e, which turn an offset into the lag vector
-        (a dx + b dy, c dx + d dy, e dz); and the number of its table.
+        A row a structure: its sill; a, b, c, d, e, f, which turn an offset into the lag vector
+        (a dx + b dy + c dz, d dy + e dz, f dz); and the number of its table.
     variance
         The covariance at distance 0, nugget included.
     tolerance
@@ -77,17 +77,18 @@ def covariance_row(
     for j in range(count):
         store(out, j, 0.0)
     for s in range(terms.shape[0]):
-        sill, a, b, c, d, e = terms[s, 0], terms[s, 1], terms[s, 2], terms[s, 3], terms[s, 4], terms[s, 5]
+        sill, a, b, c = terms[s, 0], terms[s, 1], terms[s, 2], terms[s, 3]
+        d, e, f = terms[s, 4], terms[s, 5], terms[s, 6]
         for j in range(count):
             dx, dy, dz = x - load(places, (j, 0)), y - load(places, (j, 1)), z - load(places, (j, 2))
-            along, across, up = a * dx + b * dy, c * dx + d * dy, e * dz
+            along, across, up = a * dx + b * dy + c * dz, d * dy + e * dz, f * dz
             store(squares, j, within_table(along * along + across * across + up * up))
-        if terms[s, 6] == OSCILLATING:
+        if terms[s, 7] == OSCILLATING:
             for j in range(count):
                 lag = sqrt(load(squares, j))
                 store(out, j, load(out, j) + sill * sine(lag) / lag)
         else:
-            table = whole(terms[s, 6])
+            table = whole(terms[s, 7])
             for j in range(count):
                 store(out, j, load(out, j) + sill * look_up(tables, table, squares, j))
 

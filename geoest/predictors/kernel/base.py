@@ -21,7 +21,8 @@ _SAMPLE = 2_000
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class KernelPredictor(Predictor):
-    _factorises = False
+    _factorises = _heeds_errors = False
+    _tuned = ("site_bandwidth", "value_bandwidth")
 
     site_bandwidth: float | None = None
     value_bandwidth: float | None = None
@@ -49,7 +50,7 @@ class KernelPredictor(Predictor):
             self.site_bandwidth, value = choose_bandwidths(setting, rule, self.site_bandwidth, self.value_bandwidth)
             self.value_bandwidth = None if rule.gaps is None else value
         if self._automatic(setting.observations):  # the bandwidth is known now, and may need far fewer neighbours
-            return self._setting(setting.observations, setting.model)
+            return setting.on(setting.observations, self._search(setting.observations))
         return setting
 
     def _search(self, observations: Observations) -> NeighboursLike:

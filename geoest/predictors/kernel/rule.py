@@ -92,6 +92,10 @@ class KernelRule(Rule):
     site_bandwidth: float
     value_bandwidth: float | None
     gaps: Gaps | None
+    mismatch: Callable[[System, Floats], Floats] | None = None
+    """The error that comes of the covariates' difference between each target and its weighted neighbours."""
+    lost_response: float = 0.0
+    """How much less the covariates' effect varies once it is averaged over the neighbours."""
 
     def __call__(self, system: System, weights: bool) -> Solution:
         found = system.masked(kernel_weights(self.kernel, system.squared_distances(), self.site_bandwidth))
@@ -101,4 +105,11 @@ class KernelRule(Rule):
         found *= ratio(1.0, total)
         unweighted = total == 0
         fallback = self.fallback.at(system, np.flatnonzero(unweighted)) if unweighted.any() else None
-        return Solution(found, flags={"no weight": unweighted}, fallback=fallback)
+        unmodelled = 0.0 if self.mismatch is None else self.mismatch(system, found) ** 2
+        return Solution(
+            found,
+            flags={"no weight": unweighted},
+            fallback=fallback,
+            unmodelled=unmodelled,
+            unmodelled_smoothing=self.lost_response,
+        )

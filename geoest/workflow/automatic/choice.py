@@ -1,29 +1,36 @@
 """Choosing a predictor from the data: covariates, transform, trend, model, neighbourhood."""
 
-from dataclasses import dataclass
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from geoest.covariance.models import Model, perturbed, rounded
+from geoest._types import Floats
+from geoest.covariance.models import Model, multiplied
 from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
 from geoest.errors import listed, warn
 from geoest.fit.covariates import Covariates
+from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.drift import Drift
+from geoest.fit.fitted import Fitted, Refit
 from geoest.fit.gls import regress
+from geoest.fit.holdout import optimism
+from geoest.fit.latent import fit_model_of
 from geoest.fit.neighbours import MOST_AUTOMATIC_GLOBAL, describe_neighbourhood
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
-from geoest.fit.transforms import fit_transform
-from geoest.options import Modelling, given
-from geoest.predictors.base import Predictor, covariates_of, fit_to, state_of
+from geoest.options import Modelling, given, pick
+from geoest.predictors.base import Predictor, covariates_of, fit_to, mark_chosen, state_of
 from geoest.predictors.external_drift import ExternalDriftKriging
 from geoest.predictors.kriging import OrdinaryKriging, UniversalKriging
 from geoest.spatial.observations import Observations
-from geoest.workflow.automatic.transform import choose_transform
+from geoest.workflow.automatic.limits import infer_limits
+from geoest.workflow.automatic.transform import Trial, choose_transform
 
-_MOST_FOR_CHOICES = 20_000
+_MOST_FOR_CHOICES = 2_000
 _LEAST_FOR_CHOICES = 15
 _LEAST_SLOPE = 1.5  # standard errors: about where a slope starts to lower the error of prediction
 _LEAST_TREND = 16.0  # of Wald's statistic; high, as a model of residuals takes too much of a long wave for trend
@@ -41,70 +48,88 @@ class _Mean:
         own = observations.with_covariates(self.covariates)
         return own, Drift.of(own, self.degree)
 
-    def fit(self, observations: Observations, *, extras: bool) -> Fit:
-        own, drift = self.of(observations)
-        return fit_residual_model(own, drift.at_sites(len(own)), robust=True, extras=extras)
-
     def slopes(self, observations: Observations, model: Model) -> tuple[Any, Any]:
         own, drift = self.of(observations)
-        estimate, covariance = regress(Setting.of(own, model, 32), drift, 6_000)
+        estimate, covariance = regress(Setting.of(own, model, 32), drift, exact=500)
         return estimate[1:], covariance[1:, 1:]
 
 
-def fit_chosen(survey: Survey, modelling: Modelling) -> Predictor:
-    """The fitted predictor of the automatic map, with its reasons. A raster's cliffs are never taken for outliers."""
-    offered, observations, options = survey.covariates, survey.observations, given(modelling)
-    if len(observations) >= _LEAST_FOR_CHOICES + len(offered.names) and np.ptp(observations.values) > 0:
-        chosen, reasons = _choose(observations, offered, options | {"robust": survey.loaded.grid is None})
-    else:
-        chosen = ExternalDriftKriging(**options, covariates=offered) if offered.names else OrdinaryKriging(**options)
-        reasons = ["The data are too few or too alike to choose among methods."]
-    if (kept := covariates_of(chosen)).names != offered.names:  # rows that lacked only a rejected covariate come back
+def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predictor:
+    """The fitted predictor of the automatic map. By default it is robust, but a raster's cliffs are no outliers."""
+    robust = survey.loaded.grid is None if robust is None else bool(robust)
+    chosen, reasons = _choose(survey.observations, survey.covariates, options, robust)
+    kept, observations = covariates_of(chosen), survey.observations
+    if kept.names != survey.covariates.names:  # rows that lacked only a rejected covariate come back
         observations = kept.observe(survey.samples)
     fitted = fit_to(chosen, observations.announced())
-    fitted.reasons = (*reasons, _neighbourhood_reason(fitted))
-    return fitted
+    asked = given(options) | {"robust": robust, "covariates": survey.covariates.given or None}
+    refit = None
+    if kept.names:  # some may have been kept by chance
+        offered, sites = (
+            (survey.covariates, survey.observations)
+            if len(observations) == len(survey.observations)
+            else (kept, observations)
+        )
+        refit = Refit(sites, offered.names, functools.partial(choose_again, offered, asked))
+    return mark_chosen(fitted, (*reasons, _neighbourhood_reason(fitted)), asked, refit)
 
 
-def _choose(observations: Observations, offered: Covariates, options: dict[str, Any]) -> tuple[Predictor, list[str]]:
-    sample, reasons = observations.sample(_MOST_FOR_CHOICES), []
-    mean = _Mean(_independent(sample))
-    name = options.get("transform")
-    if name is None:
-        name, reason = choose_transform(mean.of(sample)[0])
-        reasons.append(reason)
-    transform = fit_transform(name, observations)
-    if offered.names:
-        mean, reason = _choose_covariates(transform.applied(sample), mean, offered.names)
-        reasons.append(reason)
-    if (
-        not mean.covariates
-        and len(observations) <= MOST_AUTOMATIC_GLOBAL
-        and options.get("neighbours", "auto") in ("auto", "all")
-    ):
-        mean, reason = _choose_trend(transform.applied(sample))
-        reasons.append(reason)
-    fit = mean.fit(transform.applied(observations), extras=True)
-    reasons.append(_model_reason(fit))
+def choose_again(offered: Covariates, asked: Mapping[str, Any], observations: Observations) -> Fitted:
+    """Make every choice afresh, on observations that carry the offered covariates."""
+    chosen, _ = _choose(observations, offered, pick(Modelling, asked), asked["robust"])
+    kept = [offered.names.index(name) for name in covariates_of(chosen).names]
+    return state_of(fit_to(chosen, observations.with_covariates(kept)))
+
+
+def _choose(
+    observations: Observations, offered: Covariates, options: Modelling, robust: bool
+) -> tuple[Predictor, list[str]]:
+    varied, on_limits = np.ptp(observations.values) > 0, ""
+    if options.limits is None and varied:
+        limits, on_limits = infer_limits(observations)
+        options = replace(options, limits=limits.as_option())
+    if len(observations) < _LEAST_FOR_CHOICES + len(offered.names) or not varied:
+        plain = (
+            ExternalDriftKriging(**given(options), covariates=offered)
+            if offered.names
+            else OrdinaryKriging(**given(options))
+        )
+        return plain, [f"{on_limits} The data are too few or too alike to choose among methods.".strip()]
+    sample = observations.sample(_MOST_FOR_CHOICES)
+    mean, on_transform, trial = _Mean(_independent(sample)), "", None
+    if options.transform is None:
+        name, on_transform, trial = choose_transform(mean.of(sample)[0], options, robust=robust)
+        options = replace(options, transform=name)
+    options = replace(options, calibrated=options.calibrated is not False)
+    trial = trial or Trial.of(str(options.transform), mean.of(sample)[0], options, robust)
+    mean, reasons = _choose_mean(trial, sample.covariates, mean, offered.names, options, len(observations))
+    scaled = fit_scale(options.transform, options.limits, observations, tamed=True).applied(observations)
+    fit, _ = fit_model_of(*mean.of(scaled), options, robust=robust, after=trial.fit)
     if fit.gains.get("structure", np.inf) < _WEAK_STRUCTURE and mean == _Mean():
         warn(
             f"The values of {observations.name!r} show little or no spatial structure, so the map stays near their "
             "mean. Closer samples or a covariate may help; check the coordinates too."
         )
-    options = options | {
-        "model": _widened(fit.model, observations),
-        "transform": None if name == "none" else name,
-    }
+    reasons = [each for each in (f"{on_limits} {on_transform}".strip(), *reasons, _model_reason(fit, options)) if each]
+    settled = given(replace(options, model=multiplied(fit.model, optimism(fit.model, len(observations)))))
     if mean.covariates:
         kept = offered.only([offered.names[number] for number in mean.covariates])
-        return ExternalDriftKriging(**options, covariates=kept), reasons
-    return UniversalKriging(**options) if mean.degree else OrdinaryKriging(**options), reasons
+        return ExternalDriftKriging(**settled, robust=robust, covariates=kept), reasons
+    return (UniversalKriging if mean.degree else OrdinaryKriging)(**settled, robust=robust), reasons
 
 
-def _widened(model: Model, observations: Observations) -> Model:
-    """Raise the variance for the error in the fitted parameters: by twice their number over that of the points."""
-    factor = 1 + 2 * (1 + 3 * (len(model.structures) - 1)) / len(observations)
-    return rounded(perturbed(perturbed(model, "sill", factor), "nugget", factor), 5)
+def _choose_mean(
+    trial: Trial, covariates: Floats, mean: _Mean, names: list[str], options: Modelling, sites: int
+) -> tuple[_Mean, list[str]]:
+    sample, reasons = replace(trial.scaled, covariates=covariates), []
+    if names:
+        mean, reason = _choose_covariates(sample, trial.fit.model, mean, names)
+        reasons.append(reason)
+    # A moving neighbourhood follows a trend by itself.
+    if not mean.covariates and sites <= MOST_AUTOMATIC_GLOBAL and options.neighbours in ("auto", "all"):
+        mean, reason = _choose_trend(sample, options, trial.fit)
+        reasons.append(reason)
+    return mean, reasons
 
 
 def _independent(observations: Observations) -> tuple[int, ...]:
@@ -115,9 +140,9 @@ def _independent(observations: Observations) -> tuple[int, ...]:
     return tuple(np.flatnonzero(sizes > 1e-4 * np.sqrt(len(observations))).tolist())
 
 
-def _choose_covariates(observations: Observations, mean: _Mean, names: list[str]) -> tuple[_Mean, str]:
+def _choose_covariates(observations: Observations, model: Model, mean: _Mean, names: list[str]) -> tuple[_Mean, str]:
     """Drop the weakest slope until all are clear of zero."""
-    model, strengths = mean.fit(observations, extras=False).model, np.empty(0)
+    strengths = np.empty(0)
     while mean.covariates:
         estimate, covariance = mean.slopes(observations, model)
         strengths = np.abs(estimate) / np.sqrt(np.diag(covariance) + 1e-300)
@@ -134,21 +159,24 @@ def _choose_covariates(observations: Observations, mean: _Mean, names: list[str]
     return mean, f"Drift on {listed(kept)}." if kept else "No drift: the covariates explain too little."
 
 
-def _choose_trend(observations: Observations) -> tuple[_Mean, str]:
-    """Only for a global neighbourhood: a moving one follows a trend by itself."""
+def _choose_trend(observations: Observations, options: Modelling, after: Fit) -> tuple[_Mean, str]:
     linear = _Mean(degree=1)
-    if np.linalg.cond(Drift.of(observations, 1).features[:2].T) < 20:  # not a transect
-        estimate, covariance = linear.slopes(observations, linear.fit(observations, extras=False).model)
+    own, drift = linear.of(observations)
+    if np.linalg.cond(drift.features[:2].T) < 20:  # not a transect
+        terms = drift.at_sites(len(own))
+        model = fit_residual_model(own, terms, options.families, robust=True, extras=False, after=after).model
+        estimate, covariance = linear.slopes(observations, model)
         if (wald := float(estimate @ np.linalg.pinv(covariance) @ estimate)) > _LEAST_TREND:
             return linear, f"A linear trend: its slope is {min(wald**0.5, 1e3):.3g} times its error."
     return _Mean(), "No trend: the covariance explains the large-scale variation."
 
 
-def _model_reason(fit: Fit) -> str:
+def _model_reason(fit: Fit, options: Modelling) -> str:
     extras = [f"{name} (+{gain:.3g})" for name, gain in fit.gains.items() if name != "structure"]
     gain = f", gaining {fit.gains['structure']:,.1f} in log likelihood over pure noise" if fit.gains else ""
     kept = f"kept {' and '.join(extras)}" if extras else "neither anisotropy nor a second structure paid for itself"
-    return f"The model has the greatest restricted likelihood{gain}; {kept}."
+    calibration = " The size and shape of the error are calibrated on held-out sites." if options.calibrated else ""
+    return f"The model has the greatest restricted likelihood{gain}; {kept}.{calibration}"
 
 
 def _neighbourhood_reason(fitted: Predictor) -> str:

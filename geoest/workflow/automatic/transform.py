@@ -1,95 +1,114 @@
-"""Choosing a transform by what it does to the error in the data's own units."""
+"""Choosing a transform by what it does to the errors across the map's gaps, in the data's own units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geoest.covariance.residuals import fit_residual_model
-from geoest.diagnostics.folds import make_folds
-from geoest.diagnostics.validation import predict_held_out
-from geoest.errors import InputError, silenced
-from geoest.fit.drift import Drift
-from geoest.fit.transforms import fit_transform, skewness
-from geoest.options import Folding
-from geoest.predictors.base import fit_to, state_of
-from geoest.predictors.kriging import UniversalKriging
+from geoest.covariance.reml import Fit
+from geoest.errors import silenced
+from geoest.fit.distributions.limits import check_limits, fit_scale
+from geoest.fit.distributions.transforms import fit_transform, skewness
+from geoest.fit.drift import Drift, KrigingRule
+from geoest.fit.estimator import Estimator
+from geoest.fit.holdout import across_gaps
+from geoest.fit.latent import fit_model_of
+from geoest.fit.robust import damped
+from geoest.fit.scores import nearest_possible
+from geoest.fit.setting import Setting
+from geoest.options import Modelling
+from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
 
 _LEAST_SKEW = 0.5
-_LEVELS = np.array([0.025, 0.15, 0.5, 0.85, 0.975])
+_LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 _OUTPUTS = ["prediction", *(f"quantile_{level}" for level in _LEVELS)]
-_LEAST_GAIN = 0.01  # in the mean of the relative squared and quantile errors
-_MOST_LOSS = 0.03  # in the root mean square error, near the data or far from it
-_MOST_BIAS = 0.15  # of the mean: the way back is unbiased only if the transformed values are near normal
-_MOST_RUNAWAY = 0.02  # of the area: an inverse transform can blow the map up where it extrapolates
+_THRESHOLDS = [0.1, 0.3, 0.5, 0.7, 0.9]  # as quantiles of the values
+_LEAST_GAIN = 0.01  # in the mean of the relative errors
+_MOST_GLOBAL, _NEIGHBOURS = 150, 32
 
 
-class _Trial(NamedTuple):
-    """The root mean square errors with one site and with whole blocks left out, the quantile loss of the former, the
-    share of the box around the sites that is predicted above the highest value, and the relative bias.
-    """
+class Trial(NamedTuple):
+    """A rough fit under a transform: its model, and the observations on its scale, with stand-ins for any intervals."""
 
-    near_error: np.floating
-    far_error: np.floating
-    quantile_loss: np.floating
-    runaway: np.floating
-    bias: np.floating
+    name: str
+    fit: Fit
+    scaled: Observations
 
-    def is_safe(self, plain: "_Trial") -> bool:
-        return bool(
-            np.maximum(self.near_error / plain.near_error, self.far_error / plain.far_error) <= 1 + _MOST_LOSS
-            and self.runaway <= plain.runaway + _MOST_RUNAWAY
-            and self.bias <= plain.bias + _MOST_BIAS
+    @classmethod
+    def of(
+        cls, name: str, observations: Observations, options: Modelling, robust: bool, after: Fit | None = None
+    ) -> "Trial":
+        scaled = fit_scale(name, options.limits, observations, tamed=True).applied(observations)
+        return cls(name, *fit_model_of(scaled, Drift.of(scaled, 0), options, robust=robust, rough=True, after=after))
+
+
+class _Errors(NamedTuple):
+    """Of the mean; of the quantiles; and of the chance of passing a threshold, in which low values count too."""
+
+    rmse: float
+    quantile_loss: float
+    brier_score: float
+
+    def merit(self, plain: "_Errors") -> float:
+        return float(np.nan_to_num(np.mean(np.divide(self, plain)), nan=np.inf))
+
+
+def choose_transform(observations: Observations, options: Modelling, *, robust: bool) -> tuple[str, str, Trial | None]:
+    """The name of the best transform, why, and its trial if there was one."""
+    values, limits = observations.values, check_limits(options.limits)
+    ties = [mass.value for mass in fit_transform("ranks", observations).masses()]
+    if len(np.unique(values)) == 2 and ties:
+        return "ranks", "There are two values, so the map gives the chance of each (the ranks transform).", None
+    if inner := [value for value in ties if value not in limits]:
+        return (
+            "ranks",
+            f"The ranks transform: many values are exactly {inner[0]:g}, which gets its own probability.",
+            None,
         )
-
-    def merit(self, plain: "_Trial") -> float:
-        return float(self.near_error / plain.near_error + self.quantile_loss / plain.quantile_loss) / 2
-
-
-def choose_transform(observations: Observations) -> tuple[str, str]:
-    """The name of the best transform, and why. One is used only if it beats none, and is nowhere clearly worse."""
-    values = observations.values
-    if values.min() < 0:
-        return "none", "No transform: there are negative values."
-    if (skew := skewness(values)) < _LEAST_SKEW:
-        return "none", f"No transform: the values are not skewed to the right (skewness {skew:.2g})."
-    names = ["none", "box-cox:0.5", "box-cox:0.25", *(["log"] if values.min() > 0 else [])]
-    try:
-        with silenced(), np.errstate(all="ignore"):
-            trials = {name: _trial(observations, name) for name in names}
-            plain = trials["none"]
-            merits = {name: trial.merit(plain) for name, trial in trials.items() if trial.is_safe(plain)}
-    except InputError:
-        return "none", "No transform: the points are too few to test one."
-    best = min(merits, key=merits.__getitem__, default="none")
-    if not merits.get(best, 1.0) <= 1 - _LEAST_GAIN:
-        return "none", f"No transform: the values are skewed ({skew:.2g}), but none cross-validates clearly better."
-    return best, (
-        f"The {best} transform: the values are skewed ({skew:.2g}), and it changes the cross-validated error by "
-        f"{trials[best].near_error / plain.near_error - 1:+.0%} and the error of the quantiles by "
-        f"{trials[best].quantile_loss / plain.quantile_loss - 1:+.0%}."
+    if abs(skew := skewness(values)) < _LEAST_SKEW:
+        return "none", f"No transform: the values are hardly skewed ({skew:.2g}).", None
+    names = ["none"]
+    if skew > 0 and values.min() >= 0:
+        names += ["box-cox:0.5", "log" if values.min() > 0 else "box-cox:0.25"]
+    trials: dict[str, Trial] = {}
+    with silenced(), np.errstate(all="ignore"):
+        gaps, after = Gaps.matching(observations), None
+        for name in [*names, "ranks"]:
+            trials[name] = Trial.of(name, observations, options, robust, after)
+            after = trials[name].fit
+        errors = {name: _errors(trial, observations, options, robust, gaps) for name, trial in trials.items()}
+    plain = errors["none"]
+    best = min(errors, key=lambda name: errors[name].merit(plain)) if np.min(plain) > 0 else "none"
+    if best == "none" or errors[best].merit(plain) > 1 - _LEAST_GAIN:
+        reason = f"No transform: the values are skewed ({skew:.2g}), but none predicts held-out sites clearly better."
+        return "none", reason, trials["none"]
+    reason = (
+        f"The {best} transform: the values are skewed ({skew:.2g}), and at held-out sites it changes the error by "
+        f"{errors[best].rmse / plain.rmse - 1:+.0%} and that of the quantiles by "
+        f"{errors[best].quantile_loss / plain.quantile_loss - 1:+.0%}."
     )
+    return best, reason, trials[best]
 
 
-def _trial(observations: Observations, name: str) -> _Trial:
-    scaled = fit_transform(name, observations).applied(observations)
-    model = fit_residual_model(scaled, Drift.of(scaled, 0).at_sites(len(scaled)), robust=True, extras=False).model
-    # With degree 0 its drift is the constant and whatever covariates the observations carry.
-    kriging = UniversalKriging(model, neighbours=40, transform=name, degree=0, robust=True)
-    fitted = state_of(fit_to(kriging, observations))
-    near = fitted.leave_one_out(_OUTPUTS)[0]
-    gaps = observations.values - np.array([near[output] for output in _OUTPUTS[1:]])
-    probes = observations.scattered(512)
-    typical = np.repeat(observations.covariates.mean(axis=1, keepdims=True), len(probes), axis=1)
-    mapped = fitted.evaluate(probes, typical, ["prediction"])[0]["prediction"]
-    sample = observations.sample(1_000)
-    blocks = make_folds(sample, Folding(folds=5, blocks=True))
-    far = predict_held_out(state_of(fit_to(kriging, sample)), blocks, ["prediction"])[0]
-    errors = near["prediction"] - observations.values
-    return _Trial(
-        near_error=np.sqrt(np.mean(errors**2)),
-        far_error=np.sqrt(np.mean((far["prediction"] - sample.values) ** 2)),
-        quantile_loss=np.maximum(_LEVELS[:, None] * gaps, (_LEVELS[:, None] - 1) * gaps).mean(),
-        runaway=np.mean(mapped > observations.values.max()),
-        bias=abs(errors.mean()) / observations.values.mean(),
+def _errors(trial: Trial, observations: Observations, options: Modelling, robust: bool, gaps: Gaps) -> _Errors:
+    def rule_for(setting: Setting) -> KrigingRule:
+        return KrigingRule(setting.centre, Drift.of(setting.observations, 0))
+
+    scaled, model = trial.scaled, trial.fit.model
+    if robust:
+        scaled = damped(scaled, Drift.of(scaled, 0), model)[0]
+    setting = Setting.of(scaled, model, "all" if len(scaled) <= _MOST_GLOBAL else _NEIGHBOURS)
+    scale = fit_scale(trial.name, options.limits, observations, tamed=True)
+    thresholds = np.quantile(observations.values, _THRESHOLDS, method="lower")
+    chances = [f"exceedance_{float(threshold)!r}" for threshold in thresholds]
+    found = across_gaps(
+        Estimator(setting, rule_for(setting), scale, observations), rule_for, gaps, [*_OUTPUTS, *chances]
     )
+    errors = np.array([nearest_possible(observations, gaps.sites, found[name]) - found[name] for name in _OUTPUTS])
+    losses = np.maximum(_LEVELS[:, None] * errors[1:], (_LEVELS[:, None] - 1) * errors[1:]).mean(axis=0)
+    passed = observations.values[gaps.sites] > thresholds[:, None]
+    brier = ((np.array([found[name] for name in chances]) - passed) ** 2).mean(axis=0)
+    squared, quantile_loss, brier_score = (
+        np.nan_to_num([errors[0] ** 2, losses, brier]) @ gaps.evidence / gaps.evidence.sum()
+    )
+    return _Errors(np.sqrt(squared), quantile_loss, brier_score)

@@ -2,6 +2,7 @@ import pickle
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -173,3 +174,18 @@ def test_two_points():
 def test_bad_options_are_named(options, message):
     with pytest.raises(ge.InputError, match=message):
         ge.KernelRegression(**options)
+
+
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_a_strong_covariate_leaves_the_mean_unbiased_and_the_variance_right(transform):
+    random, pairs = np.random.default_rng(0), []
+    for _ in range(3):
+        xy, c = random.uniform(0, 1000, (900, 2)), random.uniform(-1.5, 1.5, 900)
+        z = c + naive.simulate(ge.Nugget(0.03) + ge.Exponential(0.25, range=300), xy, random)
+        table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "c": c, "z": np.exp(z) if transform else z + 5})
+        fitted = ge.KernelRegression(covariates=["c"], transform=transform, isotropic=True).fit(table[:300], "z")
+        pairs.append(fitted.predict(table[300:]).assign(truth=table["z"][300:]))
+    found = pd.concat(pairs)
+    assert found["prediction"].mean() == pytest.approx(found["truth"].mean(), rel=0.06)
+    assert found["variance"].mean() == pytest.approx(((found["prediction"] - found["truth"]) ** 2).mean(), rel=0.25)

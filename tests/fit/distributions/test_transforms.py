@@ -33,8 +33,7 @@ def test_means_are_unbiased_and_variances_are_the_squared_errors(kind, transform
     found = fitted.fit(copies[:, :6].reshape(-1, 2), values[:, :6].ravel()).predict(copies[:, 6])
     errors = found["prediction"] - values[:, 6]
     assert abs(errors.mean()) < 3 * errors.sem()
-    if kind is ge.SpatialPLS or transform != "log":
-        assert (errors**2).mean() == pytest.approx(found["variance"].mean(), rel=0.06)
+    assert (errors**2).mean() == pytest.approx(found["variance"].mean(), rel=0.06)
 
 
 @pytest.mark.parametrize("transform", [None, "log", "box-cox", "normal-score"])

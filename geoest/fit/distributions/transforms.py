@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,16 @@ from geoest.spatial.observations import Observations
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
 _TINY = 1e-6
+_KNOT_SPACING = 0.5
+_TAIL = 1e3
+
+
+class Mass(NamedTuple):
+    """A value to which all the scores from `low` to `high` go back."""
+
+    value: float
+    low: float
+    high: float
 
 
 class Transform:
@@ -31,6 +42,10 @@ class Transform:
     def backward(self, scores: Floats) -> Floats:
         return scores
 
+    def masses(self) -> list[Mass]:
+        """The values that have a probability of their own, in order."""
+        return []
+
     def threshold(self, value: float) -> float:
         """The score above which the inverse is above `value`."""
         return float(self.forward(np.array(value)))
@@ -41,7 +56,18 @@ class Transform:
         if noise is not None:
             low, high = np.maximum(values - np.sqrt(noise), self._floor(values)), values + np.sqrt(noise)
             noise = noise * ((self.forward(high) - self.forward(low)) / np.maximum(high - low, 1e-300)) ** 2
-        return replace(observations, values=self.forward(values), noise=noise)
+        return replace(observations, values=self.forward(values), noise=noise, bounds=self._bounds(observations))
+
+    def _bounds(self, observations: Observations) -> Floats | None:
+        """The interval of scores of each value that is censored, or has a probability of its own."""
+        bounds = np.full((2, len(observations)), np.nan)
+        if observations.bounds is not None:
+            given = observations.bounds
+            bounds = np.where(np.isfinite(given), self.forward(observations.values), given)
+        for mass in self.masses():
+            at = observations.values == mass.value
+            bounds[0, at], bounds[1, at] = np.fmin(bounds[0, at], mass.low), np.fmax(bounds[1, at], mass.high)
+        return None if np.isnan(bounds).all() else bounds
 
     def moments(self, centre: Floats, variance: Floats, lost: Floats) -> tuple[Floats, Floats]:
         """The unbiased prediction and its squared error, from a prediction and error variance on this scale.
@@ -92,8 +118,9 @@ class BoxCox(Transform):
     def moments(self, centre: Floats, variance: Floats, lost: Floats) -> tuple[Floats, Floats]:
         if self.power:
             return super().moments(centre, variance, lost)
-        mean, expected = np.exp(centre + lost / 2), np.exp(centre + variance / 2)
-        return mean, expected**2 * np.expm1(variance) + (expected - mean) ** 2
+        # Unbiased for the mean squared error under any weights, also where the error depends on the prediction.
+        mean = np.exp(centre + lost / 2)
+        return mean, mean**2 * np.maximum(np.expm1(lost) - 2 * np.expm1((lost - variance) / 2), 0.0)
 
     def _reversed(self, middle: Floats, noisy: Floats) -> Floats:
         return middle * (middle / np.maximum(noisy, 1e-300))  # as for the log, and never negative
@@ -127,8 +154,75 @@ class NormalScore(Transform):
         return np.clip(2 * middle - noisy, self.values[0], self.values[-1])
 
 
+@dataclass(frozen=True, eq=False)
+class Ranks(Transform):
+    """Normal scores, smoothed, with straight tails. A value that many sites share gets a whole interval of them."""
+
+    values: Floats
+    scores: Floats
+
+    @classmethod
+    def of(cls, sample: Floats) -> Self:
+        distinct, copies = np.unique(sample, return_counts=True)
+        edges = special.ndtri((np.append(0, np.cumsum(copies)) + 0.5) / (len(sample) + 1))
+        tied, knots = copies >= tie_count(len(sample), len(distinct)), []
+        middles, last = (edges[:-1] + edges[1:]) / 2, -math.inf
+        for number in range(len(distinct)):
+            if tied[number]:
+                knots += [(distinct[number], edges[number]), (distinct[number], last := edges[number + 1])]
+            elif number == len(distinct) - 1 or middles[number] > last + _KNOT_SPACING:
+                knots.append((distinct[number], last := middles[number]))
+        values, scores = np.array(knots).T
+        reach = min(1.5, np.ptp(scores)) or 1.0
+        inner = np.interp([scores[0] + reach, scores[-1] - reach], scores, values)
+        slopes = np.maximum(np.abs(inner - values[[0, -1]]), 0.05 * np.ptp(values) or 1.0) / reach
+        return cls(
+            np.r_[values[0] - _TAIL * slopes[0], values, values[-1] + _TAIL * slopes[1]],
+            np.r_[scores[0] - _TAIL, scores, scores[-1] + _TAIL],
+        )
+
+    def __str__(self) -> str:
+        return "ranks"
+
+    def forward(self, values: Floats) -> Floats:
+        highest = np.interp(values, self.values, self.scores)
+        lowest = -np.interp(-values, -self.values[::-1], -self.scores[::-1])
+        return np.asarray((lowest + highest) / 2)
+
+    def backward(self, scores: Floats) -> Floats:
+        return np.interp(scores, self.scores, self.values)
+
+    def masses(self) -> list[Mass]:
+        flat = np.flatnonzero(np.diff(self.values) == 0)
+        return [Mass(self.values[knot], self.scores[knot], self.scores[knot + 1]) for knot in flat]
+
+    def threshold(self, value: float) -> float:
+        return float(np.interp(value, self.values, self.scores))
+
+
+def _spread_out(observations: Observations) -> Floats:
+    """The values, with the censored ones spread evenly beyond their limits: down to 0, or over the sample's spread."""
+    values = observations.values.copy()
+    if observations.bounds is None:
+        return values
+    spread = float(values.std()) or 1.0
+    for side, bound in zip((-1, 1), observations.bounds, strict=True):
+        sites = np.flatnonzero(np.isinf(bound))
+        sites = sites[np.argsort(values[sites], kind="stable")]
+        width = np.where((side < 0) & (values[sites] > 0), values[sites], spread)
+        values[sites] += (
+            side * width * np.random.default_rng(0).permutation(np.arange(len(sites)) + 0.5) / max(len(sites), 1)
+        )
+    return values
+
+
+def tie_count(sites: int, distinct: int) -> float:
+    """How many of so many sites must share a value for it to be a mass, and no accident of rounding."""
+    return 2 if distinct <= 2 else max(5, 0.1 * sites)
+
+
 def parse_transform(text: str | None) -> tuple[str, float | None]:
-    """The kind of transform ("none", "boxcox" or "normalscore"), and its power if that is given."""
+    """The kind of transform ("none", "boxcox", "normalscore" or "ranks"), and its power if that is given."""
     name, colon, number = str(text).lower().partition(":")
     name = name.replace("-", "").replace("_", "").strip()
     if name == "boxcox" and colon:
@@ -137,8 +231,10 @@ def parse_transform(text: str | None) -> tuple[str, float | None]:
         except ValueError:
             power = math.nan
         return name, check_number("The power of box-cox", power, least=0, most=2)
-    if colon or name not in ("none", "log", "boxcox", "normalscore"):
-        raise InputError(f"Unknown transform {text!r}. Choose from: none, log, box-cox, box-cox:POWER, normal-score.")
+    if colon or name not in ("none", "log", "boxcox", "normalscore", "ranks"):
+        raise InputError(
+            f"Unknown transform {text!r}. Choose from: none, log, box-cox, box-cox:POWER, normal-score, ranks."
+        )
     return ("boxcox", 0.0) if name == "log" else (name, None)
 
 
@@ -146,6 +242,8 @@ def fit_transform(text: str | None, observations: Observations) -> Transform:
     (kind, power), values = parse_transform(text), observations.values
     if kind == "none":
         return IDENTITY
+    if kind == "ranks":
+        return Ranks.of(_spread_out(observations))
     if kind == "normalscore":
         distinct, copies = np.unique(values, return_counts=True)
         return NormalScore(distinct, special.ndtri((np.cumsum(copies) - copies / 2) / len(values)))

@@ -1,0 +1,179 @@
+"""What stands between the engine and the outputs: the distribution of the true value at each target."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from geoest._types import Booleans, Floats, Integers
+from geoest.fit.distributions.limits import Limited
+from geoest.fit.distributions.transforms import Mass, Ranks, Transform
+from geoest.fit.outputs import parametric_output
+
+DOUBT = 0.25
+"""The chance that a lone outlier is real, and that the ground beside it is like it."""
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+_REACH = 5.5  # in normal scores: beyond it lies a probability of 2e-8
+
+
+@dataclass(frozen=True)
+class Shape:
+    """An error of mean 0 and variance 1, as a function of a normal score: Jones and Pewsey's sinh-arcsinh.
+
+    A positive `skew` lengthens the upper tail, and a positive `tails` both. With neither, it is normal.
+    """
+
+    skew: float = 0.0
+    tails: float = 0.0
+
+    def error(self, score: Floats | float) -> Floats:
+        if self == NORMAL:
+            return np.asarray(score)
+        mean, deviation = self._moments
+        return np.asarray((self._raw(score) - mean) / deviation)
+
+    def score(self, error: Floats) -> Floats:
+        if self == NORMAL:
+            return error
+        mean, deviation = self._moments
+        return np.asarray(np.sinh(np.arcsinh(mean + deviation * error) / math.exp(self.tails) - self.skew))
+
+    def log_density(self, error: Floats) -> Floats:
+        (mean, deviation), score = self._moments, self.score(error)
+        stretch = (1 + score**2) / (1 + (mean + deviation * error) ** 2)
+        return np.asarray((np.log(stretch / (2 * np.pi)) - score**2) / 2 + math.log(deviation) - self.tails)
+
+    def _raw(self, score: Floats | float) -> Floats:
+        return np.asarray(np.sinh((np.arcsinh(score) + self.skew) * math.exp(self.tails)))
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        values, weights = self._raw(_NORMAL_NODES), _NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum()
+        mean = float(values @ weights)
+        return mean, math.sqrt((values - mean) ** 2 @ weights)
+
+
+NORMAL = Shape()
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """On the scale of a transform, the true value is `centre` plus an error of this variance and shape.
+
+    `doubt` is how much further out it lies, with the chance `DOUBT`, if an outlier nearby is real. That moves the
+    quarter of the distribution which is on its side, and counts in every output but the prediction.
+    """
+
+    transform: Transform
+    centre: Floats
+    variance: Floats
+    shape: Shape = NORMAL
+    doubt: Floats | None = None
+
+    def moments(self, smoothing: Floats | None) -> tuple[Floats, Floats]:
+        """The prediction and its squared error, in the data's units.
+
+        With the `smoothing` of the weights, the prediction is unbiased whatever they are. Without, it is the mean.
+        """
+        if self.transform.is_identity:
+            mean, variance = self.centre, self.variance
+        elif smoothing is None:
+            mean, variance = self._integrated()
+        elif isinstance(self.transform, Limited | Ranks):
+            own, variance = self._integrated()
+            mean = replace(self, variance=np.where(self.variance == 0, 0.0, np.maximum(smoothing, 0.0)))._integrated()[
+                0
+            ]
+            variance = variance + (own - mean) ** 2
+        else:
+            mean, variance = self.transform.moments(
+                self.centre, self.variance, np.where(self.variance == 0, 0.0, smoothing)
+            )
+        if self.doubt is None:
+            return mean, variance
+        real, damped = self.transform.backward(self.centre + self.doubt), self.transform.backward(self.centre)
+        return mean, variance + DOUBT * (real - damped) ** 2
+
+    def quantile(self, probability: float) -> Floats:
+        score = self.centre + self.shape.error(special.ndtri(probability)) * np.sqrt(self.variance)
+        if self.doubt is not None and not DOUBT <= probability <= 1 - DOUBT:
+            score += np.maximum(self.doubt, 0.0) if probability > 0.5 else np.minimum(self.doubt, 0.0)
+        return self.transform.backward(score)
+
+    def exceedance(self, threshold: float) -> Floats:
+        score = self.transform.threshold(threshold)
+        chance = special.ndtr(-self._score_of(score))
+        if self.doubt is None:
+            return np.asarray(chance)
+        if_real = special.ndtr(-self._score_of(score - self.doubt))
+        raised, lowered = (
+            np.maximum(chance, np.minimum(if_real, DOUBT)),
+            np.minimum(chance, np.maximum(if_real, 1 - DOUBT)),
+        )
+        return np.asarray(np.where(self.doubt > 0, raised, lowered))
+
+    def _score_of(self, level: Floats | float) -> Floats:
+        """The normal score at which the true value reaches a level. A certain value does not exceed itself."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            error = (level - self.centre) / np.sqrt(self.variance)
+            return self.shape.score(np.where(self.variance == 0, np.where(self.centre > level, -np.inf, np.inf), error))
+
+    def _integrated(self) -> tuple[Floats, Floats]:
+        """The mean and the variance: exact for the masses, and by Gauss's quadrature between them."""
+        middle, masses = self.transform.backward(self.centre), self.transform.masses()
+        first, second = np.zeros(len(middle)), self.variance.copy()
+        rows = np.flatnonzero(self._is_bent())
+        first[rows], second[rows] = self._at(rows)._about(middle[rows], masses)
+        return middle + first, np.maximum(second - first**2, 0.0)
+
+    def _is_bent(self) -> Booleans:
+        """Where the way back is more than the identity, which it is far from the limits of untransformed values."""
+        if not (isinstance(self.transform, Limited) and self.transform.inner.is_identity):
+            return np.asarray(self.variance > 0)
+        low, high = self.transform.limits
+        return np.asarray((self.variance > 0) & ((self._score_of(low) > -_REACH) | (self._score_of(high) < _REACH)))
+
+    def _at(self, rows: Integers) -> Self:
+        return replace(self, centre=self.centre[rows], variance=self.variance[rows], doubt=None)
+
+    def _about(self, middle: Floats, masses: list[Mass]) -> tuple[Floats, Floats]:
+        """The first two moments about `middle`."""
+        first, second = np.zeros((2, len(middle)))
+        for mass in masses:
+            chance = special.ndtr(self._score_of(mass.high)) - special.ndtr(self._score_of(mass.low))
+            first += chance * (mass.value - middle)
+            second += chance * (mass.value - middle) ** 2
+        for below, above in pairwise([Mass(0, -math.inf, -math.inf), *masses, Mass(0, math.inf, math.inf)]):
+            if above.low <= below.high:
+                continue
+            start, stop = self._score_of(below.high), self._score_of(above.low)
+            chance = special.ndtr(stop) - special.ndtr(start)
+            start, stop = np.clip(start, -_REACH, _REACH), np.clip(stop, -_REACH, _REACH)
+            scores = (start + stop) / 2 + (stop - start) / 2 * _NODES[:, None]
+            weights = _WEIGHTS[:, None] * np.exp(-(scores**2) / 2)
+            weights *= chance / weights.sum(axis=0)
+            levels = np.clip(self.centre + np.sqrt(self.variance) * self.shape.error(scores), below.high, above.low)
+            departures = self.transform.backward(levels) - middle
+            first += (weights * departures).sum(axis=0)
+            second += (weights * departures**2).sum(axis=0)
+        return first, second
+
+
+def make_certain(outputs: dict[str, Floats], known: Floats) -> None:
+    """Where a value is known, and the outputs are not NaN, set them to what they are for that very value."""
+    for name, found in outputs.items():
+        kind, number = parametric_output(name) or (name, math.nan)
+        certain: dict[str, Floats | float] = {
+            "prediction": known,
+            "quantile": known,
+            "variance": 0.0,
+            "standard_deviation": 0.0,
+        }
+        if kind in certain or kind == "exceedance":
+            outputs[name] = np.where(np.isnan(known) | np.isnan(found), found, certain.get(kind, known > number))

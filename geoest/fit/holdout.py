@@ -1,0 +1,99 @@
+"""Predicting across gaps with a fit held fixed, and calibrating it on the errors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from geoest._types import Booleans, Floats
+from geoest.covariance.models import Model, spatial_structures
+from geoest.engine.evaluation import Rule
+from geoest.engine.neighbourhoods import Global, Moving, Search
+from geoest.engine.targets import Targets
+from geoest.engine.threads import map_in_order
+from geoest.fit.distributions.calibration import NEIGHBOURS, Calibration, HeldOut, Roughness
+from geoest.fit.drift import KrigingRule
+from geoest.fit.estimator import Estimator
+from geoest.fit.neighbours import NearAndFar, search_in_use
+from geoest.fit.setting import Setting
+from geoest.spatial.gaps import Gap, Gaps
+
+RuleFor: TypeAlias = Callable[[Setting], Rule]
+
+_MOST_GLOBAL = 400  # beyond it, a wide search stands in for a factorisation in each fold
+_LEAST_FOR_CALIBRATION = 15
+
+
+def optimism(model: Model, sites: int) -> float:
+    """How much a fitted model understates the squared error: by twice its parameters over the number of sites."""
+    parameters = 1 + sum(3 + 2 * (part.ratio != 1) for part in spatial_structures(model))
+    return 1 + 2 * parameters / max(sites, _LEAST_FOR_CALIBRATION)
+
+
+def across_gaps(estimator: Estimator, rule_for: RuleFor, gaps: Gaps, outputs: Sequence[str]) -> dict[str, Floats]:
+    """The outputs at the scored sites of each fold in turn."""
+
+    def predict(gap: Gap) -> dict[str, Floats]:
+        rest, sites = _without(estimator, rule_for, gap.held), estimator.observations
+        if rest.calibration is not None:
+            rest = replace(rest, roughness=_roughness(rest, sites.position[:, gap.scored]))
+        return rest.evaluate(sites.xy[gap.scored], sites.covariates[:, gap.scored], outputs)[0]
+
+    found = list(map_in_order(predict, gaps.folds))
+    return {name: np.concatenate([each[name] for each in found]) for name in outputs}
+
+
+def calibrated(estimator: Estimator, rule_for: RuleFor, gaps: Gaps | None = None) -> Estimator:
+    """The estimator with the error that its held-out sites show; or as it is, if they are too few."""
+    if len(estimator.observations) < _LEAST_FOR_CALIBRATION or np.ptp(estimator.observations.values) == 0:
+        return estimator
+    held = _held_out(estimator, rule_for, gaps or Gaps.matching(estimator.observations))
+    if len(held.values) < _LEAST_FOR_CALIBRATION:
+        return estimator
+    calibration = Calibration.fitted(held, optimism(estimator.model, len(estimator.observations)))
+    return replace(estimator, calibration=calibration, roughness=_roughness(estimator))
+
+
+def _held_out(estimator: Estimator, rule_for: RuleFor, gaps: Gaps) -> HeldOut:
+    def predict(gap: Gap) -> Floats:
+        rest, position = _without(estimator, rule_for, gap.held).on_model_scale(), scaled.position[:, gap.scored]
+        found = rest.evaluate(scaled.xy[gap.scored], scaled.covariates[:, gap.scored], ["prediction", "variance"])[0]
+        return np.vstack([*found.values(), _roughness(rest, position).at(Targets.at(position))])
+
+    scaled, sites = estimator.transform.applied(estimator.observations), gaps.sites
+    found = np.hstack(list(map_in_order(predict, gaps.folds)))
+    bounds = np.full((2, len(scaled)), np.nan) if scaled.bounds is None else scaled.bounds
+    noise = np.zeros(len(scaled)) if scaled.noise is None else scaled.noise
+    held = HeldOut(found[0], found[1], found[2:], scaled.values[sites], bounds[:, sites], noise[sites], gaps.evidence)
+    return HeldOut(*(each[..., held.variance > 0] for each in held))
+
+
+def _without(estimator: Estimator, rule_for: RuleFor, held: Booleans) -> Estimator:
+    """The model, the stand-ins, the outliers and the calibration stay as they are."""
+    setting, keep = estimator.setting, ~held
+    search = search_in_use(setting.neighbourhood)
+    if (
+        isinstance(setting.neighbourhood, Global)
+        and isinstance(estimator.rule, KrigingRule)
+        and keep.sum() > _MOST_GLOBAL
+    ):
+        search = NearAndFar(96)
+    setting = setting.on(setting.observations.subset(keep), search)
+    doubts = estimator.doubts and estimator.doubts.among(keep)
+    measured = estimator.observations.subset(keep)
+    return Estimator(setting, rule_for(setting), estimator.transform, measured, doubts, estimator.calibration)
+
+
+def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:
+    """Of every site, or of those that (3, m) places draw on."""
+    bare, scaled = estimator.on_model_scale(), estimator.setting.observations
+    sites = np.arange(len(scaled))
+    if len(scaled) > _MOST_GLOBAL:
+        search = Moving(bare.setting.neighbourhood.sites, Search(NEIGHBOURS), scaled.geographic)
+        sites = search.walk if near is None else np.unique(search.find(near)[0])
+        bare = replace(bare, setting=replace(bare.setting, neighbourhood=search))
+    errors, variance = np.full((2, len(scaled)), np.nan)
+    found = bare.leave_one_out(["prediction", "variance"], sites)[0]
+    errors[sites], variance[sites] = found["prediction"] - scaled.values[sites], found["variance"]
+    return Roughness.of(scaled.position, errors, variance, 0.0 if scaled.noise is None else scaled.noise)

@@ -1,0 +1,24 @@
+"""Values that are known only to lie below or above a number, written as in `<0.5` and `>100`."""
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Floats
+from geoest.spatial.columns import find_column, numeric_column
+
+_MARK = r"^\s*([<>\u2264\u2265])=?\s*(?=[-+]?[.,]?\d)"
+_SIDES = {"<": -1.0, "\u2264": -1.0, ">": 1.0, "\u2265": 1.0}
+
+
+def censored_column(table: pd.DataFrame, name: str) -> tuple[Floats, Floats | None]:
+    """A column's numbers; and, if any is censored, the side on which each true value lies: -1, 0 or 1."""
+    name = find_column(table, name)
+    if table[name].dtype.kind != "O":
+        return numeric_column(table, name), None
+    cells = table[name].astype(object)
+    text = cells.map(lambda cell: cell if isinstance(cell, str) else "").astype(object)
+    sides = text.str.extract(_MARK)[0].map(_SIDES).fillna(0.0).to_numpy(np.float64)
+    if not sides.any():
+        return numeric_column(table, name), None
+    bare = cells.mask(sides != 0, text.str.replace(_MARK, "", regex=True))
+    return numeric_column(bare.to_frame(name), name), sides
