@@ -22,7 +22,7 @@ class Effort(NamedTuple):
     terms: int
 
 
-FULL, ROUGH = Effort(500, 30, 5_000), Effort(80, 14, 1_000)
+FULL, BRISK, ROUGH = Effort(500, 30, 6_000), Effort(500, 20, 2_500), Effort(80, 14, 1_000)
 
 
 class Evidence(NamedTuple):
@@ -57,7 +57,7 @@ class Likelihood:
         noise = observations.noise / self.variance if observations.noise is not None and known else None
         self.sites = Sites(observations.position, values, noise)
         self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], values])
-        exact, self.slow = len(values) <= effort.exact, len(values) > 1_000 and effort is FULL
+        exact, self.slow = len(values) <= effort.exact, len(values) > 1_000 and effort is not ROUGH
         self._vecchia = None if exact else Vecchia.of(self.sites, count=effort.predecessors, most=effort.terms)
 
     def __call__(self, covariance: Covariance) -> Evidence:

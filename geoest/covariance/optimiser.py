@@ -13,7 +13,6 @@ from geoest.engine.threads import map_in_order
 _STEP = 1e-3  # of the finite differences
 _LONGEST_MOVE = 2.0
 _LEAST_GAIN = 0.02  # in log likelihood
-_MOST_ITERATIONS = 30
 
 
 class Estimate(NamedTuple):
@@ -37,11 +36,11 @@ class Scorer:
     def estimates(self, candidates: list[Parameters]) -> list[Estimate]:
         return list((map_in_order if self.threaded else map)(self.estimate, candidates))
 
-    def minimise(self, starts: list[Parameters], *, to_beat: float = np.inf) -> Estimate:
+    def minimise(self, starts: list[Parameters], *, to_beat: float = np.inf, most_steps: int = 30) -> Estimate:
         """Descend from the best start. Give up once the pace of progress shows that `to_beat` is out of reach."""
         bounded = [{name: _clipped(name, value) for name, value in start.items()} for start in starts]
         best, damping = min(self.estimates(bounded), key=lambda each: each.score), 0.1
-        for iteration in range(_MOST_ITERATIONS):
+        for iteration in range(most_steps):
             if (slopes := self._slopes(best)) is None:
                 break
             for _ in range(5):

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from geoest._types import Floats
 from geoest.covariance.bridging import bridges_gaps_better
 from geoest.covariance.compiled import compile_model, local_axes
-from geoest.covariance.likelihood import FULL, ROUGH, Evidence, Likelihood
+from geoest.covariance.likelihood import BRISK, FULL, ROUGH, Evidence, Likelihood
 from geoest.covariance.models import Model, Nugget, multiplied, rounded
 from geoest.covariance.optimiser import Estimate, Scorer
 from geoest.covariance.parameters import Parameters, as_covariance, as_fitted_model, on_stored_tables
@@ -24,6 +24,7 @@ _SECOND_STRUCTURE_PRICE = 3.0
 _STRUCTURE_PRICE = 0.5  # low, because a flat map is the costlier mistake
 _LEAST_FOR_EXTRAS = 25
 _FEW = 15
+_MOST_EXPLORED_IN_FULL = 1_500
 _STRETCHES = ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0))
 
 
@@ -52,7 +53,8 @@ def fit_reml(
     Without `extras` the fit is a rough one, for choices that need no more.
     """
     with blas_threads(1):
-        likelihood = Likelihood(observations, drift, FULL if extras else ROUGH)
+        effort = ROUGH if not extras else BRISK if len(observations) > _MOST_EXPLORED_IN_FULL else FULL
+        likelihood = Likelihood(observations, drift, effort)
         extent = _extent(observations)
         searches = [_Search(likelihood, observations, extent, family) for family in families if family != "Nugget"]
         if not searches:
@@ -76,6 +78,10 @@ def fit_reml(
         gains["second structure"] = basic.evidence.misfit - plain.evidence.misfit
     if best is not plain:
         gains["anisotropy"] = (plain if "second structure" in gains else basic).evidence.misfit - best.evidence.misfit
+    if effort is BRISK:  # it chose the form of the model, and the full likelihood now settles its numbers
+        with blas_threads(1):
+            search = _Search(Likelihood(observations, drift, FULL), observations, extent, search.family)
+            best = search.scorer.minimise([best.parameters], most_steps=4)
     return Fit(search.model(best), gains, start)
 
 

@@ -1,7 +1,8 @@
 """Neighbourhoods: each turns a batch of targets into the system that a weight rule works on."""
 
+import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -108,6 +109,12 @@ class Moving:
     def walk(self) -> Integers:
         """The sites in an order that steps from each to a near one, in which they are quickest to search around."""
         return self._tree.order
+
+    def wider(self, count: int) -> "Moving":
+        """The same tree, searched for another count of the nearest."""
+        other = copy.copy(self)
+        other.search, other.size = replace(self.search, count=count), min(count, len(self.sites.values))
+        return other
 
     def system(self, model: Covariance, targets: Targets) -> System:
         index, count, closest = self.find(targets.position, targets.exclude)

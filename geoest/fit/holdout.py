@@ -23,6 +23,7 @@ RuleFor: TypeAlias = Callable[[Setting], Rule]
 
 _MOST_GLOBAL = 400  # beyond it, a wide search stands in for a factorisation in each fold
 _LEAST_FOR_CALIBRATION = 15
+_ERROR_NEIGHBOURS = 20
 
 
 def optimism(model: Model, sites: int) -> float:
@@ -90,8 +91,8 @@ def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:
     bare, scaled = estimator.on_model_scale(), estimator.setting.observations
     sites = np.arange(len(scaled))
     if len(scaled) > _MOST_GLOBAL:
-        search = Moving(bare.setting.neighbourhood.sites, Search(NEIGHBOURS), scaled.geographic)
-        sites = search.walk if near is None else np.unique(search.find(near)[0])
+        search = Moving(bare.setting.neighbourhood.sites, Search(_ERROR_NEIGHBOURS), scaled.geographic)
+        sites = search.walk if near is None else np.unique(search.wider(NEIGHBOURS).find(near)[0])
         bare = replace(bare, setting=replace(bare.setting, neighbourhood=search))
     errors, variance = np.full((2, len(scaled)), np.nan)
     found = bare.leave_one_out(["prediction", "variance"], sites)[0]
