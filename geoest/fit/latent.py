@@ -6,15 +6,16 @@ with it gives the site the mean and variance that its interval would. The engine
 
 import copy
 import functools
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from geoest._types import Floats, Integers
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.likelihood import ROUGH
-from geoest.covariance.models import Model, Nugget
+from geoest.covariance.models import Model, Nugget, multiplied
 from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
 from geoest.engine.evaluation import Engine
@@ -34,6 +35,7 @@ _STEPS, _STEPS_A_ROUND, _ROUNDS = 16, 5, 3
 _SETTLED = 0.05  # of a site's standard deviation
 _DAMPING = 0.6
 _LEAST_SHARE = 1e-4  # of a site's variance: the least that an interval removes, and the least that it leaves
+_MOST_FOR_MARGINAL = 2_000
 _MINOR = 0.03  # so few intervals hardly move a model
 
 
@@ -78,7 +80,11 @@ def fit_model_of(
     if observations.bounded.mean() < _MINOR or np.ptp(observations.values) == 0:
         return fit(observations, extras=not rough, after=after if rough else None), observations
     propagation = _Propagation(observations, drift, rough=True)
-    found = fit(replace(observations, bounds=None), extras=False, after=after, robust=False)
+    # The intervals hide variance. Without it the first model would be too sure, and the rounds slow to leave it.
+    mean, deviation = _marginal(observations)
+    expected = _expected(observations, mean, deviation)
+    found = fit(expected, extras=False, after=after, robust=False)
+    found = found._replace(model=multiplied(found.model, max(deviation**2 / expected.values.var(), 1.0)))
     rounds = _ROUNDS - rough
     for number in range(1, rounds + 1):
         propagation.run(found.model, _STEPS_A_ROUND)
@@ -102,6 +108,34 @@ def log_probability(low: Floats, high: Floats) -> Floats:
     flip = low > -high
     below, above = special.log_ndtr(np.where(flip, -high, low)), special.log_ndtr(np.where(flip, -low, high))
     return np.asarray(above + np.log(np.maximum(-np.expm1(below - above), 1e-300)))
+
+
+def _marginal(observations: Observations, deviation: float | None = None) -> tuple[float, float]:
+    """The likeliest mean and standard deviation, unless that is given, if the sites were independent."""
+    sample, centre = observations.sample(_MOST_FOR_MARGINAL), observations.centre
+    assert sample.bounds is not None
+    unit = deviation or float(observations.values.std())
+    exact, bounds = (sample.values[~sample.bounded] - centre) / unit, (sample.bounds[:, sample.bounded] - centre) / unit
+
+    def misfit(parameters: Floats) -> float:
+        shift, log_spread = parameters
+        spread = np.exp(log_spread)
+        fit = (
+            log_probability(*(bounds - shift) / spread).sum() - (((exact - shift) / spread) ** 2 / 2 + log_spread).sum()
+        )
+        return float((log_spread / 2) ** 2 + (shift / spread / 10) ** 2 - fit)  # intervals alone fix no scale
+
+    ranges = [(None, None), (0, 0) if deviation else (-1, 6)]
+    shift, log_spread = optimize.minimize(misfit, [0.0, 0.0], method="L-BFGS-B", bounds=ranges).x
+    return centre + unit * float(shift), unit * float(np.exp(log_spread))
+
+
+def _expected(observations: Observations, mean: float, deviation: float) -> Observations:
+    """With each interval's expected value under one normal distribution."""
+    assert observations.bounds is not None
+    values, bounded = observations.values.copy(), observations.bounded
+    values[bounded] = mean + deviation * truncated_moments(*(observations.bounds[:, bounded] - mean) / deviation)[0]
+    return replace(observations, values=values, bounds=None)
 
 
 class _Propagation:
@@ -133,7 +167,8 @@ class _Propagation:
         level = model.sill if np.isfinite(model.sill) else float(model.variogram(self.current.diameter))
         covariance = compile_model(model if model.nugget > 1e-9 * level else Nugget(1e-9 * level) + model, self.current)
         if not len(self._precision):
-            self._store(self.current.values[self._sites], np.full(len(self._sites), 10 / level))
+            start = _expected(self.current, *_marginal(self.current, math.sqrt(level)))
+            self._store(start.values[self._sites], np.full(len(self._sites), 3 / level))
         expected, trend = np.full(len(self._sites), np.inf), np.zeros(0)
         for step in range(steps):
             if self._search is not None and step % 3 == 0:

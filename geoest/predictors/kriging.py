@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from geoest.engine.evaluation import Rule
 from geoest.engine.simplex import nonnegative_weights
 from geoest.engine.system import Solution, System
@@ -63,6 +61,8 @@ class OrdinaryKriging(Predictor):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.nonnegative, self.robust = bool(self.nonnegative), bool(self.robust)
+        if self.nonnegative:  # those weights estimate no mean
+            vars(self)["_own_outputs"] = {}
 
     def _rule(self, setting: Setting) -> Rule:
         return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
@@ -78,7 +78,7 @@ class _NonnegativeRule(Rule):
         return 16
 
     def __call__(self, system: System, weights: bool) -> Solution:
-        return Solution(nonnegative_weights(system), {"drift": np.full(len(system.count), np.nan)})
+        return Solution(nonnegative_weights(system))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -33,7 +33,7 @@ from geoest.spatial.crs import as_crs, positions
 from geoest.spatial.observations import Observations
 
 _OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance", "bounds")
-_OURS = ("_covariates", "_state", "_unfitted", "_factorises", "_spread", "_lattice")
+_OURS = ("_covariates", "_state", "_unfitted", "_factorises", "_own_outputs", "_spread", "_lattice")
 
 
 def reduced(predictor: Any) -> tuple[Any, ...]:

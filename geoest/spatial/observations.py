@@ -174,6 +174,11 @@ def clean(samples: Samples) -> Observations:
     values, bounds = merger.mean(samples.values[rows]), None
     if samples.sides is not None and (sides := samples.sides[rows]).any():
         values, bounds = merger.censored(samples.values[rows], sides)
+        if not np.isnan(bounds).any():
+            raise InputError(
+                f"Every value of {samples.name!r} is censored, as <0.5 is, so there is nothing to measure the rest by. "
+                "To map which side each sample is on, give a column of 0 and 1."
+            )
         notes.append(_censoring_note(samples.name, samples.values[rows], sides, places.labels[rows]))
     return Observations(
         name=samples.name,

@@ -218,7 +218,7 @@ def _spread_out(observations: Observations) -> Floats:
 
 def tie_count(sites: int, distinct: int) -> float:
     """How many of so many sites must share a value for it to be a mass, and no accident of rounding."""
-    return 2 if distinct <= 2 else max(5, 0.1 * sites)
+    return 1 if distinct == 2 else max(5, 0.1 * sites)
 
 
 def parse_transform(text: str | None) -> tuple[str, float | None]:

@@ -48,6 +48,6 @@ def infer_limits(observations: Observations) -> tuple[Limits, str]:
 
 def _piles_up(copies: np.ndarray, sites: int) -> bool:
     """Whether the first of the distinct values is a mass, and no mere end of a scale that thins out."""
-    if len(copies) < 2 or copies[0] < tie_count(sites, len(copies)):
+    if len(copies) < 2 or copies[0] < max(2, tie_count(sites, len(copies))):
         return False
     return bool(len(copies) == 2 or copies[0] >= 2 * copies[1])

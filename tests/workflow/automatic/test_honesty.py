@@ -262,3 +262,19 @@ def test_a_filled_raster_is_certain_of_its_known_cells():
     for name in INTERVAL:
         assert (filled[name].to_numpy()[known] == values[known]).all()
     assert (filled["exceedance_0.5"].to_numpy()[known] == (values[known] > 0.5)).all()
+
+
+@pytest.mark.parametrize(("rare", "rest", "threshold"), [(1, 0, 0.5), ("7", "<0.5", 0.5)])
+def test_one_find_among_many_is_neither_ruled_out_nor_expected(rare, rest, threshold):
+    xy, places, _, _ = field(80)
+    found = ge.choose_predictor(xy, [rare, *[rest] * 79]).predict(
+        places, outputs=f"exceedance_{threshold},quantile_0.5"
+    )
+    chance, median = found.mean()
+    assert 0.3 / 80 < chance < 3 / 80
+    assert median < 0.4
+
+
+def test_nothing_but_non_detects_is_refused():
+    with pytest.raises(ge.InputError, match="Every value of 'value' is censored"):
+        ge.choose_predictor(field(20)[0], ["<0.5", "<1"] * 10)
