@@ -54,6 +54,8 @@ def read_points(
     encoding: str | None = None,
     *,
     decimal: str | None = None,
+    header: int | None = None,
+    nodata: float | Sequence[float] | None = None,
     to_crs: object = None,
 ) -> gpd.GeoDataFrame:
     """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
@@ -74,6 +76,10 @@ def read_points(
         The encoding of a text table or a shapefile that is not in Unicode, such as "cp1251".
     decimal
         The decimal mark, "." or ",", where the numbers leave it open, as 1,234 does.
+    header
+        The line of a text table or the row of a sheet that holds the names, counted from 1; 0 if there is none.
+    nodata
+        Numbers that stand for no data.
     to_crs
         Convert the points to this CRS; "utm" picks the zone.
 
@@ -135,6 +141,8 @@ def interpolate(
     to_crs: object = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    header: int | None = None,
+    nodata: float | Sequence[float] | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -160,7 +168,7 @@ def interpolate(
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
-    layer, x, y, crs, to_crs, encoding, decimal
+    layer, x, y, crs, to_crs, encoding, decimal, header, nodata
         See `read_points`.
     """
     with _job(locals()) as (survey, arguments):

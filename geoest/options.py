@@ -52,6 +52,8 @@ class Reading:
     to_crs: object = option(None, str, "CRS|utm", "Reproject the points first.")
     encoding: str | None = option(None, str, "NAME", "The text encoding, such as cp1252.")
     decimal: str | None = option(None, str, ".|,", "The decimal mark, where it is unclear.")
+    header: int | None = option(None, int, "LINE", "The line of a table that holds its names; 0 if none does.")
+    nodata: Any = option(None, list[float], "VALUE", "A number that stands for no data. Repeat for several.")
 
 
 def _parse_covariates(typed: list[str]) -> dict[str, str | None] | None:
