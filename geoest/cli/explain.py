@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
-from geoest.cli.place import At, Top, say_heaviest
+from geoest.cli.place import At, Top, say_heaviest, unit_of
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
@@ -44,10 +44,10 @@ def explain(
         tables = {"table": result.table.reset_index(), "weights": labelled(result.weights)}
         say_json({"at": result.at, "models": result.models, **tables, "output": output, "figure": figure})
     else:
-        _summarise(result, top)
+        _summarise(result, top, unit_of(survey))
 
 
-def _summarise(result: "Explanation", top: int) -> None:
+def _summarise(result: "Explanation", top: int, unit: str) -> None:
     from geoest.diagnostics.place import describe
 
     users: dict[str, list[str]] = {}
@@ -57,4 +57,4 @@ def _summarise(result: "Explanation", top: int) -> None:
     say_fields({"Place": describe(result.at), "Model": models if len(users) > 1 else list(users)})
     say()
     say_table(result.table.rename_axis(None))
-    say_heaviest(result.weights, top)
+    say_heaviest(result.weights, top, unit)

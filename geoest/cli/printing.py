@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
+ROW_NUMBERS = "Rows are counted from 0, which is the first row of data."
+
 run_warnings: list[str] = []
 """The warnings of the command that is running."""
 

@@ -15,6 +15,8 @@ from geoest.errors import InputError
 from geoest.predictors.registry import METHODS
 
 _NAME = "geoest_qgis"
+_FLATPAK = Path(".var", "app", "org.qgis.qgis")
+_LEAVING_THE_SANDBOX = "flatpak override --user --talk-name=org.freedesktop.Flatpak --filesystem=/tmp org.qgis.qgis"
 
 qgis_commands = Typer(no_args_is_help=True, rich_markup_mode=None, help="Install or package the QGIS plugin.")
 
@@ -44,6 +46,8 @@ def install(
             for draft, content in zip(drafts, files.values(), strict=True):
                 draft.write_bytes(content)
         say(f"Installed {target}")
+        if target.is_relative_to(Path.home() / _FLATPAK):
+            say(f"Flatpak's QGIS can run geoest once you allow it to run programs outside: {_LEAVING_THE_SANDBOX}")
     say("Restart QGIS, and tick geoest under Plugins > Manage and Install Plugins > Installed.")
 
 
@@ -84,7 +88,8 @@ def _plugin_folders(profile: str) -> list[Path]:
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         homes = [Path(custom)]
     else:
-        homes = [_data_folder(sys.platform) / "QGIS" / version for version in ("QGIS3", "QGIS4")]
+        folders = [_data_folder(sys.platform), Path.home() / _FLATPAK / "data"]
+        homes = [folder / "QGIS" / version for folder in folders for version in ("QGIS3", "QGIS4")]
     profiles = [home / "profiles" / profile for home in homes]
     return [each / "python" / "plugins" for each in [each for each in profiles if each.is_dir()] or profiles[:1]]
 

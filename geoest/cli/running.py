@@ -1,37 +1,51 @@
 """How every command runs: warnings and errors go to standard error as plain lines, with an exit status."""
 
 import functools
+import os
+import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import typer
 
-from geoest.cli.printing import notice, run_warnings
+from geoest.cli.printing import ROW_NUMBERS, notice, run_warnings
 from geoest.errors import GeoestWarning, InputError
+
+_NAMES_ROWS = re.compile(r"\brows? \d")
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        if threads := arguments.get("threads"):  # Apple's BLAS reads this as it loads, and heeds no later count
+            os.environ.setdefault("VECLIB_MAXIMUM_THREADS", str(threads))
         try:
-            with _plain_warnings(), _compiling_notice(arguments.get("quiet", False)):
+            with _plain_warnings(arguments), _compiling_notice(arguments.get("quiet", False)):
                 command(**arguments)
         except InputError as error:
             source = arguments.get("points")
             named = source is None or getattr(source, "name", "") in str(error)
             notice(f"Error: {error}" if named else f"Error: {source}: {error}")
+            _explain_rows(str(error), arguments)
             raise typer.Exit(2) from None
         except MemoryError:
-            notice("Error: out of memory. Use fewer neighbours, fewer threads or a coarser resolution.")
+            notice("Error: out of memory. Use fewer --neighbours or fewer --threads.")
             raise typer.Exit(1) from None
         except KeyboardInterrupt:
             notice("Interrupted. Earlier outputs are as they were.")
             raise typer.Exit(130) from None
 
     return run
+
+
+def _explain_rows(message: str, arguments: Mapping[str, Any]) -> None:
+    """Say how rows are numbered, after the first message that names any. With --id, their ids name them."""
+    earlier = [each for each in run_warnings if each != message]
+    if _NAMES_ROWS.search(message) and not any(map(_NAMES_ROWS.search, earlier)) and not arguments.get("id"):
+        notice(ROW_NUMBERS)
 
 
 def _compiling_notice(quiet: bool) -> AbstractContextManager[object]:
@@ -43,11 +57,12 @@ def _compiling_notice(quiet: bool) -> AbstractContextManager[object]:
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[None]:
+def _plain_warnings(arguments: Mapping[str, Any]) -> Iterator[None]:
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if str(message) not in run_warnings:
             run_warnings.append(str(message))
             notice(f"Warning: {message}")
+            _explain_rows(str(message), arguments)
 
     run_warnings.clear()
     with warnings.catch_warnings():

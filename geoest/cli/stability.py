@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
-from geoest.cli.place import At, Top, say_heaviest
+from geoest.cli.place import At, Top, say_heaviest, unit_of
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Modelling, Observing, Reading
 
@@ -40,10 +40,10 @@ def stability(
         asked = {"parameter": parameter, "factor": factor, "figure": figure}
         say_json({**vars(result), **tables, "weights": labelled(result.weights), **asked})
     else:
-        _summarise(result, top)
+        _summarise(result, top, unit_of(survey))
 
 
-def _summarise(result: "Stability", top: int) -> None:
+def _summarise(result: "Stability", top: int, unit: str) -> None:
     from geoest.diagnostics.place import describe
 
     say_fields(
@@ -60,4 +60,4 @@ def _summarise(result: "Stability", top: int) -> None:
     say_table(shown.T.rename_axis(columns=None))
     say("\nBounds:")
     say_table(result.bounds.rename_axis(None))
-    say_heaviest(result.weights, top)
+    say_heaviest(result.weights, top, unit)

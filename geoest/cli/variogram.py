@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
+from geoest.cli.place import unit_of
 from geoest.cli.printing import say, say_json, say_table
 from geoest.options import Lagging, Observing, Reading
 
@@ -31,8 +32,9 @@ def variogram(
     empirical, fitted = variogram_and_model(
         survey, lagging, transform=transform, model=model, method=fit, families=family, figure=figure
     )
+    unit = unit_of(survey)
     if as_json:
-        say_json({"table": empirical.table, "model": str(fitted), "figure": figure})
+        say_json({"table": empirical.table, "model": str(fitted), "distance_unit": unit, "figure": figure})
     else:
         say_table(empirical.table, index=False)
-        say(f"\nModel: {fitted}")
+        say(f"\nLags and ranges are in {unit}.\nModel: {fitted}")

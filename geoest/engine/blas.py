@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import sys
 from contextlib import nullcontext
 from typing import Any
 
@@ -12,11 +13,13 @@ from geoest._types import Floats
 from geoest.engine.threads import blas_threads
 
 _MOST_ON_ONE_THREAD = 2_000  # waking the library's other threads can take longer than a smaller matrix does
+# SciPy may be built with 32-bit or 64-bit integers. With the low bytes first, 64 bits are right for both.
+_Integer = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int
 
 
 def invert_cholesky(matrix: Floats) -> bool:
     """Replace a symmetric matrix by the inverse of its lower Cholesky factor. False if it has none."""
-    size, status = len(matrix), ctypes.c_int(0)
+    size, status = len(matrix), _Integer(0)
     with blas_threads(1) if size <= _MOST_ON_ONE_THREAD else nullcontext():
         _call("lapack", "dpotrf", b"U", size, matrix, size, status)
         if status.value == 0:
@@ -52,7 +55,7 @@ def _reference(argument: Any) -> Any:
         return argument.ctypes.data
     if isinstance(argument, bytes):
         return argument
-    return ctypes.byref(ctypes.c_int(argument) if isinstance(argument, int) else argument)
+    return ctypes.byref(_Integer(argument) if isinstance(argument, int) else argument)
 
 
 @functools.cache

@@ -1,11 +1,13 @@
 """The thread pool that every computation shares out its tiles on."""
 
+import ctypes
 import functools
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -16,6 +18,8 @@ from geoest.errors import check_integer
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _LIMIT: ContextVar[int | None] = ContextVar("threads", default=None)
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_ACCELERATE_ON_ONE_THREAD = 1
 
 
 def thread_count() -> int:
@@ -38,9 +42,15 @@ def using_threads(threads: int | None) -> Iterator[None]:
         _LIMIT.reset(token)
 
 
-def blas_threads(threads: int) -> Any:
+@contextmanager
+def blas_threads(threads: int) -> Iterator[None]:
     """A context in which the linear algebra libraries use so many threads."""
-    return _libraries().limit(limits=threads, user_api="blas")
+    with ExitStack() as restore:
+        restore.enter_context(_libraries().limit(limits=threads, user_api="blas"))
+        if threads == 1 and (accelerate := _accelerate()):
+            restore.callback(accelerate.BLASSetThreading, accelerate.BLASGetThreading())
+            accelerate.BLASSetThreading(_ACCELERATE_ON_ONE_THREAD)
+        yield
 
 
 def map_in_order(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
@@ -49,7 +59,7 @@ def map_in_order(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -
     if threads == 1:
         yield from map(function, tasks)
         return
-    pool = ThreadPoolExecutor(threads, "geoest", initializer=_LIMIT.set, initargs=(1,))
+    pool = ThreadPoolExecutor(threads, "geoest", initializer=_start_worker)
     pending: deque[Future[_Result]] = deque()
     try:
         with blas_threads(1):
@@ -61,6 +71,22 @@ def map_in_order(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -
                 yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _start_worker() -> None:
+    _LIMIT.set(1)
+    if accelerate := _accelerate():
+        accelerate.BLASSetThreading(_ACCELERATE_ON_ONE_THREAD)
+
+
+@functools.cache
+def _accelerate() -> Any:
+    """Apple's BLAS, which threadpoolctl cannot limit. From macOS 15, each thread can keep it to itself."""
+    if sys.platform == "darwin":
+        with suppress(OSError):
+            library = ctypes.CDLL(_ACCELERATE)
+            return library if hasattr(library, "BLASSetThreading") else None
+    return None
 
 
 @functools.cache

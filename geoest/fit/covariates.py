@@ -12,9 +12,11 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import split_choices
+from geoest.io.observed import with_heights
 from geoest.io.rasters.sampling import RasterSource
 from geoest.options import spell_covariates
 from geoest.spatial.columns import numeric_column
+from geoest.spatial.nodata import declared_codes
 from geoest.spatial.observations import Observations, Samples, clean
 from geoest.spatial.places import Places, PointsLike
 
@@ -25,10 +27,13 @@ CovariatesLike: TypeAlias = "Sequence[str] | Mapping[str, Any] | Covariates | No
 class Covariates:
     """Each raster is opened once, when it is first needed.
 
-    `whereabouts` gives the absolute paths that files had earlier, which serve for as long as they exist.
+    `whereabouts` gives the absolute paths that files had earlier, which serve for as long as they exist. `nodata`
+    holds codes that the rasters do not declare themselves.
     """
 
-    def __init__(self, covariates: Any = None, whereabouts: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, covariates: Any = None, whereabouts: Mapping[str, str] | None = None, nodata: object = None
+    ) -> None:
         if isinstance(covariates, str):
             covariates = [covariates]
         if isinstance(covariates, list | tuple | pd.Index) and all(isinstance(name, str) for name in covariates):
@@ -39,6 +44,7 @@ class Covariates:
         self.names = list(self.given)
         self.columns = [name for name, raster in self.given.items() if raster is None]
         self.whereabouts = dict(whereabouts or {})
+        self.nodata = declared_codes(nodata)
         self._rasters: dict[str, RasterSource] = {}
 
     def __str__(self) -> str:
@@ -51,14 +57,14 @@ class Covariates:
                 continue
             if name in self.whereabouts and split_choices(self.whereabouts[name]):
                 raster = self.whereabouts[name]
-            self._rasters[name] = RasterSource(raster)
+            self._rasters[name] = RasterSource(raster, self.nodata)
             if isinstance(raster, str | os.PathLike) and (file := split_choices(raster)):
                 self.whereabouts[name] = ":".join([str(file.path.absolute()), *file.choices])
         return self
 
     def only(self, names: Sequence[str]) -> "Covariates":
         """Some of them, with the rasters that are already open."""
-        chosen = Covariates({name: self.given[name] for name in names})
+        chosen = Covariates({name: self.given[name] for name in names}, nodata=self.nodata)
         chosen.whereabouts = {name: path for name, path in self.whereabouts.items() if name in names}
         chosen._rasters = {name: raster for name, raster in self._rasters.items() if name in names}
         return chosen
@@ -73,12 +79,13 @@ class Covariates:
     def at_points(self, points: PointsLike, places: Places) -> dict[str, Floats]:
         """Each one's value for every row of the observed points."""
         values = dict(zip(self.names, self.at(points, places.xy, places.crs), strict=True))
-        for name in self._rasters:
+        for name, raster in self._rasters.items():
             if places.located.any() and np.isnan(values[name]).all():
                 raise InputError(
                     f"The raster of the covariate {name!r} has no value at any point: they are all off its "
                     "extent or on nodata. Check that it covers the area, and that both have the right CRS."
                 )
+            raster.warn_of_codes(places.xy[places.located], places.crs)
         return values
 
     def observe(self, samples: Samples) -> Observations:
@@ -109,6 +116,6 @@ def _column(table: PointsLike, name: str) -> Floats:
             f"The covariate {name!r} is a column, so points and targets must be GeoDataFrames that have it."
         )
     try:
-        return numeric_column(table, name)
+        return numeric_column(with_heights(table, name), name)
     except InputError as error:
         raise InputError(f"For the covariate {name!r}: {error}") from None

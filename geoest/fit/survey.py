@@ -5,8 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
+import geopandas as gpd
+
 from geoest._types import Floats
 from geoest.fit.covariates import Covariates
+from geoest.io.observed import values_without_codes, with_heights
 from geoest.io.points import Loaded, load_points
 from geoest.options import Observing, Reading
 from geoest.spatial.observations import Observations, Samples, ValuesLike
@@ -21,8 +24,12 @@ class Survey:
     ) -> None:
         self.source, self.values = source, values
         self.observing, self.reading = observing or Observing(), reading or Reading()
+        # A predictor's own `fit` has no options for reading, and takes points that are in memory as they are.
+        self._surveyed = reading is not None or not isinstance(source, gpd.GeoDataFrame)
         offered = self.observing.covariates
-        self.covariates = offered if isinstance(offered, Covariates) else Covariates(offered)
+        self.covariates = (
+            offered if isinstance(offered, Covariates) else Covariates(offered, nodata=self.reading.nodata)
+        )
         self._at_points: dict[str, Floats] = {}
 
     @property
@@ -32,7 +39,8 @@ class Survey:
 
     @cached_property
     def loaded(self) -> Loaded:
-        return load_points(self.source, self.reading, self.values)
+        loaded = load_points(self.source, self.reading, self.values, surveyed=self._surveyed)
+        return loaded._replace(points=with_heights(loaded.points, self.values))
 
     @property
     def table(self) -> PointsLike:
@@ -40,7 +48,8 @@ class Survey:
 
     @cached_property
     def samples(self) -> Samples:
-        samples = Samples.read(self.table, self.values, self.observing.error_variance)
+        values = self.values if isinstance(self.values, str) else values_without_codes(self.values, self.reading.nodata)
+        samples = Samples.read(with_heights(self.table, values), values, self.observing.error_variance)
         if not self._at_points:
             self._at_points.update(self.covariates.at_points(self.table, samples.places))
         return replace(samples, covariates=self._at_points)

@@ -15,7 +15,7 @@ from shapely.affinity import translate
 from geoest._types import Booleans
 from geoest.errors import InputError, warn
 from geoest.io.files.source import opened
-from geoest.io.points import frame_features, source_features
+from geoest.io.points import frame_features, on_the_globe, source_features
 from geoest.options import Reading
 from geoest.spatial.crs import as_crs, crs_name, full_turn, reproject, same_crs
 from geoest.spatial.grid import Grid, Window, cell_centres
@@ -36,7 +36,7 @@ def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> A
     """
     if isinstance(mask, str | PathLike):
         with opened(mask, Reading(layer=layer), kind="Polygon") as source:
-            return read_mask(source_features(source), crs)
+            return read_mask(on_the_globe(source_features(source)), crs)
     if isinstance(mask, shapely.Geometry):
         return _merged(_polygons(np.array([mask])), crs)
     if isinstance(mask, pd.DataFrame) and not isinstance(mask, gpd.GeoDataFrame):

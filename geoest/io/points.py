@@ -13,15 +13,16 @@ from pyproj import CRS
 from geoest._types import FilePath
 from geoest.errors import InputError, listed, warn
 from geoest.io.files.source import Source, in_memory, opened
+from geoest.io.observed import as_vertices, without_codes, without_strays
 from geoest.io.rasters.cells import is_raster, read_cells
-from geoest.io.tables.coordinates import table_geometries
+from geoest.io.tables.coordinates import Geometries, table_geometries
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading, given
 from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_crs, utm_zone
 from geoest.spatial.grid import Grid
-from geoest.spatial.places import PointsLike, locate, point_coordinates
+from geoest.spatial.places import PointsLike, locate, places_of, point_coordinates
 
-_OF_ANY_POINTS = frozenset({"crs", "to_crs"})
+_OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata"})
 
 
 class Loaded(NamedTuple):
@@ -31,37 +32,45 @@ class Loaded(NamedTuple):
     grid: Grid | None = None
 
 
-def load_points(source: Any, reading: Reading | None = None, values: object = None) -> Loaded:
+def load_points(
+    source: Any, reading: Reading | None = None, values: object = None, *, surveyed: bool = False
+) -> Loaded:
     """Read a file, a raster or a plain table, or take points as they are; declare their CRS, and reproject them.
 
-    `values` matters only for a raster, whose band it picks and names.
+    `values` picks and names the band of a raster. Points that are `surveyed` are observations, and not targets:
+    lines give their vertices, and rows that lie where they cannot be lose their place.
     """
     reading, grid = reading or Reading(), None
+    by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
     if is_raster(source):
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
-        points = _file_points(source, reading)
+        with opened(source, reading, kind="Point") as file:
+            points = _as_points(source_features(file), file, surveyed, by_vertex)
     elif _is_plain_table(source, reading):
-        points = _table_points(source, reading)
+        with in_memory(reading) as table:
+            points = _as_points(_frame_features(source, table), table, surveyed, by_vertex)
     else:
         _refuse_options(reading, "Points that are in memory have no use for {}. Leave out the options for files.")
-        points = source if reading.crs is None else _declared(source, reading.crs)
+        points = _given_points(source, reading, surveyed, by_vertex)
     return Loaded(points if reading.to_crs is None else points_in(points, reading.to_crs), grid)
 
 
 def read_as_points(source: Any, reading: Reading) -> gpd.GeoDataFrame:
     """`load_points` for a file, a raster or a table, whose coordinates are always found by their names."""
-    if isinstance(source, pd.DataFrame):
-        if not isinstance(source, gpd.GeoDataFrame) or reading.x is not None or reading.y is not None:
-            source, reading = _table_points(source, reading), Reading(to_crs=reading.to_crs)
-    elif not (is_raster(source) or isinstance(source, str | os.PathLike)):
+    if not (is_raster(source) or isinstance(source, str | os.PathLike | pd.DataFrame)):
         raise InputError(f"The path of a file is needed, or a DataFrame, not this {type(source).__name__}.")
-    return load_points(source, reading).points
+    is_spatial = isinstance(source, gpd.GeoDataFrame) and reading.x is None and reading.y is None
+    if is_spatial or not isinstance(source, pd.DataFrame):
+        return load_points(source, reading, surveyed=True).points
+    with in_memory(reading) as table:
+        points = _as_points(_frame_features(source, table), table, surveyed=True, by_vertex=True)
+    return points if reading.to_crs is None else points_in(points, reading.to_crs)
 
 
 def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
     """Read a second file of points. Of the first one's options, x, y and crs apply only where it needs them."""
-    text = Reading(encoding=reading.encoding, decimal=reading.decimal)
+    text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
     try:
         targets = load_points(path, text).points
     except InputError:
@@ -73,18 +82,18 @@ def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
     return targets if targets.crs is not None or reading.crs is None else targets.set_crs(reading.crs)
 
 
-def _table_points(table: pd.DataFrame, reading: Reading) -> gpd.GeoDataFrame:
-    """The points of a DataFrame, found as in a file. The rows keep their labels."""
-    return _single_points(frame_features(table, reading))
-
-
 def frame_features(table: pd.DataFrame, reading: Reading) -> gpd.GeoDataFrame:
     """A DataFrame's geometries of any type: from a column of them, from well-known text, or from coordinates."""
-    _refuse_options(reading, "A table that is in memory has no use for {}. Leave it out.", but=("x", "y"))
+    with in_memory(reading) as source:
+        return on_the_globe(_frame_features(table, source))
+
+
+def _frame_features(table: pd.DataFrame, source: Source) -> gpd.GeoDataFrame:
+    """They are found as in a file. The rows keep their labels."""
+    _refuse_options(source.reading, "A table that is in memory has no use for {}. Leave it out.", but=("x", "y"))
     table = table.rename(columns=str)
     shapes = [name for name, cells in table.items() if shapely.is_geometry(cells.head(1000).to_numpy(object)).any()]
-    with in_memory(reading) as source:
-        return table_features(gpd.GeoDataFrame(table, geometry=shapes[0]) if len(shapes) == 1 else table, source)
+    return table_features(gpd.GeoDataFrame(table, geometry=shapes[0]) if len(shapes) == 1 else table, source)
 
 
 def points_in(points: PointsLike, to_crs: object) -> PointsLike:
@@ -119,9 +128,19 @@ def _refuse_options(reading: Reading, message: str, but: tuple[str, ...] = ()) -
         raise InputError(message.format(listed(f"--{name}" for name in idle)))
 
 
-def _file_points(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
-    with opened(path, reading, kind="Point") as source:
-        return _single_points(source_features(source))
+def _as_points(features: gpd.GeoDataFrame, source: Source, surveyed: bool, by_vertex: bool) -> gpd.GeoDataFrame:
+    points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
+    return without_strays(points, source.warn, surveyed=surveyed)
+
+
+def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_vertex: bool) -> PointsLike:
+    """A GeoDataFrame, a GeoSeries or bare coordinates. The caller's own object is never changed."""
+    is_table = isinstance(points, gpd.GeoDataFrame) and points.active_geometry_name in points.columns
+    if is_table:
+        points = without_codes(as_vertices(points, warn) if by_vertex else points, reading.nodata)
+    if reading.crs is not None:
+        points = _declared(points, reading.crs)
+    return without_strays(points, warn, surveyed=True) if surveyed and is_table else points
 
 
 def _single_points(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -139,14 +158,14 @@ def _raster_points(raster: Any, reading: Reading, column: object) -> tuple[gpd.G
     if not isinstance(column, str | None):
         raise InputError('A raster holds its own values. Name its band with text, such as "elevation" or "2".')
     _refuse_options(reading, "A raster has no use for {}. Leave out the options for tables.", but=("layer",))
-    points, grid = read_cells(raster, reading.layer, column)
+    points, grid = read_cells(raster, reading.layer, column, reading.nodata)
     name = str(raster) if isinstance(raster, str | os.PathLike) else "The raster"
     crs = _settled_crs(name, points.crs, as_crs(reading.crs))
     return points.set_crs(crs, allow_override=True), replace(grid, crs=crs)
 
 
 def _declared(points: PointsLike, crs: object) -> PointsLike:
-    places = locate(points)
+    places = places_of(points)
     if not same_crs(places.crs, as_crs(crs)):
         raise InputError(
             f"The points are in {crs_name(places.crs)}, not {crs_name(as_crs(crs))}. To reproject them, use to_crs."
@@ -161,21 +180,24 @@ def source_features(source: Source) -> gpd.GeoDataFrame:
 
 
 def table_features(table: pd.DataFrame, source: Source) -> gpd.GeoDataFrame:
-    """Give the rows their geometries, settle their CRS, and check that they are on the globe."""
+    """Give the rows their geometries, settle their CRS, and blank the codes for no data."""
     if len(table) == 0:
         raise InputError("It has no features. Check that the export is complete, and the --layer.")
-    declared = as_crs(source.reading.crs)
+    declared, columns = as_crs(source.reading.crs), without_geometry(table)
     if isinstance(table, gpd.GeoDataFrame) and source.reading.x is None:
-        shapes, stated, columns = table.geometry.to_numpy(), table.crs, without_geometry(table)
+        found = Geometries(table.geometry.to_numpy(), table.crs)
     else:
-        columns = without_geometry(table)
-        shapes, stated, replaced = table_geometries(columns, source, declared)
-        columns = columns if replaced is None else columns.drop(columns=replaced)
-    system = _settled_crs(source.name, as_crs(stated), declared)
-    if system is not None and system.is_geographic:
-        xy = shapely.get_coordinates(shapes)
-        check_angles(xy[np.isfinite(xy).all(axis=1)], system)
-    return _joined(columns, shapes, system)
+        found = table_geometries(columns, source, declared)
+        columns = columns if found.column is None else columns.drop(columns=found.column)
+    system = _settled_crs(source.name, as_crs(found.crs), declared)
+    return _joined(without_codes(columns, source.reading.nodata, but=found.axes), found.shapes, system)
+
+
+def on_the_globe(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Refuse shapes with any corner off the globe."""
+    xy = shapely.get_coordinates(features.geometry.to_numpy())
+    check_angles(xy[np.isfinite(xy).all(axis=1)], as_crs(features.crs))
+    return features
 
 
 def _settled_crs(name: str, stated: CRS | None, declared: CRS | None) -> CRS | None:

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -60,16 +61,39 @@ def _locate() -> list[str]:
         return [str(chosen)]
     with suppress(FileNotFoundError):
         recorded: list[str] = json.loads(Path(__file__).with_name("settings.json").read_bytes())["command"]
-        if Path(recorded[0]).exists():
+        if _in_flatpak() or Path(recorded[0]).exists():
             return recorded
-    if found := shutil.which("geoest"):
+    if _in_flatpak():  # the sandbox cannot see the programs outside it
+        return ["geoest"]
+    if found := shutil.which("geoest", path=os.pathsep.join([os.environ.get("PATH", ""), *_windows_path()])):
         return [found]
     raise QgsProcessingException(f"Cannot find the geoest command. {_REMEDY}")
 
 
+def _in_flatpak() -> bool:
+    return "FLATPAK_ID" in os.environ
+
+
+def _windows_path() -> list[str]:
+    """The PATH that the user and the machine have set, which OSGeo4W replaces with its own as it starts QGIS."""
+    folders: list[str] = []
+    if sys.platform == "win32":
+        import winreg
+
+        machine = r"SYSTEM\CurrentControlSet\Control\Session Manager\Environment"
+        for root, name in ((winreg.HKEY_LOCAL_MACHINE, machine), (winreg.HKEY_CURRENT_USER, "Environment")):
+            with suppress(OSError), winreg.OpenKey(root, name) as key:
+                folders += winreg.ExpandEnvironmentStrings(winreg.QueryValueEx(key, "Path")[0]).split(";")
+    return [folder for folder in folders if folder]
+
+
 def _start(words: list[str]) -> Any:
     command = _locate()
+    if _in_flatpak():
+        command = ["flatpak-spawn", "--host", "--watch-bus", "--env=PYTHONIOENCODING=utf-8", *command]
     environment = {name: value for name, value in os.environ.items() if not name.startswith(_OF_QGIS)}
+    if folders := _windows_path():  # or geoest could load QGIS's own GDAL and PROJ
+        environment["PATH"] = os.pathsep.join(folders)
     try:
         return subprocess.Popen(
             [*command, *words],

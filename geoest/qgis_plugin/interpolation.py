@@ -19,7 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from .algorithm import POINTS, Algorithm, mapping_options
+from .algorithm import LINES, POINTS, Algorithm, mapping_options
 from .job import Job
 
 _MODELLING = {
@@ -37,7 +37,7 @@ class Interpolate(Algorithm):
     title = "Interpolate"
 
     def declare(self) -> None:
-        self.add_input("Points", POINTS)
+        self.add_input("Points, or lines for their vertices", POINTS, LINES)
         self.add_field()
         self.add_mapping()
         self.addParameter(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True))
@@ -76,7 +76,7 @@ class Compare(Algorithm):
     title = "Compare methods"
 
     def declare(self) -> None:
-        self.add_input("Points", POINTS)
+        self.add_input("Points, or lines for their vertices", POINTS, LINES)
         self.add_field()
         title = "Methods (none: all that apply)"
         self.addParameter(QgsProcessingParameterEnum("METHODS", title, self.methods, True, None, True, True))
@@ -107,7 +107,7 @@ def _modelling(job: Job) -> dict[str, Any]:
 
 def _covariates(job: Job) -> list[str]:
     layers = job.get("LayerList", "COVARIATES") or []
-    return [f"--covariate={layer.name().replace('=', '_')}={layer.source()}" for layer in layers]
+    return [f"--covariate={layer.name().replace('=', '_')}={job.export_raster(layer)}" for layer in layers]
 
 
 def _bounds(job: Job) -> list[str]:

@@ -17,6 +17,10 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
+    QgsRasterFileWriter,
+    QgsRasterLayer,
+    QgsRasterNuller,
+    QgsRasterPipe,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
@@ -57,6 +61,32 @@ class Job:
             raise QgsProcessingException(f"Cannot copy {source.sourceName()} for geoest: {writer.errorMessage()}")
         del writer  # closes the file
         self._aliases[path] = source.sourceName() or name
+        return path
+
+    def export_raster(self, layer: QgsRasterLayer) -> str:
+        """The layer's own GeoTIFF if QGIS shows it as it is, or else a copy with the nodata and CRS set in QGIS."""
+        provider = layer.dataProvider().clone()
+        shown, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
+        is_as_stored = layer.crs() == shown.crs() and not any(
+            shown.userNoDataValues(band) or (shown.sourceHasNoDataValue(band) and not shown.useSourceNoDataValue(band))
+            for band in bands
+        )
+        if is_as_stored and layer.source().lower().endswith((".tif", ".tiff")) and Path(layer.source()).is_file():
+            return str(layer.source())
+        if not shown.xSize():
+            raise QgsProcessingException(f"{layer.name()} has no cells of its own. Export it as a GeoTIFF first.")
+        pipe, nuller = QgsRasterPipe(), QgsRasterNuller()
+        for band in bands:
+            provider.setUseSourceNoDataValue(band, shown.useSourceNoDataValue(band))
+            provider.setUserNoDataValue(band, shown.userNoDataValues(band))
+            nuller.setNoData(band, shown.userNoDataValues(band))
+        pipe.set(provider)
+        pipe.insert(1, nuller)
+        path = str(self.folder / f"covariate_{len(self._aliases)}.tif")
+        cells = shown.xSize(), shown.ySize(), shown.extent()
+        if QgsRasterFileWriter(path).writeRaster(pipe, *cells, layer.crs(), self.context.transformContext()):
+            raise QgsProcessingException(f"Cannot copy {layer.name()} for geoest. Export it as a GeoTIFF first.")
+        self._aliases[path] = layer.name()
         return path
 
     def run(self, options: dict[str, Any], columns: Iterable[str] = (), words: Iterable[str] = ()) -> dict[str, Any]:

@@ -103,7 +103,7 @@ def _graph_options(job: Job) -> dict[str, Any]:
 
 
 def _columns(job: Job) -> str:
-    names = job.get("Fields", "FIELDS") or []
+    names = job.get("Strings" if hasattr(job.algorithm, "parameterAsStrings") else "Fields", "FIELDS") or []
     for name in names:
         if "," in name:
             raise QgsProcessingException(f"The field {name!r} has a comma in its name. Rename it, or choose no fields.")

@@ -1,5 +1,6 @@
 """Finding a column by name, and reading it as numbers."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -7,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Booleans, Floats
-from geoest.errors import InputError, counted, listed, warn
+from geoest.errors import InputError, counted, listed
+from geoest.spatial.nodata import warn_of_codes
 from geoest.spatial.numerals import is_ambiguous, parse_numbers
+from geoest.spatial.rows import named_rows
 
 _SHAPEFILE_NAME_BYTES = 10
-_SENTINELS = {999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 32767, 32768}
-_HUGE = 1e20  # fill values such as 1e30 and the largest float32
+_BEYOND_A_LIMIT = re.compile(r"\s*([<>≤≥]|(n\.?d\.?|b\.?d\.?l\.?|lod|loq|trace|not detected)\s*$)", re.IGNORECASE)
 
 
 def folded(name: object) -> str:
@@ -47,50 +49,47 @@ def numeric_column(table: pd.DataFrame, name: str) -> Floats:
     Numbers may be stored as text. Any other text raises an `InputError` that quotes it.
     """
     name = find_column(table, name)
-    cells = table[name]
-    if cells.dtype.kind in "fiub":
-        values: Floats = cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    else:
-        values, unreadable = parse_numbers(cells)
-        if unreadable.any():
-            raise InputError(_describe_unreadable(name, cells, unreadable))
-    _warn_of_sentinels(name, values)
+    values, unreadable = column_numbers(table[name])
+    if unreadable.any():
+        raise InputError(describe_unreadable(table[name], unreadable))
+    warn_of_codes(f"Column {name!r}", values)
     return values
+
+
+def column_numbers(cells: pd.Series) -> tuple[Floats, Booleans]:
+    """The numbers in a column, as a new array, and which cells hold something else."""
+    if cells.dtype.kind in "fiub":
+        return cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True), np.zeros(len(cells), dtype=bool)
+    return parse_numbers(cells)
 
 
 def _quoted(names: Iterable[object]) -> str:
     return listed(name if str(name).isprintable() and "," not in str(name) else repr(name) for name in names)
 
 
-def _describe_unreadable(name: str, cells: pd.Series, unreadable: Booleans) -> str:
-    count, shown = int(unreadable.sum()), cells[unreadable].head(5)
-    unlabelled = cells.index.equals(pd.RangeIndex(len(cells)))
-    examples = listed(
-        f"{str(cell)[:40]!r} in " + (f"data row {label + 1}" if unlabelled else f"the row labelled {label}")
-        for label, cell in shown.items()
-    ) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
-    if all(map(is_ambiguous, shown)):
+def quoted_cells(cells: pd.Series, most: int = 5) -> str:
+    """Such as "'lost' in row 3, 'n.d.' in row 8"."""
+    shown = listed(f"{str(cell)[:40]!r} in {named_rows([label])}" for label, cell in cells.head(most).items())
+    return shown + (f" and {len(cells) - most:,} more" if len(cells) > most else "")
+
+
+def describe_unreadable(cells: pd.Series, unreadable: Booleans) -> str:
+    name, faulty = cells.name, cells[unreadable]
+    if all(map(is_ambiguous, faulty.head(5))):
         return (
-            f"In column {name!r} the separator could mark decimals or thousands: {examples}. "
+            f"In column {name!r} the separator could mark decimals or thousands: {quoted_cells(faulty)}. "
             "Name the decimal mark with --decimal , or --decimal . (decimal= in read_points)."
         )
+    if any(_BEYOND_A_LIMIT.match(str(cell)) for cell in faulty.head(1000)):
+        remedy = (
+            "A value beyond a limit of detection is not missing: emptying those cells would bias the result. "
+            "Give each a number that stands for it, such as half of a lower limit."
+        )
+    elif len(faulty) == cells.notna().sum():
+        remedy = "Name a column of plain numbers. Numbers in place of classes would be averaged, which means nothing."
+    else:
+        remedy = "Replace each with a plain number, or empty the cell if nothing was measured."
     return (
-        f"Column {name!r} has {counted(count, 'cell')} that cannot be read as a number: {examples}. "
-        "Replace each with a plain number, or empty the cell to leave its row out."
+        f"Column {name!r} has {counted(len(faulty), 'cell')} that cannot be read as a number: "
+        f"{quoted_cells(faulty)}. {remedy}"
     )
-
-
-def _warn_of_sentinels(name: str, values: Floats) -> None:
-    """Warn of a customary code for "no data" that lies further from the other values than they span."""
-    for extreme in {np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)}:
-        if not (_HUGE <= abs(extreme) < np.inf or extreme == -99 or round(abs(float(extreme)), 2) in _SENTINELS):
-            continue
-        others = values[np.isfinite(values) & (values != extreme)]
-        if not others.size:
-            continue
-        gap = np.abs(others - extreme).min()
-        if gap > np.ptp(others) * (10 if abs(extreme) >= _HUGE else 1) or extreme < 0 <= others.min():
-            warn(
-                f"Column {name!r} holds {extreme:g} in {counted(int((values == extreme).sum()), 'row')}, far "
-                "from its other values. It is used as a number; if it means no data, empty those cells."
-            )

@@ -2,13 +2,17 @@
 
 import functools
 import math
+import re
 
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
-from geoest._types import Floats
-from geoest.errors import InputError, counted, warn
+from geoest._types import Booleans, Floats
+from geoest.errors import InputError, counted, silenced, warn
+
+_PLACEHOLDER = re.compile(r"(gcs_)?undefined[ _]((geographic|cartesian)[ _])?srs", re.IGNORECASE)
+_GUESSED_SHIFT = re.compile(r"Ballpark geo(graphic|centric)")
 
 
 def as_crs(crs: object) -> CRS | None:
@@ -19,7 +23,7 @@ def as_crs(crs: object) -> CRS | None:
         parsed = CRS.from_user_input(crs)
     except CRSError:
         raise InputError(f"{crs!r} is not a known CRS. Give a code such as EPSG:4326, or WKT.") from None
-    return None if parsed.name.lower().startswith("undefined") else parsed
+    return None if _PLACEHOLDER.match(parsed.name) else parsed
 
 
 def is_geographic(crs: CRS | None) -> bool:
@@ -30,12 +34,12 @@ def same_crs(first: CRS | None, second: CRS | None) -> bool:
     """Whether coordinates need no conversion. A missing CRS is taken to be the other one."""
     if first is None or second is None or first.equals(second, ignore_axis_order=True):
         return True
-    code = _authority(first.srs)  # a .prj cannot put northing first, and so differs from such a CRS's definition
-    return code is not None and code == _authority(second.srs)
+    code = authority_of(first.srs)  # a .prj cannot put northing first, and so differs from such a CRS's definition
+    return code is not None and code == authority_of(second.srs)
 
 
 @functools.lru_cache(maxsize=32)
-def _authority(definition: str) -> tuple[str, str] | None:
+def authority_of(definition: str) -> tuple[str, str] | None:
     code: tuple[str, str] | None = CRS(definition).to_authority(min_confidence=90)
     return code
 
@@ -45,12 +49,24 @@ def crs_name(crs: CRS | None) -> str:
     if crs is None:
         return "no CRS"
     authority = crs.to_authority()
-    return ":".join(authority) if authority else crs.name
+    if authority:
+        return ":".join(authority)
+    if crs.name.lower() not in ("undefined", "unknown", "unnamed"):
+        return crs.name
+    return f"an unnamed {crs.coordinate_operation.method_name if crs.coordinate_operation else 'geographic'} CRS"
 
 
 def unit_name(crs: CRS | None) -> str:
     """The unit of the coordinates, such as "metre" or "degree"."""
     return crs.axis_info[0].unit_name if crs is not None and crs.axis_info else "unit"
+
+
+def distance_unit(crs: CRS | None) -> str:
+    """The unit of distances, in the plural. Between longitudes and latitudes they are metres."""
+    unit = "metre" if is_geographic(crs) else unit_name(crs)
+    if unit in ("unit", "unknown"):
+        return "units of the coordinates"
+    return unit.replace("foot", "feet") if "foot" in unit else f"{unit}s"
 
 
 def full_turn(crs: CRS) -> float:
@@ -74,25 +90,50 @@ def reproject(xy: Floats, source: CRS | None, target: CRS | None) -> Floats:
             f"There is no conversion from {crs_name(source)} to {crs_name(target)}. "
             "Give every input a CRS that is tied to the Earth."
         ) from None
-    moved[~np.isfinite(moved).all(axis=1)] = np.nan
+    shown = np.isfinite(moved).all(axis=1)
+    moved[~shown] = np.nan
+    if shown.any() and _guesses_datum_shift(source.srs, target.srs, *xy[shown.argmax()]):
+        warn(
+            f"No shift between the datums of {crs_name(source)} and {crs_name(target)} is known here, so none is "
+            "made, and places may be off by up to several hundred metres. If a CRS lacks its datum, give its "
+            "full code: with --crs for the points, and in the file itself for a raster or a mask."
+        )
     return moved
+
+
+def _guesses_datum_shift(source: str, target: str, x: float, y: float) -> bool:
+    """Whether PROJ falls back on a "ballpark" conversion at this place. It chooses among operations by place."""
+    transformer = _transformer(source, target)
+    if not transformer.definition.startswith("unavailable"):
+        return _GUESSED_SHIFT.search(transformer.description) is not None
+    transformer.transform(x, y)
+    try:
+        return _GUESSED_SHIFT.search(transformer.get_last_used_operation().description) is not None
+    except ProjError:
+        return False
+
+
+def off_the_globe(xy: Floats, crs: CRS | None) -> Booleans:
+    if crs is None or not crs.is_geographic:
+        return np.zeros(len(xy), dtype=bool)
+    turn = full_turn(crs) * (1 + 1e-12)
+    return (np.abs(xy[:, 0]) > turn) | (np.abs(xy[:, 1]) > turn / 4)
 
 
 def check_angles(xy: Floats, crs: CRS | None) -> None:
     """Refuse longitudes and latitudes that are not on the Earth, naming the likely cause."""
-    if crs is None or not crs.is_geographic:
+    outside = off_the_globe(xy, crs)
+    if crs is None or not outside.any():
         return
-    turn = full_turn(crs)
-    size = np.abs(xy)
-    outside = (size[:, 0] > turn * (1 + 1e-12)) | (size[:, 1] > turn / 4 * (1 + 1e-12))
-    if not outside.any():
-        return
+    turn, size = full_turn(crs), np.abs(xy)
     swapped = np.nanmax(size[:, 0]) <= turn / 4 and np.nanmax(size[:, 1]) <= turn
     cause = (
         "Latitude and longitude look swapped: x must be the longitude (--x and --y name the columns)."
         if swapped
         else "They look like projected coordinates: give their real CRS with --crs (crs= in Python)."
     )
+    if not swapped and (size <= (18_000, 9_000)).all() and (size % 100 < 60).all() and len(xy) > 1:
+        cause += " If they are a GPS's degrees and minutes, as in 4807.038, put a space between the two."
     x, y = xy[outside][0]
     raise InputError(
         f"{crs_name(crs)} is in degrees, but that puts {counted(int(outside.sum()), 'point')} off the "
@@ -162,7 +203,8 @@ def positions(xy: Floats, crs: CRS | None) -> Floats:
 def utm_zone(xy: Floats, crs: CRS) -> CRS:
     """The UTM zone, or polar stereographic cap, at the middle of the points."""
     degrees = CRS.from_epsg(4326)
-    places = compact_longitudes(reproject(xy, crs, degrees), degrees)
+    with silenced():  # a guessed datum shift is too small to change the zone
+        places = compact_longitudes(reproject(xy, crs, degrees), degrees)
     longitude, latitude = (places.min(axis=0) + places.max(axis=0)) / 2
     if not -80 <= latitude <= 84:
         return CRS.from_epsg(32661 if latitude > 0 else 32761)

@@ -16,6 +16,13 @@ from geoest.spatial.crs import as_crs, check_angles
 PointsLike: TypeAlias = Any
 """A GeoDataFrame or GeoSeries of points, or an (n, 2) array of x and y. Before `load_points`, a file or table too."""
 
+_REMEDIES = {
+    "Point": "Split them first (QGIS: Multipart to singleparts; Python: points.explode()).",
+    "LineString": "Take their vertices first (QGIS: Extract vertices; Python: read_points(lines)).",
+    "Polygon": "If each value belongs to the middle of a small area, take those first (QGIS: Centroids; Python: "
+    "points.set_geometry(points.centroid)). If it belongs to the outline, as a contour's does, convert them to lines.",
+}
+
 
 @dataclass(frozen=True)
 class Places:
@@ -32,12 +39,17 @@ class Places:
 
 def locate(points: PointsLike) -> Places:
     """Validate points once, and return their plain coordinates."""
+    places = places_of(points)
+    check_angles(places.xy[places.located], places.crs)
+    return places
+
+
+def places_of(points: PointsLike) -> Places:
+    """The plain coordinates, whether or not they are on the globe."""
     if isinstance(points, gpd.GeoDataFrame) and points.active_geometry_name not in points.columns:
         raise InputError("The GeoDataFrame has no geometry column. Keep it when you select columns.")
     if isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries):
-        places = Places(point_coordinates(points.geometry.to_numpy()), points.index, as_crs(points.crs))
-        check_angles(places.xy[places.located], places.crs)
-        return places
+        return Places(point_coordinates(points.geometry.to_numpy()), points.index, as_crs(points.crs))
     wanted = "Points must be a GeoDataFrame (see read_points) or an (n, 2) array of x and y"
     try:
         xy = np.array(points.coords if isinstance(points, shapely.Point) else points, np.float64, ndmin=2)
@@ -54,11 +66,7 @@ def point_coordinates(geometries: Any) -> Floats:
     if (sizes > 1).any():
         others = geometries[sizes > 1]
         kind = others[0].geom_type
-        remedy = (
-            "Split them first (QGIS: Multipart to singleparts; Python: points.explode())."
-            if kind == "MultiPoint"
-            else "Turn them into points first (QGIS: Centroids; Python: points.set_geometry(points.centroid))."
-        )
+        remedy = _REMEDIES.get(kind.removeprefix("Multi"), _REMEDIES["Point"])
         raise InputError(
             f"Points are needed, but {len(others):,} of {len(geometries):,} geometries are not single "
             f"points (the first is a {kind}). {remedy}"

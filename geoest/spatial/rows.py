@@ -6,5 +6,5 @@ from geoest.errors import listed
 
 
 def named_rows(labels: Collection[object], most: int = 10) -> str:
-    """Return "row 3" or "rows 3, 50", for the labels that the rows have in their table."""
+    """Return "row 3" or "rows 3, 50", for the labels that the rows have in their table. A file's run from 0."""
     return f"{'row' if len(labels) == 1 else 'rows'} {listed(labels, most)}"

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 import shlex
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -25,11 +26,14 @@ def settled_options(predictor: Predictor, observing: Observing) -> list[Any]:
 
 def command_line(points: Any, column: str, output: Any, own: Mapping[str, Any], groups: Iterable[Any]) -> str:
     """`own` are the options of `interpolate` that belong to no group."""
-    words = ["geoest", "interpolate", str(points), column, "-o", str(output)]
+    arguments, words = [str(points), column], ["-o", str(output)]
     for name, value in own.items():
         if value is not None:
             words += [f"--{name}", ",".join(value) if isinstance(value, list) else str(value)]
-    return " ".join(map(_quoted, [*words, *(word for group in groups for word in _flags(group))]))
+    words += [word for group in groups for word in _flags(group)]
+    like_options = any(argument.startswith("-") for argument in arguments)
+    words = [*words, "--", *arguments] if like_options else [*arguments, *words]
+    return " ".join(map(_quoted, ["geoest", "interpolate", *words]))
 
 
 def python_call(points: Any, values: Any, own: Mapping[str, Any], groups: Iterable[Any]) -> str:
@@ -62,8 +66,18 @@ def _word(value: object) -> str:
 
 def _quoted(word: str) -> str:
     """Double quotes where they are safe, since every shell reads them, Windows' too."""
+    if sys.platform == "win32":
+        return _quoted_for_windows(word)
     plain = shlex.quote(word)
     return f'"{word}"' if plain != word and re.fullmatch(r"[\w .,:=+()/-]+", word) else plain
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes, and PowerShell needs them around a list with commas too."""
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""')  # a backslash would escape the quote
+    return '"' + escaped.replace("%", '"^%"' if word.count("%") > 1 else "%") + '"'  # %NAME% would be expanded
 
 
 def _literal(value: Any, name: str) -> str:

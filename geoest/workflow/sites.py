@@ -1,16 +1,19 @@
 """Sites and the graph among them, for the jobs on spatial structure."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from geoest._types import FilePath
-from geoest.errors import InputError, check_choice, counted, listed
+from geoest.errors import InputError, check_choice, listed
 from geoest.io.files.source import opened
-from geoest.io.graphs import read_links
-from geoest.io.points import points_in, table_features
+from geoest.io.graphs import read_links, site_ids
+from geoest.io.observed import without_codes, without_strays
+from geoest.io.points import on_the_globe, points_in, table_features
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Graphing, Reading
@@ -28,13 +31,14 @@ def load_sites(path: FilePath, reading: Reading, graphing: Graphing) -> tuple[An
     """The table of sites, with the --id column as its index, and a graph that has the same ids."""
     _check(graphing)
     file = graph_file(graphing)
-    table = read_sites(path, reading, need_places=file is None)
+    table = read_sites(path, replace(reading, nodata=None), need_places=file is None)  # an id is no code
     if graphing.id is not None:
         table = table.set_index(_ids(table, graphing.id)).drop(columns=find_column(table, graphing.id))
+    sites = without_codes(table, reading.nodata)
     if file is not None:
-        return table, graph_from_file(file, table.index, None if graphing.id is None else table.index, reading)
+        return sites, graph_from_file(file, table, None if graphing.id is None else table.index, reading)
     kind = graphing.graph or ("knn" if graphing.distance is None else "distance")
-    return table, neighbour_graph(table, kind, k=graphing.k, distance=graphing.distance)
+    return sites, neighbour_graph(table, kind, k=graphing.k, distance=graphing.distance)
 
 
 def aligned_graph(path: FilePath, table: Any, column: str | None, reading: Reading) -> Any:
@@ -42,11 +46,11 @@ def aligned_graph(path: FilePath, table: Any, column: str | None, reading: Readi
     if not isinstance(table, pd.DataFrame):
         table = read_sites(table, reading, need_places=False)
     check_unique(table.index)
-    return graph_from_file(path, table.index, None if column is None else _ids(table, column), reading)
+    return graph_from_file(path, table, None if column is None else _ids(table, column), reading)
 
 
-def graph_from_file(path: FilePath, labels: pd.Index, ids: pd.Index | None, reading: Reading) -> Any:
-    return as_graph(read_links(path, len(labels), ids, reading), labels)
+def graph_from_file(path: FilePath, table: pd.DataFrame, ids: pd.Index | None, reading: Reading) -> Any:
+    return as_graph(read_links(path, table, ids, reading), table.index)
 
 
 def read_sites(path: FilePath, reading: Reading, *, need_places: bool) -> Any:
@@ -60,6 +64,8 @@ def read_sites(path: FilePath, reading: Reading, *, need_places: bool) -> Any:
             if need_places or asked or table.empty or names_coordinates(table.columns, source):  # they are faulty
                 raise
             return without_geometry(table)
+        are_points = shapely.get_num_coordinates(features.geometry.to_numpy()).max() <= 1
+        features = without_strays(features, source.warn, surveyed=True) if are_points else on_the_globe(features)
     if reading.to_crs is None:
         return features
     places = locate_centres(features)  # the centres pass the usual checks for the whole shapes
@@ -78,8 +84,6 @@ def _check(graphing: Graphing) -> None:
 
 
 def _ids(table: pd.DataFrame, column: str) -> pd.Index:
-    ids = table.index if column == table.index.name else pd.Index(table[find_column(table, column)])
-    if gaps := int(ids.isna().sum()):
-        raise InputError(f"The column {column!r} is empty in {counted(gaps, 'row')}. Give every site an id.")
+    ids = site_ids(table, column)
     check_unique(ids)
     return ids

@@ -61,12 +61,12 @@ def test_numbers_are_read_however_they_are_stored(cells, expected):
 
 @pytest.mark.parametrize("text", ["<0.5", "n.d.", "10²", "1_000", "12 3", "#DIV/0!", "0x10"])
 def test_other_text_is_quoted_with_its_row(text):
-    with pytest.raises(InputError, match=f"'{text}' in data row 2"):
+    with pytest.raises(InputError, match=f"'{text}' in row 1"):
         numbers(["1", text])
 
 
 def test_row_labels_are_used_where_there_are_any():
-    with pytest.raises(InputError, match="row labelled B7"):
+    with pytest.raises(InputError, match="row B7"):
         numbers(["1", "lost"], index=["A1", "B7"])
 
 

@@ -16,6 +16,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS_FALLBACK = "geoest-cp1252"
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
 _CONTROL_CHARACTER = re.compile("[\x01-\x08\x0e-\x19]")
 
 
@@ -49,12 +50,9 @@ class TextFile:
     encoding: str
     errors: str = "strict"
 
-    def open(self, skipping: int = 0) -> io.TextIOWrapper:
-        """Open it past so many lines, with every kind of line end turned into a newline."""
-        stream = _Stream(self.path.open("rb"), self.encoding, self.errors)
-        for _ in range(skipping):
-            stream.readline()
-        return stream
+    def open(self) -> io.TextIOWrapper:
+        """Open it with every kind of line end turned into a newline."""
+        return _Stream(self.path.open("rb"), self.encoding, self.errors)
 
     def decodes(self) -> bool:
         try:
@@ -68,7 +66,7 @@ class TextFile:
 
 def text_file(source: Source) -> TextFile:
     """Settle the encoding: the one given, the one marked, UTF-8, or with a warning Windows-1252."""
-    declared = source.reading.encoding or _marked_encoding(source.head())
+    declared = source.reading.encoding or _marked_encoding(source.head()) or _xml_encoding(source)
     file = TextFile(source.path, declared or "utf-8-sig")
     if file.decodes():
         return _checked_as_text(file)
@@ -93,6 +91,20 @@ def _marked_encoding(head: bytes) -> str | None:
         if high_bytes.count(0) > len(head) / 4 > 10 * low_bytes.count(0):
             return encoding
     return None
+
+
+def _xml_encoding(source: Source) -> str | None:
+    """The code page that an XML file declares. Editors leave "UTF-8" and "UTF-16" there however they save it."""
+    declaration = _XML_DECLARATION.match(source.head())
+    if declaration is None or declaration[1].lower().startswith(b"utf"):
+        return None
+    name = declaration[1].decode()
+    try:
+        "".encode(name)
+    except LookupError:
+        return None
+    saved_again = TextFile(source.path, "utf-8").decodes()  # text in a code page is hardly ever valid UTF-8
+    return None if saved_again else name
 
 
 def _checked_as_text(file: TextFile) -> TextFile:

@@ -2,8 +2,10 @@
 
 import shutil
 import signal
+import sys
 import tempfile
 import threading
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,7 +22,10 @@ watched_signals: list[int] = []
 def scratch_folder(beside: Path | None = None) -> Iterator[Path]:
     """A hidden folder beside a file, or else in the system's temporary folder, for the length of the block."""
     with _lock:
-        folder = Path(tempfile.mkdtemp(prefix=".geoest-", suffix=".partial", dir=beside and beside.parent))
+        parent = beside.parent if beside else Path(tempfile.gettempdir())
+        folder = parent.absolute() / f".geoest-{uuid.uuid4().hex[:10]}.partial"
+        # On Windows a private folder hands its owner-only rights to its files, which keep them when they move out.
+        folder.mkdir(mode=0o777 if beside and sys.platform == "win32" else 0o700)
         _folders.add(folder)
     try:
         yield folder

@@ -8,13 +8,16 @@ folder, and moves as a whole.
 import errno
 import os
 import shutil
+import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from geoest._types import FilePath
 from geoest.errors import InputError, listed
@@ -35,6 +38,9 @@ _REMEDIES = {
     errno.ENOTDIR: "Check the name of its folder.",
     errno.ENAMETOOLONG: "Choose a shorter name.",
 }
+
+_Undo: TypeAlias = list[tuple[Path, Callable[[], object]]]
+"""For each change so far, the file and how to take the change back."""
 
 
 @dataclass(frozen=True)
@@ -199,14 +205,31 @@ def _commit(drafts: list[_Draft]) -> None:
             for path in filter(None, draft.changes().values()):
                 for file in filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path]:
                     _flush(file)
-    with publishing(), ExitStack() as undo:
+    with publishing(), _undone_on_failure() as undo:
         for draft in drafts:
             with _explained(draft.named):
                 changes = draft.changes()
                 earlier = Path(tempfile.mkdtemp(dir=draft.temporary.parent))
                 for number, (final, new) in enumerate(changes.items()):
                     _replace(final, new, earlier / str(number), undo)
-        undo.pop_all()
+
+
+@contextmanager
+def _undone_on_failure() -> Iterator[_Undo]:
+    """Whatever stopped a step may stop its undoing too. The rest is still undone, and the error says what was not."""
+    undo: _Undo = []
+    try:
+        yield undo
+    except BaseException as error:
+        stuck = []
+        for final, take_back in reversed(undo):
+            try:
+                take_back()
+            except OSError:
+                stuck.append(final)
+        if stuck and isinstance(error, InputError):
+            raise InputError(f"{error} Then run again: {listed(stuck)} could not be put back as before.") from error
+        raise
 
 
 def _flush(file: Path) -> None:
@@ -219,37 +242,46 @@ def _flush(file: Path) -> None:
                 raise
 
 
-def _replace(final: Path, new: Path | None, backup: Path, undo: ExitStack) -> None:
+def _replace(final: Path, new: Path | None, backup: Path, undo: _Undo) -> None:
     """Put `new` in the place of `final`, or remove `final`, and note how to take that back."""
     if new is not None and new.is_dir():
         _replace_store(final, new, backup, undo)
         return
     if os.path.isfile(final):  # noqa: PTH113  (pathlib raises on a name that is too long)
-        undo.callback(_restore, backup, final)
-        try:
-            backup.hardlink_to(final)  # so that the name is never vacant, even if the process is killed
-        except OSError:
-            final.replace(backup)
+        undo.append((final, partial(_restore, backup, final)))
+        _set_aside(final, backup)
         if new is None:
             final.unlink(missing_ok=True)
         else:
             with suppress(OSError):
                 shutil.copymode(backup, new)
     elif new is not None:
-        undo.callback(final.unlink, missing_ok=True)
+        undo.append((final, partial(final.unlink, missing_ok=True)))
     if new is not None:
         new.replace(final)
 
 
-def _replace_store(final: Path, new: Path, backup: Path, undo: ExitStack) -> None:
+def _set_aside(final: Path, backup: Path) -> None:
+    """By a second link, so that the name is never vacant, even if the process is killed.
+
+    On Windows a file that is open can be linked, but then neither replaced nor cleared away. Moving it fails cleanly.
+    """
+    if sys.platform != "win32":
+        with suppress(OSError):
+            backup.hardlink_to(final)
+            return
+    final.replace(backup)
+
+
+def _replace_store(final: Path, new: Path, backup: Path, undo: _Undo) -> None:
     if final.exists():
         _check_store(final, {})  # it may have appeared during a long run
         final.replace(backup)
-        undo.callback(_restore, backup, final)
+        undo.append((final, partial(_restore, backup, final)))
     new.replace(final)
-    undo.callback(final.replace, new)
+    undo.append((final, partial(final.replace, new)))
 
 
 def _restore(backup: Path, final: Path) -> None:
-    with suppress(FileNotFoundError):
+    if backup.exists() and _identity(backup) != _identity(final):
         backup.replace(final)

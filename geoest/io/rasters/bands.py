@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,6 +11,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import RasterFile
+from geoest.io.rasters.grass import GrassBand, is_grass_grid
 from geoest.io.rasters.opening import (
     band_number,
     find_raster,
@@ -19,6 +21,7 @@ from geoest.io.rasters.opening import (
 )
 from geoest.spatial.frame import Frame
 from geoest.spatial.grid import Window
+from geoest.spatial.nodata import is_declared
 
 _CELLS_PER_OPENING = 2**24  # closing a file frees its share of GDAL's cache, which may grow to gigabytes
 
@@ -37,7 +40,17 @@ def open_band(raster: Any) -> Band:
     if not isinstance(raster, str | os.PathLike):
         return _LabelledBand(raster, None)
     file = find_raster(raster)
-    return _LabelledBand(open_netcdf(file), file.path) if file.is_netcdf else _FileBand(file)
+    if file.is_netcdf:
+        return _LabelledBand(open_netcdf(file), file.path)
+    return GrassBand(file.path) if is_grass_grid(file.path) else _FileBand(file)
+
+
+def read_known(band: Band, window: Window, codes: Sequence[float]) -> Floats:
+    """A window, with NaN for these codes too."""
+    values = band.read(window)
+    if codes:
+        values[is_declared(values, codes)] = np.nan
+    return values
 
 
 def _damaged(name: str) -> InputError:
@@ -91,7 +104,7 @@ class _FileBand:
 
 class _LabelledBand:
     def __init__(self, raster: Any, path: Path | None) -> None:
-        from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables
+        from geoest.io.rasters.labelled import as_plane, extra_dimensions, labelled_frame, map_variables
 
         self.name = "The raster" if path is None else str(path)
         (first, array), *others = (variables := map_variables(raster, self.name)).items()
@@ -99,7 +112,9 @@ class _LabelledBand:
             example = f"dataset[{first!r}]" if path is None else f"{path}:{first}"
             raise InputError(f"{self.name} has the variables {listed(variables)}. Pick one, as in {example}.")
         self.frame = labelled_frame(raster, self.name)
-        remedy = () if path is None else (f"Pick one by its number, as in {path}:{first}:1.",)
+        extra = extra_dimensions(array, self.name)
+        how = "its number" if len(extra) == 1 else f"a number for each of {listed(extra)}"
+        remedy = () if path is None else (f"Pick one by {how}, as in {path}:{first}{':1' * len(extra)}.",)
         self._plane = as_plane(array, self.name, *remedy)
 
     def read(self, window: Window) -> Floats:
@@ -107,5 +122,5 @@ class _LabelledBand:
 
         try:  # in this thread: the caller may itself be a Dask task
             return unpacked(self._plane[window].compute(scheduler="synchronous"))
-        except OSError as error:
+        except (OSError, RuntimeError) as error:
             raise _damaged(self.name) from error

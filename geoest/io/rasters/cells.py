@@ -12,10 +12,12 @@ import numpy as np
 
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import NETCDF_SUFFIXES, split_choices
-from geoest.io.rasters.bands import Band, open_band
+from geoest.io.rasters.bands import Band, open_band, read_known
+from geoest.io.rasters.grass import is_grass_grid
 from geoest.io.rasters.opening import find_raster, open_netcdf, open_with_gdal
 from geoest.spatial.columns import matching_names
 from geoest.spatial.grid import Grid, frame_grid
+from geoest.spatial.nodata import declared_codes
 
 MOST_OBSERVED_CELLS = 50_000_000
 _SUFFIXES = {".tif", ".tiff", ".img", ".jp2", ".hgt", ".sdat", ".rst", ".bil", ".flt", ".grd", ".dem", *NETCDF_SUFFIXES}
@@ -37,10 +39,12 @@ def _is_ascii_grid(path: Path) -> bool:
     if path.suffix.lower() != ".asc" or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
-        return file.read(64).lstrip().lower().startswith((b"ncols", b"nrows", b"north:"))
+        return file.read(64).lstrip().lower().startswith((b"ncols", b"nrows")) or is_grass_grid(path)
 
 
-def read_cells(raster: Any, layer: str | None = None, column: str | None = None) -> tuple[gpd.GeoDataFrame, Grid]:
+def read_cells(
+    raster: Any, layer: str | None = None, column: str | None = None, nodata: object = None
+) -> tuple[gpd.GeoDataFrame, Grid]:
     """A row for each cell with a value, and the grid. A label is the cell's number, row by row from the north-west.
 
     `layer` picks the band. `column` names the values, and picks the band if there is still a choice.
@@ -52,7 +56,7 @@ def read_cells(raster: Any, layer: str | None = None, column: str | None = None)
             f"{band.name} has {shape[1]:,} x {shape[0]:,} cells; the limit for observations is "
             f"{MOST_OBSERVED_CELLS:,}. Cut out the part around the gaps, for example with gdal_translate -projwin."
         )
-    stored = band.read((slice(0, shape[0]), slice(0, shape[1])))
+    stored = read_known(band, (slice(0, shape[0]), slice(0, shape[1])), declared_codes(nodata))
     values = stored[:: -1 if transform.e > 0 else 1, :: -1 if transform.a < 0 else 1].ravel()
     known = np.flatnonzero(~np.isnan(values))
     if not known.size:
@@ -70,7 +74,7 @@ def _chosen_band(raster: Any, layer: str | None, column: str | None) -> tuple[Ba
 
         names = list(map_variables(raster, "The raster"))
         name = names[_position(names, layer, column, "The raster")]
-        others = [key for key, each in getattr(raster, "data_vars", {}).items() if str(key) != name and each.dims]
+        others = [key for key, each in getattr(raster, "data_vars", {}).items() if str(key) != name and each.ndim > 1]
         return open_band(raster.drop_vars(others)), name
     file = find_raster(raster)
     if file.choices:
@@ -82,6 +86,8 @@ def _chosen_band(raster: Any, layer: str | None, column: str | None) -> tuple[Ba
 
         with open_netcdf(file) as dataset:
             names = list(map_variables(dataset, str(file.path)))
+    elif is_grass_grid(file.path):
+        names = [""]
     else:
         with open_with_gdal(file.path) as dataset:
             names = [each or "" for each in dataset.descriptions] or [""]

@@ -4,50 +4,65 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import rioxarray  # noqa: F401  (registers the .rio accessor)
 import xarray as xr
 from affine import Affine
-from pyproj import CRS
 
 from geoest._types import Floats
-from geoest.errors import InputError, listed, warn
-from geoest.spatial.frame import Frame, check_upright, from_gdal_crs
+from geoest.errors import InputError, listed
+from geoest.io.rasters.cf import AXIS_LABELS, LONGITUDES, crs_and_scale, labels
+from geoest.io.rasters.cf import unpacked as unpacked
+from geoest.spatial.frame import Frame, check_upright
 
-PACKING = ("_FillValue", "missing_value", "nodata", "scale_factor", "add_offset")
-"""The attributes that `unpacked` applies."""
-
-_AXIS_NAMES = {
-    "y": {"y", "lat", "latitude", "northing", "projection_y_coordinate", "degrees_north"},
-    "x": {"x", "lon", "long", "longitude", "easting", "projection_x_coordinate", "degrees_east"},
-}
+_RESAMPLE = "Resample it to a regular grid, for example with gdalwarp."
 
 
 def labelled_frame(raster: Any, name: str) -> Frame:
     """The coordinates decide, since a stored transform goes stale when a raster is cropped or thinned."""
     y, x = map_dimensions(raster, name)
     raster = _with_grid_mapping(raster)
+    for dimension in (y, x):
+        if (axis := _borrowed(raster, dimension)) is not None:
+            raster = raster.assign_coords({dimension: axis.variable})
     stored = _stored_transform(raster)
     if stored is not None:
         check_upright(stored, name)
+    crs, scale = crs_and_scale(raster, x, name)
+    if crs is None and _is_curvilinear(raster):
+        raise InputError(f"{name} gives a longitude and a latitude for each cell, and no CRS. {_RESAMPLE}")
     left, width = _axis(raster, x, None if stored is None else (stored.c, stored.a), name)
     top, height = _axis(raster, y, None if stored is None else (stored.f, stored.e), name)
-    shape = raster.sizes[y], raster.sizes[x]
-    return Frame(Affine(width, 0.0, left, 0.0, height, top), shape, _crs(raster, x, name))
+    transform = Affine(width * scale, 0.0, left * scale, 0.0, height * scale, top * scale)
+    return Frame(transform, (raster.sizes[y], raster.sizes[x]), crs)
 
 
 def map_dimensions(raster: Any, name: str) -> tuple[Hashable, Hashable]:
     """The dimensions that run along y and along x, known by their names or their CF attributes."""
     if not isinstance(raster, xr.DataArray | xr.Dataset):
         raise InputError(f"{name} must be an xarray DataArray or Dataset, not this {type(raster).__name__}.")
-    y, x = (
-        [dimension for dimension in raster.dims if _labels(raster[dimension]) & names] for names in _AXIS_NAMES.values()
+    axes = {dimension: _borrowed(raster, dimension) for dimension in raster.dims}
+    known = {dimension: labels(raster[dimension] if axis is None else axis) for dimension, axis in axes.items()}
+    y, x = ([dimension for dimension in known if known[dimension] & names] for names in AXIS_LABELS.values())
+    if len(y) == len(x) == 1 and x != y:
+        return y[0], x[0]
+    if _is_curvilinear(raster):
+        raise InputError(f"{name} has no axes, only a longitude and a latitude for each cell. {_RESAMPLE}")
+    remedy = "If it holds stations, save them as a table." if len(y) <= 1 else "Pick one variable, as in FILE.nc:NAME."
+    raise InputError(
+        f"{name} needs one x and one y dimension, but has: {listed(raster.dims) or 'none'}. Name them x and y. {remedy}"
     )
-    if len(y) != 1 or len(x) != 1:
-        raise InputError(
-            f"{name} needs one x and one y dimension, but has: {listed(raster.dims) or 'none'}. "
-            "Name them x and y, or pick one variable."
-        )
-    return y[0], x[0]
+
+
+def _borrowed(raster: Any, dimension: Hashable) -> xr.DataArray | None:
+    """For a dimension without coordinates, a variable along it that serves as its axis, as lon(column) does."""
+    if dimension in raster.coords:
+        return None
+    names = raster.variables if isinstance(raster, xr.Dataset) else raster.coords
+    along = (raster[key] for key in names if raster[key].dims == (dimension,))
+    return next((each for each in along if labels(each) & {*AXIS_LABELS["x"], *AXIS_LABELS["y"]}), None)
+
+
+def _is_curvilinear(raster: Any) -> bool:
+    return any(each.ndim == 2 and labels(each) & LONGITUDES for each in raster.coords.values())
 
 
 def extra_dimensions(array: xr.DataArray, name: str) -> list[Hashable]:
@@ -59,8 +74,10 @@ def extra_dimensions(array: xr.DataArray, name: str) -> list[Hashable]:
 def map_variables(raster: xr.DataArray | xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     """The variables that cover the map, by name."""
     plane = set(map_dimensions(raster, name))
-    arrays = [raster] if isinstance(raster, xr.DataArray) else raster.data_vars.values()
-    found = {"value" if each.name is None else str(each.name): each for each in arrays if plane <= {*each.dims}}
+    arrays = [raster] if isinstance(raster, xr.DataArray) else list(raster.data_vars.values())
+    axes = {key: axis.variable for key in plane if (axis := _borrowed(raster, key)) is not None}
+    arrays = [each.assign_coords(axes) for each in arrays if plane <= {*each.dims}]
+    found = {"value" if each.name is None else str(each.name): each for each in arrays}
     if not found:
         raise InputError(f"{name} has no variable with both an x and a y dimension, so it holds no map.")
     return found
@@ -75,25 +92,6 @@ def as_plane(array: xr.DataArray, name: str, remedy: str = "Pick one with .isel(
     plane = map_dimensions(array, name)
     single = array.variable.isel({dimension: 0 for dimension in array.dims if dimension not in plane})
     return single.transpose(*plane)
-
-
-def unpacked(plane: xr.Variable) -> Floats:
-    """The values as new floats, with any nodata, scale and offset that xarray has not applied yet."""
-    raw, attributes = plane.to_numpy(), plane.attrs
-    values = raw.astype(np.float64)
-    for key in ("_FillValue", "missing_value", "nodata"):
-        if attributes.get(key) is not None:
-            marks = np.asarray(attributes[key])
-            with np.errstate(over="ignore"):
-                values[np.isin(raw, marks.astype(raw.dtype) if raw.dtype.kind == "f" else marks)] = np.nan
-    values *= attributes.get("scale_factor", 1)
-    values += attributes.get("add_offset", 0)
-    return values
-
-
-def _labels(coordinate: xr.DataArray) -> set[str]:
-    described = (coordinate.attrs.get(key) for key in ("axis", "standard_name", "units"))
-    return {str(label).lower() for label in (coordinate.name, *described)}
 
 
 def _with_grid_mapping(raster: Any) -> Any:
@@ -123,7 +121,10 @@ def _axis(raster: Any, dimension: Hashable, stored: tuple[float, float] | None, 
     if dimension not in raster.coords or raster[dimension].dtype.kind not in "iuf":
         raise InputError(f"{name} is not georeferenced. Give {dimension!r} the cell centres as coordinates.")
     given = raster[dimension].to_numpy()
-    centres = given.astype(np.float64)
+    centres = given.astype(np.float64) * raster[dimension].attrs.get("scale_factor", 1)
+    centres += raster[dimension].attrs.get("add_offset", 0)
+    if labels(raster[dimension]) & {*LONGITUDES, "grid_longitude"}:
+        centres = _unwrapped(centres)
     rounding = 2 * float(np.spacing(np.abs(given).max())) if given.dtype.kind == "f" else 0.0
     if count > 1:
         step = (centres[-1] - centres[0]) / (count - 1)
@@ -138,7 +139,7 @@ def _axis(raster: Any, dimension: Hashable, stored: tuple[float, float] | None, 
 
     edge = centres[0] - step / 2
     if not fits(edge, step, 0.01):
-        raise InputError(f"{name} is unevenly spaced along {dimension!r}. Resample it to a regular grid.")
+        raise InputError(f"{name} is unevenly spaced along {dimension!r}. {_RESAMPLE}")
     if stored is not None:
         origin, size = stored
         snapped = origin + round((edge - origin) / size) * size, float(np.copysign(size, step))
@@ -147,9 +148,9 @@ def _axis(raster: Any, dimension: Hashable, stored: tuple[float, float] | None, 
     return float(edge), float(step)
 
 
-def _crs(raster: Any, x: Hashable, name: str) -> CRS | None:
-    crs = from_gdal_crs(raster.rio.crs)
-    if crs is None and "degrees_east" in _labels(raster[x]):
-        warn(f"{name} is in longitude and latitude but names no CRS; it is taken to be EPSG:4326.")
-        return CRS.from_epsg(4326)
-    return crs
+def _unwrapped(longitudes: Floats) -> Floats:
+    """Longitudes without the jump at 360 or at 180. Those around Greenwich then run from west of 0."""
+    if np.abs(longitudes).max() > 360 or not (np.abs(np.diff(longitudes)) > 180).any():
+        return longitudes
+    continuous = np.unwrap(longitudes, period=360)
+    return continuous - 360 * (continuous.max() > 360) + 360 * (continuous.min() < -180)

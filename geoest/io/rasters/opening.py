@@ -1,22 +1,27 @@
 """Opening a raster, and reading where its cells are.
 
 A raster is a DataArray, a Dataset or the path of a local file. A path may end in a choice of band or
-variable: `image.tif:2`, `climate.nc:rain`, or `climate.nc:rain:3` for the third layer of `rain`.
+variable: `image.tif:2`, `climate.nc:rain`, or `climate.nc:rain:3` for the third layer of `rain`. Layers along
+two dimensions take a number for each, as in `climate.nc:rain:3:1`.
 """
 
+import math
 import os
 import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from geoest._types import FilePath
 from geoest.errors import InputError, counted, listed
 from geoest.io.files.paths import RasterFile, split_choices
+from geoest.io.rasters.grass import GrassBand, is_grass_grid
 from geoest.spatial.frame import Frame, check_upright, from_gdal_crs
 
 # Formats that hold their own cells. VRT, WMS and their like could send GDAL to the network.
 _DRIVERS = (
-    *("GTiff", "AAIGrid", "AIG", "DTED", "EHdr", "ENVI", "GPKG", "GRASSASCIIGrid", "GRIB", "GS7BG", "GSAG"),
+    *("GTiff", "AAIGrid", "AIG", "DTED", "EHdr", "ENVI", "GPKG", "GRIB", "GS7BG", "GSAG"),
     *("GSBG", "HFA", "JP2OpenJPEG", "JPEG", "netCDF", "PCRaster", "PNG", "RST", "SAGA", "SRTMHGT"),
     *("USGSDEM", "XYZ"),
 )
@@ -30,6 +35,8 @@ def raster_frame(raster: Any) -> Frame:
     if file.is_netcdf:
         with open_netcdf(file) as labelled:
             return _labelled_frame(labelled, str(file.path))
+    if is_grass_grid(file.path):
+        return GrassBand(file.path).frame
     with open_with_gdal(file.path) as dataset:
         if file.choices:
             band_number(dataset, file)
@@ -94,12 +101,20 @@ def open_netcdf(file: RasterFile) -> Any:
     """Return a lazy Dataset, narrowed to the file's choices, for the caller to close."""
     import xarray as xr
 
+    from geoest.io.files.netcdf_library import open_to_read
+
+    path = file.path.absolute()
     try:
-        dataset = xr.open_dataset(
-            file.path.absolute(), engine="netcdf4", decode_coords="all", decode_times=False, cache=False
-        )
+        store = xr.backends.NetCDF4DataStore(xr.backends.CachingFileManager(open_to_read, path, mode="r"), mode="r")
+        is_classic = store.ds.data_model.startswith("NETCDF3")
+        with warnings.catch_warnings(action="ignore"):  # of variables that an attribute names in vain
+            # Values stay as they are stored, because the valid range is in those units.
+            dataset = xr.open_dataset(store, decode_coords="all", decode_times=False, mask_and_scale=False, cache=False)
     except (OSError, ValueError):
         raise InputError(f"{file.path} cannot be read as NetCDF. Check that the file is complete.") from None
+    if is_classic and path.stat().st_size < dataset.nbytes:  # the library would give zeros for the rest
+        dataset.close()
+        raise InputError(f"{file.path} is cut short. Get a new copy.")
     try:
         chosen = _narrowed(dataset, file)
     except InputError:
@@ -118,11 +133,20 @@ def _narrowed(dataset: Any, file: RasterFile) -> Any:
     name, *layer = file.choices
     if name not in dataset.data_vars:
         raise InputError(f"{file.path} has no variable {name!r}. It has: {listed(dataset.data_vars)}.")
-    chosen = dataset[[name, *(key for key in dataset.data_vars if key != name and not dataset[key].dims)]]
+    chosen = dataset[[name, *(key for key in dataset.data_vars if key != name and dataset[key].ndim < 2)]]
+    chosen = chosen.drop_dims([dimension for dimension in chosen.dims if dimension not in dataset[name].dims])
     if not layer:
         return chosen
-    extra = extra_dimensions(dataset[name], str(file.path))
-    if len(extra) != 1 or not layer[0].isdecimal() or not 1 <= int(layer[0]) <= dataset.sizes[extra[0]]:
-        sizes = listed(f"{dimension} ({size:,})" for dimension, size in dataset[name].sizes.items())
-        raise InputError(f"{file.path}:{name} has no layer {layer[0]!r}. Its dimensions are {sizes}.")
-    return chosen.isel({extra[0]: int(layer[0]) - 1})
+    extra = extra_dimensions(chosen, str(file.path))
+    extra = [dimension for dimension in dataset[name].dims if dimension in extra]
+    sizes = [dataset.sizes[dimension] for dimension in extra]
+    counts = sizes if len(layer) > 1 else [math.prod(sizes)]  # one number counts through them all, like GDAL's bands
+    numbers = [int(each) - 1 if each.isdecimal() and len(each) < 12 else -1 for each in layer]
+    if len(numbers) != len(counts) or not all(
+        0 <= number < count for number, count in zip(numbers, counts, strict=True)
+    ):
+        dimensions = listed(f"{dimension} ({size:,})" for dimension, size in zip(extra, sizes, strict=True))
+        layers = f"Give a number, from 1, for each of: {dimensions}." if extra else "It has only one."
+        raise InputError(f"{file.path}:{name} has no layer {':'.join(layer)!r}. {layers}")
+    positions = numbers if len(layer) > 1 else np.unravel_index(numbers[0], sizes or [1])
+    return chosen.isel(dict(zip(extra, map(int, positions), strict=False)))

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from pyproj import CRS
 
 from geoest._types import Floats, Integers
 from geoest.errors import InputError, warn
-from geoest.io.rasters.bands import open_band
+from geoest.io.rasters.bands import open_band, read_known
 from geoest.spatial.crs import crs_name, full_turn, reproject, wrap_longitudes
+from geoest.spatial.nodata import warn_of_codes
 
 _WINDOW = 1024  # no read covers more cells than a square of this side
 _BATCH = 2**18
+_SIDE, _MOST_ALONG = 512, 4  # the windows that are searched for undeclared nodata
 _SLACK = 1e-6  # of a cell: a point this near to a centre or an edge is on it
 
 
@@ -31,8 +34,8 @@ class RasterSource:
     A path picks among bands or variables as in `image.tif:2` and `climate.nc:rain`.
     """
 
-    def __init__(self, raster: Any) -> None:
-        self._band = open_band(raster)
+    def __init__(self, raster: Any, nodata: Sequence[float] = ()) -> None:
+        self._band, self._nodata = open_band(raster), nodata
         _check_not_persisted(raster)
         self.frame = self._band.frame
         self._warned = False
@@ -52,12 +55,31 @@ class RasterSource:
             values[start : start + _BATCH] = self._sample(xy[start : start + _BATCH], crs)
         return values
 
+    def warn_of_codes(self, xy: Floats, crs: CRS | None) -> None:
+        """Look for undeclared nodata among the cells around some points. Blending would disguise it."""
+        height, width = self.frame.shape
+        row, column = self._positions(xy, crs)
+        inside = _within(row, height) & _within(column, width)
+        if not inside.any():
+            return
+        corners = [(top, left) for top in _starts(row[inside], height) for left in _starts(column[inside], width)]
+        windows = [
+            (slice(top, min(top + _SIDE, height)), slice(left, min(left + _SIDE, width))) for top, left in corners
+        ]
+        cells = [read_known(self._band, window, self._nodata).ravel() for window in windows]
+        warn_of_codes(self._band.name, np.concatenate(cells), noun=None)
+
+    def _positions(self, xy: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
+        """In rows and columns from the raster's first corner."""
+        transform, (_, width), own = self.frame
+        with np.errstate(invalid="ignore"):
+            xy = wrap_longitudes(reproject(xy, crs, own), own or crs, transform.c + transform.a * width / 2)
+        return (xy[:, 1] - transform.f) / transform.e, (xy[:, 0] - transform.c) / transform.a
+
     def _sample(self, xy: Floats, crs: CRS | None) -> Floats:
         transform, (height, width), own = self.frame
         system = own or crs
-        with np.errstate(invalid="ignore"):
-            xy = wrap_longitudes(reproject(xy, crs, own), system, transform.c + transform.a * width / 2)
-        row, column = (xy[:, 1] - transform.f) / transform.e, (xy[:, 0] - transform.c) / transform.a
+        row, column = self._positions(xy, crs)
         circular = (
             system is not None
             and system.is_geographic
@@ -94,7 +116,9 @@ class RasterSource:
 
     def _nearby_cells(self, rows: Integers, columns: Integers) -> Floats:
         top, left = int(rows.min()), int(columns.min())
-        block = self._band.read((slice(top, int(rows.max()) + 1), slice(left, int(columns.max()) + 1)))
+        block = read_known(
+            self._band, (slice(top, int(rows.max()) + 1), slice(left, int(columns.max()) + 1)), self._nodata
+        )
         values = block[rows - top, columns - left]
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -107,6 +131,12 @@ def _check_not_persisted(raster: Any) -> None:
             "The raster is persisted on a Dask cluster, where it cannot be read by windows. Leave out persist(), "
             "or write it to a file or a Zarr store and open that."
         )
+
+
+def _starts(positions: Floats, count: int) -> list[int]:
+    """Along one axis, where the windows start that cover the positions; or an even sample of them."""
+    first, last = (min(max(int(each), 0), count - 1) // _SIDE for each in (positions.min() - 1, positions.max() + 1))
+    return sorted({round(each) * _SIDE for each in np.linspace(first, last, _MOST_ALONG)})
 
 
 def _within(position: Floats, count: int) -> Any:

@@ -11,14 +11,16 @@ from pyproj import CRS
 
 from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
-from geoest.spatial.columns import find_column, folded, numeric_column
+from geoest.io.tables.axes import check_few, read_axis
+from geoest.spatial.columns import find_column, folded, quoted_cells
 from geoest.spatial.numerals import is_word
 
+_OF_DEGREES = r"(dd|dms|va|deg|degrees?|decimal|wgs84|[nsew]|north|south|east|west){0,3}"
 _ANGLES = (
-    "(decimal|dec|gps)?(lon|long|lng|longitude|longitud)(dd|deg|degrees|wgs84)?",
-    "(decimal|dec|gps)?(lat|latitude|latitud)(dd|deg|degrees|wgs84)?",
+    f"(decimal|dec|gps|east|west)?(lon|long|lng|longitude|longitud){_OF_DEGREES}",
+    f"(decimal|dec|gps|north|south)?(lat|latitude|latitud){_OF_DEGREES}",
 )
-_AXES = tuple(f"(point|coords?|utm|pos)?{axis}(coord|coordinate|utm|m)?" for axis in "xy")
+_AXES = tuple(f"(point|coords?|utm|pos)?{axis}(coord|coordinate|location|utm|m)?" for axis in "xy")
 _COMPASS = ("(utm)?(east|easting)m?|utme|rechtswert", "(utm)?(north|northing)m?|utmn|hochwert")
 _GEOMETRY = "wkt|geometry|geom|thegeom|wktgeom|geomwkt|geometrywkt|shape"
 _WELL_KNOWN_TEXT = re.compile(
@@ -28,23 +30,31 @@ _WELL_KNOWN_TEXT = re.compile(
 
 
 class Geometries(NamedTuple):
-    """One geometry or None a row, the CRS that the table states, and the column of text that they replace."""
+    """One geometry or None a row, the CRS that the table states, and the column of text that they replace.
+
+    `axes` are the columns of coordinates that they were made from.
+    """
 
     shapes: Any
     crs: str | None = None
     column: str | None = None
+    axes: tuple[str, ...] = ()
 
 
 def is_geometry_text(cell: object) -> bool:
     return isinstance(cell, str) and _WELL_KNOWN_TEXT.match(cell) is not None
 
 
+def coordinate_cells(cells: Iterable[str], source: Source) -> tuple[int, int] | None:
+    """Where in a row the names of two coordinate columns are, if it has them."""
+    names = [folded(cell) if is_word(cell) else "" for cell in cells]
+    asked = source.reading.x, source.reading.y
+    pairs = [(folded(asked[0]), folded(asked[1]))] * (None not in asked) + coordinate_pairs(names)
+    return next(((names.index(x), names.index(y)) for x, y in pairs if x in names and y in names), None)
+
+
 def names_coordinates(cells: Iterable[str], source: Source) -> bool:
-    """Whether a row holds the names of two coordinate columns, and so is a header."""
-    names = [cell for cell in cells if is_word(cell)]
-    return bool(coordinate_pairs(names)) or {folded(source.reading.x), folded(source.reading.y)} <= set(
-        map(folded, names)
-    )
+    return coordinate_cells(cells, source) is not None
 
 
 def table_geometries(table: pd.DataFrame, source: Source, crs: CRS | None) -> Geometries:
@@ -52,28 +62,52 @@ def table_geometries(table: pd.DataFrame, source: Source, crs: CRS | None) -> Ge
     if source.reading.x is not None and source.reading.y is not None:
         x, y = find_column(table, source.reading.x), find_column(table, source.reading.y)
     elif (column := _geometry_column(table)) is not None:
-        return _parse_geometries(table[column])
+        return _parse_geometries(table[column], source)
     else:
-        x, y = _usual_pair(table, crs)
+        x, y = _first_two(table, source) or _usual_pair(table, crs)
     if x == y:
         raise InputError(f"--x and --y both name the column {x!r}. Name one column for each.")
-    if _named([x], _ANGLES[1]) and _named([y], _ANGLES[0]):
+    east, north = read_axis(table, x, source), read_axis(table, y, source)
+    if east.hemispheres and north.hemispheres and east.hemispheres <= {*"NS"} and north.hemispheres <= {*"EW"}:
+        source.warn(f"Its hemispheres show that {x!r} is the latitude and {y!r} the longitude, so they are read so.")
+        east, north = north, east
+    elif east.hemispheres & {*"NS"} or north.hemispheres & {*"EW"}:
+        raise InputError(f"{x!r} and {y!r} mix longitudes (E, W) with latitudes (N, S). Give each its own column.")
+    elif _named([x], _ANGLES[1]) and _named([y], _ANGLES[0]):
         source.warn(f"--x is {x!r} and --y is {y!r}, but x is normally the longitude. Swap them if so.")
-    east, north = numeric_column(table, x), numeric_column(table, y)
-    points = shapely.points(east, north)
-    points[~(np.isfinite(east) & np.isfinite(north))] = None
-    if crs is not None or not (_named([x], _ANGLES[0]) and _named([y], _ANGLES[1])):
-        return Geometries(points)
+    points = shapely.points(east.values, north.values)
+    points[~(np.isfinite(east.values) & np.isfinite(north.values))] = None
+    in_degrees = (east.is_angle or _named([x], _ANGLES[0])) and (north.is_angle or _named([y], _ANGLES[1]))
+    if crs is not None or not in_degrees:
+        return Geometries(points, axes=(x, y))
     source.warn(
         f"It states no CRS, so {x!r} and {y!r} are taken as WGS 84 degrees. Confirm that with "
         "--crs EPSG:4326 (crs= in Python), or give the real CRS."
     )
-    return Geometries(points, "EPSG:4326")
+    return Geometries(points, "EPSG:4326", axes=(x, y))
+
+
+def _first_two(table: pd.DataFrame, source: Source) -> tuple[str, str] | None:
+    """Two or three columns of numbers without a header are x, y and a value, unless the first counts the rows."""
+    unnamed = ["column_1", "column_2", "column_3"]
+    if list(table.columns) not in (unnamed, unnamed[:2]) or any(kind.kind not in "fiu" for kind in table.dtypes[:2]):
+        return None
+    if (table["column_1"].diff().iloc[1:] == 1).all():
+        return None
+    source.warn(
+        "It has no header, so 'column_1' is taken as x and 'column_2' as y. Confirm or change that with --x and "
+        "--y, or name the line of the header with --header (x=, y= and header= in Python)."
+    )
+    return "column_1", "column_2"
 
 
 def _named(names: Iterable[str], pattern: str) -> list[str]:
     """The names that fit a pattern, once punctuation and a bracketed unit are taken off."""
-    return [name for name in names if re.fullmatch(pattern, re.sub(r"[(\[].*|[\W_]", "", folded(name)))]
+    return [
+        name
+        for name in names
+        if re.fullmatch(pattern, re.sub(r"[(\[].*|[\W_]|(?<=[\W_])o(?=[nsew]$)", "", folded(name)))
+    ]
 
 
 def coordinate_pairs(names: list[str]) -> list[tuple[str, str]]:
@@ -92,7 +126,8 @@ def _usual_pair(table: pd.DataFrame, crs: CRS | None) -> tuple[str, str]:
         if pairs
         else f"No coordinates were recognised among the columns {listed(map(repr, table.columns))}"
     )
-    raise InputError(f"{cause}. Name them with --x and --y (x= and y= in Python).")
+    wrong_line = "" if pairs else " If those are not its names, give the line that holds them with --header."
+    raise InputError(f"{cause}. Name them with --x and --y (x= and y= in Python).{wrong_line}")
 
 
 def _geometry_column(table: pd.DataFrame) -> str | None:
@@ -107,16 +142,17 @@ def _geometry_column(table: pd.DataFrame) -> str | None:
     return found[0] if found else None
 
 
-def _parse_geometries(cells: pd.Series) -> Geometries:
+def _parse_geometries(cells: pd.Series, source: Source) -> Geometries:
     matches = [_WELL_KNOWN_TEXT.match(cell) if isinstance(cell, str) else None for cell in cells]
     with np.errstate(all="ignore"):
         shapes = shapely.from_wkt(np.array([match and match[2] for match in matches]), on_invalid="ignore")
-    for row in np.flatnonzero(shapely.is_missing(shapes)):
-        if is_word(cell := cells.iloc[row]):
-            raise InputError(
-                f"{cell[:60]!r} in data row {row + 1} of column {cells.name!r} is not a geometry such as "
-                "POINT (5.7 50.9). Correct it, or empty the cell."
-            )
+    unreadable = shapely.is_missing(shapes)
+    unreadable[unreadable] = [is_word(cell) for cell in cells[unreadable]]
+    fault = (
+        f"In column {cells.name!r}, {quoted_cells(cells[unreadable])} is not a geometry such as POINT (5.7 50.9). "
+        "Correct it, or empty the cell."
+    )
+    check_few(cells, unreadable, fault, source)
     systems = sorted({f"EPSG:{match[1]}" for match in matches if match and match[1] not in (None, "0")})
     if len(systems) > 1:
         raise InputError(f"Column {cells.name!r} mixes {listed(systems)}. Export it in one CRS.")

@@ -1,5 +1,7 @@
 """The one way into every file of rows, whatever its format."""
 
+import re
+
 import geopandas as gpd
 import pandas as pd
 
@@ -7,12 +9,12 @@ from geoest.errors import InputError
 from geoest.io.files.archives import unpacked
 from geoest.io.files.source import Source
 from geoest.io.tables.delimited import read_delimited
-from geoest.io.tables.spreadsheets import read_workbook
+from geoest.io.tables.spreadsheets import is_workbook, read_workbook
 from geoest.io.tables.tidy import with_numbers
 from geoest.io.tables.vectors import VECTOR_SUFFIXES, read_parquet, read_vector
 
 _PARQUET = {".parquet", ".geoparquet", ".pq"}
-_WORKBOOKS = {".xlsx", ".xlsm"}
+_WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
 _ARCHIVES = {".zip", ".kmz", ".shz"}
 _PREFERRED_IN_ARCHIVES = (
     (VECTOR_SUFFIXES | _PARQUET) - {".json"},
@@ -21,7 +23,6 @@ _PREFERRED_IN_ARCHIVES = (
 )
 _UNREAD = {
     **dict.fromkeys((".shx", ".prj", ".cpg", ".qmd"), "This is one part of a shapefile. Name the .shp file."),
-    **dict.fromkeys((".xls", ".xlsb", ".ods"), "This kind of workbook is not read. Save it as xlsx or CSV."),
     **dict.fromkeys((".gz", ".bz2", ".xz", ".7z", ".rar", ".tar"), "Only zip archives are read. Unpack it."),
     **dict.fromkeys((".tif", ".tiff", ".nc"), "This is a raster, and a vector file or a table is needed here."),
     **dict.fromkeys((".vrt", ".gml", ".dxf"), "This format is not read. Export it as a GeoPackage."),
@@ -41,11 +42,16 @@ def read_rows(source: Source) -> pd.DataFrame:
     if source.suffix in _ARCHIVES:
         with unpacked(source, _PREFERRED_IN_ARCHIVES) as member:
             return read_rows(member)
-    if source.suffix in _WORKBOOKS or source.head(4) == b"PK\x03\x04":
+    # Many programs give text the extension .xls, so that Excel opens it.
+    if source.suffix in _WORKBOOKS - {".xls"} or is_workbook(source):
         return read_workbook(source)
     if source.suffix not in {*VECTOR_SUFFIXES, *_PARQUET, ".dbf"}:
         if source.layer is not None:
             source.warn(f"A text table has no layers, so --layer {source.layer} was ignored.")
+        if re.match(rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", source.head()):
+            raise InputError("It is XML or a web page. Open it in the program that it is for, and save it as CSV.")
         return read_delimited(source)
+    if source.reading.header is not None:
+        source.warn("This format names its columns itself, so --header was ignored.")
     table = read_parquet(source) if source.suffix in _PARQUET else read_vector(source)
     return table if source.reading.decimal is None else with_numbers(table, source, source.reading.decimal)

@@ -4,13 +4,13 @@ import re
 
 import pandas as pd
 
-from geoest.errors import InputError, listed
+from geoest.errors import InputError
 from geoest.io.files.source import Source
 from geoest.io.tables.header import Header, column_names, unnamed
-from geoest.spatial.numerals import is_ambiguous, is_number, is_word, parse_numbers, proven_marks
+from geoest.io.tables.summaries import only_data, quoted
+from geoest.spatial.numerals import is_ambiguous, is_word, parse_numbers, proven_marks
 
 SAMPLED_ROWS = 1000
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)\s*:?", re.IGNORECASE)
 _CODE = re.compile(r"0\d+|\d{19,}")
 
 
@@ -21,8 +21,10 @@ def is_code(cell: object) -> bool:
 
 def tidy_table(cells: pd.DataFrame, header: Header, source: Source, decimal: str | None) -> pd.DataFrame:
     """Name the columns, keep the rows of data, and turn columns of numerals into numbers."""
+    if header.doubt:
+        source.warn(header.doubt)
     if header.units:
-        source.warn(f"Skipped the row under the header as units: {_quoted(header.units)}.")
+        source.warn(f"Skipped what is under the header as units: {quoted(header.units)}.")
     names = column_names(header.names, cells.shape[1])
     columns = {name: _trimmed(cells[column]) for name, column in zip(names, cells.columns, strict=True)}
     for index, name in enumerate(names):
@@ -31,7 +33,7 @@ def tidy_table(cells: pd.DataFrame, header: Header, source: Source, decimal: str
     table = pd.DataFrame(columns, copy=False)
     if not (filled := table.notna().any(axis=1)).all():
         table = table[filled]
-    table = _without_footer(table, source)
+    table = only_data(table, header, source)
     if table.empty:
         raise InputError("It has no rows of data. Check that the export is complete.")
     table.index = pd.RangeIndex(len(table))
@@ -62,7 +64,7 @@ def _trimmed(cells: pd.Series) -> pd.Series:
     if isinstance(cells.dtype, pd.StringDtype):
         cells = cells.str.strip()
     elif cells.dtype == object:
-        cells = pd.Series([_trimmed_cell(cell) for cell in cells], dtype=object)
+        cells = pd.Series([_trimmed_cell(cell) for cell in cells], cells.index, dtype=object)
     else:
         return cells
     return cells.mask(cells == "")
@@ -71,27 +73,3 @@ def _trimmed(cells: pd.Series) -> pd.Series:
 def _trimmed_cell(cell: object) -> object:
     is_text = isinstance(cell, str) or (isinstance(cell, int) and cell.bit_length() > 63)
     return str(cell).strip() if is_text else cell
-
-
-def _without_footer(table: pd.DataFrame, source: Source) -> pd.DataFrame:
-    end = len(table)
-    while end > max(1, len(table) - 20) and _is_footer(table.iloc[end - 1], table.iloc[0]):
-        end -= 1
-    if end == len(table):
-        return table
-    skipped = "; ".join(_quoted(row.dropna().tolist()) for _, row in table.iloc[end:].iterrows())
-    source.warn(f"Skipped the totals or notes under the data: {skipped}.")
-    return table.iloc[:end]
-
-
-def _is_footer(row: pd.Series, first: pd.Series) -> bool:
-    cells = row.dropna()
-    words = [cell for cell in cells if is_word(cell)]
-    if len(words) != 1:
-        return False
-    is_note = len(cells) == 1 < len(row) and (words[0][0] in "#`" or is_number(first[cells.index[0]]))
-    return is_note or _SUMMARY.fullmatch(words[0]) is not None
-
-
-def _quoted(cells: list[str]) -> str:
-    return listed((repr(str(cell)[:40]) for cell in cells if cell != ""), most=8)

@@ -15,7 +15,7 @@ from geoest.errors import InputError
 from geoest.io.files.scratch import holding_the_interpreter
 from geoest.io.files.shapefiles import companion, completed, copied
 from geoest.io.files.source import Source, decoding
-from geoest.io.tables.geojson import in_utf8, warn_of_skipped_features
+from geoest.io.tables.markup import in_utf8, warn_of_skipped_features
 
 _JSON = ("GeoJSON", rb"(\xef\xbb\xbf)?[\s\x1e]*\{")
 _FORMATS = {
@@ -36,11 +36,13 @@ _HARMLESS = re.compile(r"Measured \(M\)|Several features with id")
 
 def read_vector(source: Source) -> pd.DataFrame:
     """Read one layer: a GeoDataFrame, or a DataFrame if it has no geometries."""
-    if _FORMATS[source.suffix] is not _JSON:
+    is_json = _FORMATS[source.suffix] is _JSON
+    if not is_json and source.suffix not in (".kml", ".gpx"):
         return _read_checked(source)
     with in_utf8(source) as readable:
         table = _read_checked(readable)
-        warn_of_skipped_features(readable, len(table))
+        if is_json:
+            warn_of_skipped_features(readable, len(table))
         return table
 
 

@@ -1,15 +1,14 @@
 """What a map holds, and its form as an xarray Dataset that follows the CF conventions."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from pyproj import CRS
 
 from geoest._types import Floats
-from geoest.spatial.crs import unit_name
+from geoest._version import __version__
+from geoest.io.write.cf import axis_attributes, crs_attributes
 from geoest.spatial.grid import Grid, Window
 
 if TYPE_CHECKING:
@@ -20,8 +19,6 @@ Tile: TypeAlias = tuple[Window, Mapping[str, Floats]]
 
 GRID_MAPPING = "spatial_ref"
 """The scalar coordinate that carries the CRS and the transform, under the name that rioxarray gives it."""
-
-_UNIT_SYMBOLS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US_survey_foot"}
 
 
 @dataclass(frozen=True)
@@ -62,33 +59,18 @@ def as_dataset(layout: Layout, arrays: Mapping[str, Any]) -> "xr.Dataset":
 
 def variable_attributes(layout: Layout, name: str) -> dict[str, str]:
     # As an attribute, not an encoding, the grid mapping is still a coordinate after a plain open_dataset.
-    return {**layout.variables[name], "grid_mapping": GRID_MAPPING}
+    mapping = {} if layout.grid.crs is None else {"grid_mapping": GRID_MAPPING}
+    return {**layout.variables[name], **mapping}
 
 
-def axis_attributes(crs: CRS | None) -> dict[str, dict[str, str]]:
-    """The CF attributes of the x and y coordinates."""
-    unit = unit_name(crs)
-    axes = {}
-    for axis, angle, direction in (("x", "longitude", "east"), ("y", "latitude", "north")):
-        if crs is not None and crs.is_geographic:
-            units = f"degrees_{direction}" if unit.lower() == "degree" else unit
-            labels = {"standard_name": angle, "long_name": angle, "units": units}
-        else:
-            labels = {"standard_name": f"projection_{axis}_coordinate", "long_name": axis}
-            if crs is not None:
-                labels["units"] = _UNIT_SYMBOLS.get(unit, unit)
-        axes[axis] = {"axis": axis.upper(), **labels}
-    return axes
+def file_attributes(layout: Layout) -> dict[str, str]:
+    """The layout's attributes, with those that CF asks of a file."""
+    title = layout.attrs.get("variable") or ", ".join(layout.variables)
+    return {"title": title, "history": f"Written by geoest {__version__}", **layout.attrs, "Conventions": "CF-1.8"}
 
 
 def grid_mapping_attributes(grid: Grid) -> dict[str, Any]:
-    """The CRS as CF parameters and as WKT, and the transform as GDAL writes it."""
-    transform = {"GeoTransform": " ".join(str(float(term)) for term in grid.transform.to_gdal())}
-    if grid.crs is None:
-        return transform
-    with warnings.catch_warnings(action="ignore"):  # a parameter that CF lacks is still in the WKT
-        try:
-            parameters = grid.crs.to_cf()
-        except KeyError:
-            parameters = {"crs_wkt": grid.crs.to_wkt()}
-    return {**parameters, "spatial_ref": parameters["crs_wkt"], **transform}
+    """The CRS, and the transform as GDAL writes it."""
+    transform = " ".join(str(float(term)) for term in grid.transform.to_gdal())
+    crs = {} if grid.crs is None else crs_attributes(grid.crs)
+    return {"long_name": "coordinate reference system", **crs, "GeoTransform": transform}

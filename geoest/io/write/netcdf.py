@@ -8,15 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 from xarray.backends.locks import HDF5_LOCK
 
+from geoest.io.files.netcdf_library import close_written, open_to_write
+from geoest.io.write.cf import axis_attributes
 from geoest.io.write.layout import (
     GRID_MAPPING,
     Layout,
     Tile,
-    axis_attributes,
+    file_attributes,
     grid_mapping_attributes,
     variable_attributes,
 )
@@ -27,7 +28,7 @@ _CACHE_BYTES = 16 * 2**20
 
 def write_netcdf(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
     with _library():
-        file = netCDF4.Dataset(path, "w")
+        file = open_to_write(path)
     try:
         with _library():
             _define_grid(file, layout)
@@ -38,7 +39,7 @@ def write_netcdf(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
                     file.variables[name][window] = arrays[name]
     finally:
         with _library():
-            file.close()
+            close_written(file, path)
 
 
 @contextmanager
@@ -53,7 +54,7 @@ def _library() -> Iterator[None]:
 
 def _define_grid(file: Any, layout: Layout) -> None:
     grid = layout.grid
-    file.setncatts({**layout.attrs, "Conventions": "CF-1.8"})
+    file.setncatts(file_attributes(layout))
     for axis, centres in (("y", grid.y), ("x", grid.x)):
         file.createDimension(axis, len(centres))
         coordinate = file.createVariable(axis, "f8", (axis,))
@@ -70,4 +71,4 @@ def _define_variables(file: Any, layout: Layout) -> None:
         variable = file.createVariable(name, "f8", ("y", "x"), chunksizes=chunks, fill_value=np.nan)
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
         variable.set_auto_maskandscale(False)
-        variable.setncatts({**variable_attributes(layout, name), "coordinates": GRID_MAPPING})
+        variable.setncatts({"long_name": name, **variable_attributes(layout, name), "coordinates": GRID_MAPPING})

@@ -18,6 +18,7 @@ import shapely
 from geoest._types import FilePath
 from geoest.errors import InputError, listed, warn
 from geoest.io.files.staging import staged
+from geoest.spatial.crs import as_crs, reproject
 from geoest.spatial.places import point_coordinates
 
 _DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".shp": "ESRI Shapefile", ".fgb": "FlatGeobuf"}
@@ -139,6 +140,8 @@ def _write_vector(frame: pd.DataFrame, path: Path) -> None:
         raise InputError(f"These results have no geometry to put in {path.name}. Write a .csv file.")
     if driver == "GeoJSON" and frame.crs is not None:
         code = frame.crs.to_epsg()  # the format can name a CRS only by its code
+        if code is None:  # for its warning of a guessed datum shift
+            reproject(shapely.get_coordinates(frame.geometry.to_numpy())[:1], frame.crs, as_crs(4326))
         frame = frame.set_crs(code, allow_override=True) if code else frame.to_crs(4326)
     options = {
         "GPKG": {"FID": _free_name("fid", frame), "GEOMETRY_NAME": _free_name("geom", frame)},

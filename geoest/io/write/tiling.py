@@ -6,13 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from geoest.io.rasters.labelled import PACKING, as_plane, labelled_frame, map_variables, unpacked
+from geoest.io.rasters.cf import PACKING
+from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables, unpacked
 from geoest.io.write.layout import Layout, Tile
 from geoest.spatial.grid import Window, frame_grid, windows
 
 _TILE = 512
 _BLOCK = 2048  # a block is computed at once: enough chunks to keep the cores busy, in 32 MiB a variable
-_STALE = {*PACKING, "grid_mapping", "coordinates", "AREA_OR_POINT", "valid_range", "valid_min", "valid_max"}
+_STALE = {*PACKING, "grid_mapping", "coordinates", "AREA_OR_POINT"}
 
 
 def as_tiles(surface: xr.Dataset | xr.DataArray) -> tuple[Layout, Iterator[Tile]]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geoest.io.extras import import_extra
-from geoest.io.write.layout import Layout, Tile, as_dataset
+from geoest.io.write.layout import Layout, Tile, as_dataset, file_attributes
 
 _CHUNK = 256
 
@@ -22,7 +22,7 @@ def zarr_libraries() -> tuple[Any, Any]:
 def write_zarr(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
     zarr, array = zarr_libraries()
     blank = array.empty(layout.grid.shape, chunks=-1)  # never computed: it gives the variables their shape
-    template = as_dataset(layout, dict.fromkeys(layout.variables, blank)).assign_attrs(Conventions="CF-1.8")
+    template = as_dataset(layout, dict.fromkeys(layout.variables, blank)).assign_attrs(file_attributes(layout))
     chunks = tuple(min(_CHUNK, size) for size in layout.grid.shape)
     encoding = {name: {"chunks": chunks, "_FillValue": np.nan} for name in layout.variables}
     template.to_zarr(path, compute=False, encoding=encoding, zarr_format=2, consolidated=True, safe_chunks=False)

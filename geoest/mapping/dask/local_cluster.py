@@ -1,5 +1,6 @@
 """A Dask cluster on this machine's loopback, whose workers end with this process, however it ends."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -11,11 +12,20 @@ from geoest.io.files.scratch import scratch_folder
 
 _HOST = "127.0.0.1"
 
-# The system closes a worker's standard input when its parent ends, even by a kill.
+# A worker watches its parent's process. It must not wait on a pipe instead: on Windows, a thread that is blocked
+# on standard input deadlocks the loading of NumPy's libraries.
 _WORKER = f"""
-import asyncio, os, sys, threading
+import asyncio, contextlib, os, sys, threading, time
+import psutil
 
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+def end_with(parent):
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process(parent)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(0)
+
+threading.Thread(target=end_with, args=[int(sys.argv.pop())], daemon=True).start()
 import dask, distributed
 
 async def work(scheduler, folder):
@@ -48,8 +58,8 @@ def local_cluster(distributed: Any, workers: int) -> Iterator[str]:
 @contextmanager
 def _worker(scheduler: str, folder: Path) -> Iterator[None]:
     with subprocess.Popen(
-        [sys.executable, "-P", "-c", _WORKER, scheduler, str(folder)],
-        stdin=subprocess.PIPE,
+        [sys.executable, "-P", "-c", _WORKER, scheduler, str(folder), str(os.getpid())],
+        stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     ) as process:

@@ -128,14 +128,14 @@ def test_layers(tmp_path):
 
 def test_multipoints_heights_and_empty_geometries(tmp_path):
     shapes = shapely.from_wkt(["MULTIPOINT ((1 2))", "POINT Z (3 4 5)", "POINT EMPTY", None])
-    gpd.GeoSeries(shapes, crs=28992).to_file(tmp_path / "mixed.gpkg")
+    gpd.GeoSeries(shapes, crs=4326).to_file(tmp_path / "mixed.gpkg")
     points = read_points(tmp_path / "mixed.gpkg")
     assert points.geometry.isna().tolist() == [False, False, True, True]
-    assert (points.geometry.y[:2].tolist(), points.crs.to_epsg()) == ([2, 4], 28992)
+    assert (points.geometry.y[:2].tolist(), points.crs.to_epsg()) == ([2, 4], 4326)
 
 
 def test_measured_points(tmp_path):
-    gpd.GeoSeries([shapely.Point(1, 2)], crs=28992).to_file(tmp_path / "track.shp", SHPT="POINTM")
+    gpd.GeoSeries([shapely.Point(1, 2)], crs=4326).to_file(tmp_path / "track.shp", SHPT="POINTM")
     assert read_points(tmp_path / "track.shp").geometry[0].coords[0] == (1, 2)
 
 
@@ -144,7 +144,7 @@ def test_a_given_crs_declares_or_overrides(shapefile):
     with pytest.warns(GeoestWarning, match="states EPSG:4326.*taken as EPSG:4258"):
         assert_survey(read_points(shapefile, crs=4258), 4258)
     shapefile.with_suffix(".prj").unlink()
-    assert_survey(read_points(shapefile, crs=28992), 28992)
+    assert_survey(read_points(shapefile, crs=4289), 4289)
 
 
 def test_projected_geojson_needs_its_crs(tmp_path):

@@ -10,6 +10,7 @@ import rioxarray
 import xarray as xr
 from pyproj import CRS
 
+from geoest import __version__
 from geoest.errors import GeoestWarning, InputError
 from geoest.io.write import geotiff
 from geoest.io.write.layout import as_dataset
@@ -72,7 +73,12 @@ def test_netcdf_reads_back_as_the_dataset(tmp_path):
     layout, arrays = make_map()
     arrays["prediction"] *= 1e100 / 3
     (path,) = write_tiles(tmp_path / "map.nc", layout, cut(layout, arrays))
-    expected = as_dataset(layout, arrays).assign_attrs(Conventions="CF-1.8")
+    expected = as_dataset(layout, arrays)
+    expected.attrs |= {
+        "Conventions": "CF-1.8",
+        "title": layout.attrs["variable"],
+        "history": f"Written by geoest {__version__}",
+    }
     xr.testing.assert_identical(xr.load_dataset(path), expected)
 
 

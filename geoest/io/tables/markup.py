@@ -1,4 +1,4 @@
-"""GeoJSON as it is really saved: in any encoding, and with features that GDAL passes over in silence."""
+"""GeoJSON, KML and GPX as they are really saved: in any encoding, and with features that GDAL silently skips."""
 
 import mmap
 import re
@@ -12,17 +12,22 @@ from geoest.io.files.encodings import text_file
 from geoest.io.files.scratch import scratch_folder
 from geoest.io.files.source import Source
 
+_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
+# An XML declaration that does not come first, or that names another encoding.
+_MISLEADING = re.compile(rb"""(\xef\xbb\xbf)?(\s+<\?xml|<\?xml[^>]*encoding\s*=\s*["'](?!utf-8["']))""", re.IGNORECASE)
+
 
 @contextmanager
 def in_utf8(source: Source) -> Iterator[Source]:
     """The file itself, or a temporary copy in UTF-8, which is all that GDAL reads."""
     text = text_file(source)
-    if (text.encoding, text.errors) == ("utf-8-sig", "strict"):
+    if (text.encoding, text.errors) == ("utf-8-sig", "strict") and not _MISLEADING.match(source.head()):
         yield source
         return
     with scratch_folder() as folder:
         copy = folder / source.path.name
         with text.open() as stream, copy.open("w", encoding="utf-8", errors="replace") as target:
+            target.write(_DECLARATION.sub('<?xml version="1.0" encoding="UTF-8"?>', stream.read(4096)))
             shutil.copyfileobj(stream, target)
         yield replace(source, path=copy)
 

@@ -1,0 +1,89 @@
+"""From features to observations: vertices, heights, codes for no data, and rows that lie where they cannot be."""
+
+from collections.abc import Callable, Collection
+from typing import Any, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoest.errors import InputError, counted
+from geoest.spatial.columns import column_numbers, folded, matching_names
+from geoest.spatial.nodata import declared_codes, is_declared
+from geoest.spatial.places import PointsLike, places_of
+from geoest.spatial.region import misplacement
+from geoest.spatial.strays import find_strays
+
+_Warn: TypeAlias = Callable[[str], None]
+_HEIGHT, _ALWAYS_HEIGHT = "z", "geometry.z"
+
+
+def as_vertices(features: gpd.GeoDataFrame, warn: _Warn) -> gpd.GeoDataFrame:
+    """A row for each vertex of lines and multipoints, with its feature's columns. Polygons stay as they are."""
+    shapes = features.geometry.to_numpy()
+    sizes = shapely.get_num_coordinates(shapes)
+    if not (sizes > 1).any() or (shapely.get_dimensions(shapes[sizes > 1]) == 2).any():
+        return features
+    xyz, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    distinct = ~pd.DataFrame(xyz).assign(owner=owner).duplicated().to_numpy()  # a ring ends where it starts
+    xyz, owner = xyz[distinct], owner[distinct]
+    vertices = np.where(np.isnan(xyz[:, 2]), shapely.points(xyz[:, :2]), shapely.points(xyz))
+    rows = np.concatenate([owner, np.flatnonzero(sizes == 0)])  # a feature without a geometry keeps a row
+    order = np.argsort(rows, kind="stable")
+    points = features.iloc[rows[order]].reset_index(drop=True)
+    geometries = np.concatenate([vertices, np.full(len(rows) - len(owner), None)])[order]
+    points[features.active_geometry_name] = gpd.array.from_shapely(geometries, features.crs)
+    warn(
+        f"The observations are the {len(owner):,} vertices of {counted(int((sizes > 0).sum()), 'feature')}, each "
+        "with its feature's values. Rows are counted by vertex."
+    )
+    return points
+
+
+def with_heights(points: PointsLike, name: object) -> PointsLike:
+    """The points with the Z of their geometry as a column, if that is what `name` asks for."""
+    if not (isinstance(name, str) and isinstance(points, gpd.GeoDataFrame)):
+        return points
+    if folded(name) not in (_HEIGHT, _ALWAYS_HEIGHT) or matching_names(points.columns, name):
+        return points
+    if points.active_geometry_name not in points.columns:
+        return points
+    heights = shapely.get_z(points.geometry.to_numpy())
+    if not np.isnan(heights).all():
+        return points.assign(**{name: heights})
+    if folded(name) == _ALWAYS_HEIGHT:
+        raise InputError("The geometries have no Z. Name a column that holds the values.")
+    return points
+
+
+def without_codes(table: pd.DataFrame, nodata: object, but: Collection[str] = ()) -> pd.DataFrame:
+    """The table with no value wherever a cell is one of the declared codes."""
+    if not declared_codes(nodata):
+        return table
+    blanked = table.copy(deep=False)
+    for position, (name, cells) in enumerate(table.items()):
+        if name not in but and cells.dtype.kind in "fiuO" and cells.dtype.name != "geometry":
+            blanked.isetitem(position, values_without_codes(cells, nodata))
+    return blanked
+
+
+def values_without_codes(values: Any, nodata: object) -> Any:
+    """The same for a Series or an array. Other text in it stays as it is."""
+    codes = declared_codes(nodata)
+    if not codes or np.ndim(values) != 1:
+        return values
+    cells = values if isinstance(values, pd.Series) else pd.Series(values)
+    blanked = cells.mask(is_declared(column_numbers(cells)[0], codes))
+    return blanked if isinstance(values, pd.Series) else blanked.to_numpy()
+
+
+def without_strays(points: gpd.GeoDataFrame, warn: _Warn, *, surveyed: bool) -> gpd.GeoDataFrame:
+    """The points with no geometry for each row that cannot be right, and a warning of what else looks misplaced."""
+    places = places_of(points)
+    strays = find_strays(places, surveyed=surveyed)
+    for message in filter(None, [*strays.messages, misplacement(places.xy[places.located & ~strays.rows], places.crs)]):
+        warn(message)
+    if not strays.rows.any():
+        return points
+    return points.assign(**{points.active_geometry_name: points.geometry.mask(strays.rows, None)})
