@@ -14,7 +14,7 @@ from geoest.io.files.encodings import text_file
 from geoest.io.files.source import Source, opened
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading
-from geoest.spatial.columns import describe_unreadable, find_column, folded
+from geoest.spatial.columns import find_column, folded, quoted_cells
 from geoest.spatial.numerals import is_number, parse_numbers
 from geoest.spatial.rows import named_rows
 
@@ -31,7 +31,9 @@ def read_links(path: FilePath, table: pd.DataFrame, ids: pd.Index | None, readin
     The file names them by `ids`; or else by the column that its header names; or else by row number.
     """
     size = len(table)
-    with opened(path, Reading(encoding=reading.encoding, decimal=reading.decimal)) as source:
+    with opened(
+        path, Reading(encoding=reading.encoding, decimal=reading.decimal), unreached=("--header", "--layer")
+    ) as source:
         is_edge_list = source.suffix not in (".gal", ".gwt", ".kwt")
         if is_edge_list:
             links, column = _edge_list(source, ids), None
@@ -120,7 +122,10 @@ def _gwt_links(lines: list[list[str]], source: Source) -> pd.DataFrame:
 def _weights(cells: pd.Series, source: Source) -> Floats:
     values, unreadable = parse_numbers(cells, source.reading.decimal)
     if unreadable.any():
-        raise InputError(describe_unreadable(cells, unreadable))
+        raise InputError(
+            f"The weight {quoted_cells(cells[unreadable])} cannot be read. Write a plain number; if its comma is "
+            "a decimal mark, say so with --decimal ,"
+        )
     return values
 
 

@@ -50,7 +50,7 @@ def with_heights(points: PointsLike, name: object) -> PointsLike:
     if points.active_geometry_name not in points.columns:
         return points
     heights = shapely.get_z(points.geometry.to_numpy())
-    if not np.isnan(heights).all():
+    if not np.isnan(heights).all() or points.geometry.isna().all():  # with no geometries, that is the fault
         return points.assign(**{name: heights})
     if folded(name) == _ALWAYS_HEIGHT:
         raise InputError("The geometries have no Z. Name a column that holds the values.")

@@ -23,6 +23,7 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, locate, places_of, point_coordinates
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata"})
+_OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
 
 
 class Loaded(NamedTuple):
@@ -45,7 +46,7 @@ def load_points(
     if is_raster(source):
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
-        with opened(source, reading, kind="Point") as file:
+        with opened(source, reading, kind="Point", unreached=() if surveyed else _OF_THE_OBSERVATIONS) as file:
             points = _as_points(source_features(file), file, surveyed, by_vertex)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import product
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _INTEGER_LIMITS = {2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1
 
 def declared_codes(nodata: object) -> tuple[float, ...]:
     """The option `nodata`, which is None, a number or several."""
-    codes = [] if nodata is None else list(nodata) if isinstance(nodata, Iterable) else [nodata]
+    codes: list[Any] = [] if nodata is None else list(nodata) if isinstance(nodata, Iterable) else [nodata]
     if not all(isinstance(code, Real) and not isinstance(code, bool) for code in codes):
         raise InputError(f"nodata takes a number or a list of numbers, such as [-9999], not {nodata!r}.")
     return tuple(map(float, codes))

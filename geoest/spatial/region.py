@@ -1,10 +1,10 @@
 """Whether points lie in the region that their CRS was made for, and what went wrong if they do not."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
-from pyproj.aoi import AreaOfUse
 from pyproj.exceptions import ProjError
 
 from geoest._types import Floats
@@ -24,11 +24,12 @@ def misplacement(xy: Floats, crs: CRS | None) -> str | None:
     middle = middle[len(middle) // 2]
     place, name = _in_degrees(middle, crs), crs_name(crs)
     beyond = _beyond(place, area)
-    if crs.is_projected and looks_like_degrees(xy) and (beyond.any() or not _beyond(middle, area).any()):
+    fit_as_degrees = not _beyond(middle, area).any()
+    if crs.is_projected and looks_like_degrees(xy) and (beyond.any() or fit_as_degrees):
         return (
             f"The coordinates look like degrees, but {name} is in {distance_unit(crs)}, which puts the points "
-            f"{_where(place)}. If they are longitude and latitude, give --crs EPSG:4326, and --to-crs {name} "
-            "for a map in that CRS (crs= and to_crs= in Python)."
+            f"{_where(place)}. If they are longitude and latitude, give --crs EPSG:4326, and for a projected map "
+            f"--to-crs {name if fit_as_degrees and ':' in name else 'utm'} (crs= and to_crs= in Python)."
         )
     outside = f"In {name} the points lie {_where(place)}, outside the area of that CRS ({area.name.split('.')[0][:60]})"
     if beyond.max() > _BORDER and _beyond(_in_degrees(middle[::-1], crs), area).max() <= _BORDER / 5:
@@ -42,7 +43,7 @@ def misplacement(xy: Floats, crs: CRS | None) -> str | None:
 
 
 @functools.lru_cache(maxsize=32)
-def _area(definition: str) -> AreaOfUse | None:
+def _area(definition: str) -> Any:
     """A .prj file states no area, so that of the CRS which it stands for is taken."""
     crs = CRS(definition)
     if crs.geodetic_crs is None or (crs.is_geographic and crs.is_derived):
@@ -59,12 +60,12 @@ def _in_degrees(place: Floats, crs: CRS) -> Floats:
         angles = np.array(Transformer.from_crs(crs, own, always_xy=True).transform(*place)) * 360 / full_turn(own)
     except ProjError:
         return np.full(2, np.inf)
-    meridian = own.prime_meridian
+    meridian: Any = own.prime_meridian
     angles[0] += np.degrees(meridian.longitude * meridian.unit_conversion_factor) if meridian else 0
-    return angles
+    return np.asarray(angles)
 
 
-def _beyond(place: Floats, area: AreaOfUse) -> Floats:
+def _beyond(place: Floats, area: Any) -> Floats:
     """How many degrees of longitude and of latitude a place is outside the area."""
     if not np.isfinite(place).all():
         return np.full(2, np.inf)

@@ -1,5 +1,7 @@
 """Small rasters whose values tell where each cell is, and a disk that fills up."""
 
+import re
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 import rasterio
 from affine import Affine
 
+from geoest.errors import GeoestWarning
 from geoest.io.files.source import opened
 from geoest.io.points import source_features
 from geoest.io.tables.rows import read_rows, without_geometry
@@ -57,6 +60,15 @@ def file_size_limit(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@contextmanager
+def said(pattern=None):
+    """Expect warnings that match the pattern; without one, expect none."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    messages = "\n".join(str(each.message) for each in caught if each.category is GeoestWarning)
+    assert re.search(pattern, messages) if pattern else not messages, messages
 
 
 def contents(folder):

@@ -89,6 +89,15 @@ facts["scores"] = [layers["Scores"].renderer().classAttribute(), len(layers["Sco
 
 facts["error"] = run("interpolate", {**QUICK, "INPUT": points, "FIELD": "gold", "OUTPUT": str(folder / "gold.tif")})
 
+coded = project.addMapLayer(core.QgsRasterLayer(str(folder / "coded.tif"), "river"))
+coded.setCrs(points.crs())
+coded.dataProvider().setUserNoDataValue(1, [core.QgsRasterRange(-5, -5)])
+variable = project.addMapLayer(core.QgsRasterLayer(f'NETCDF:"{folder / "two.nc"}":river', "river"))
+for name, layer in (("with_coded", coded), ("with_variable", variable)):
+    drift = {**QUICK, "METHOD": "drift", "COVARIATES": [layer.id()], "RESOLUTION": 100, "INPUT": points}
+    facts[name] = run("interpolate", {**drift, "OUTPUT": str(folder / f"{name}.tif")})
+facts["formats"] = plugin.provider.supportedOutputRasterLayerFormatAndExtensions()
+
 sites = str(folder / "sites.gpkg")
 facts["overwriting"] = run("autocorrelation", {"INPUT": sites, "FIELD": "zinc", "OUTPUT": sites})
 

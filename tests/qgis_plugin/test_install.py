@@ -49,6 +49,13 @@ def test_it_installs_into_each_qgis_with_the_profile(tmp_path, monkeypatch, vers
     assert sorted(tmp_path.rglob("geoest_qgis")) == expected
 
 
+def test_it_finds_the_profile_of_a_flatpak(tmp_path):
+    profile = tmp_path / ".var/app/org.qgis.qgis/data/QGIS/QGIS3/profiles/default"
+    profile.mkdir(parents=True)
+    assert "flatpak override" in qgis("install").stdout
+    assert list(tmp_path.rglob("geoest_qgis")) == [profile / PLUGIN]
+
+
 def test_the_recorded_command_runs_and_installing_again_is_fine():
     for _ in range(2):
         qgis("install", "--folder", "plugins")

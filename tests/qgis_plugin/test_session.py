@@ -6,6 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import rasterio
+import rioxarray  # noqa: F401
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.image import imread
@@ -25,6 +26,7 @@ def test_a_desktop_session(qgis_python, tmp_path):
     surface = xr.Dataset({name: (("y", "x"), each) for name, each in values.items()}, cells)
     ge.write_surface(surface, tmp_path / "drawn.tif")
     gpd.read_file(MEUSE).to_file(tmp_path / "sites.gpkg")
+    river = save_covariates(tmp_path)
     done = qgis_python(Path(__file__).with_name("session.py"), MEUSE, tmp_path)
     assert done.returncode == 0, done.stderr
     facts = json.loads(done.stdout)
@@ -34,6 +36,8 @@ def test_a_desktop_session(qgis_python, tmp_path):
     check_the_selection_of_a_memory_layer(facts, tmp_path)
     check_results_are_styled(facts)
     check_colours(tmp_path)
+    check_covariates_are_read_as_shown(facts, tmp_path, river)
+    assert facts["formats"] == [["GTiff", "tif"], ["GTiff", "tiff"]]
     assert "'gold'" in facts["error"]
     assert "input.gpkg" not in facts["error"]
     assert "would overwrite the input" in facts["overwriting"]
@@ -51,6 +55,26 @@ def check_the_selection_of_a_memory_layer(facts, folder):
     with rasterio.open(folder / "low.tif") as raster:
         np.testing.assert_allclose(raster.read(1), expected, rtol=1e-6)
     assert facts["clusters"] == ["zinc_cluster", len(selected)]
+
+
+def save_covariates(folder):
+    """One raster twice: with a wrong CRS and undeclared nodata, which the session puts right, and in a NetCDF file."""
+    cells = {"y": np.arange(334_000.0, 329_000, -100), "x": np.arange(178_000.0, 182_000, 100)}
+    values = np.random.default_rng(0).random((50, 40))
+    values[20:24, 18:22] = np.nan
+    river = xr.DataArray(values, cells, ("y", "x"), name="river").rio.write_crs(28992)
+    river.fillna(-5).rio.write_crs(32631).rio.to_raster(folder / "coded.tif")
+    ge.write_surface(xr.Dataset({"other": -river, "river": river}), folder / "two.nc")
+    return river
+
+
+def check_covariates_are_read_as_shown(facts, folder, river):
+    options = {"method": "drift", "model": "Spherical(sill=1, range=900)", "transform": "none", "resolution": 100}
+    expected = ge.interpolate(MEUSE, "zinc", covariates={"river": river}, **options).prediction
+    for name in ("with_coded", "with_variable"):
+        assert facts[name] == {}
+        with rasterio.open(folder / f"{name}.tif") as raster:
+            np.testing.assert_allclose(raster.read(1), expected, rtol=1e-5)
 
 
 def check_results_are_styled(facts):

@@ -9,6 +9,7 @@ import geoest as ge
 from geoest.options import Graphing, Reading
 from geoest.structure.weights import describe_graph
 from geoest.workflow.sites import load_sites
+from tests.io.samples import said
 
 CHAIN = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
 
@@ -31,13 +32,28 @@ def load(tmp_path):
         ("g.gal", "3\n1 1\n2\n2 2\n1 3\n3 1\n2\n", None),
         ("g.GAL", "0 3 sites name\na 1\nm\nm 2\na z\nz 1\nm\n", "name"),
         ("g.gwt", "0 3 sites code\n30 10 1\n10 30 1\n10 20 1.0\n20 010 1\n", "code"),
+        ("g.gal", "0 3 sites NAME\na 1\nm\nm 2\na z\nz 1\nm\n", None),
+        ("g.gal", '0 3 "my sites" value\n4 1\n2\n2 2\n1 4\n1 1\n2\n', None),
+        ("g.gal", "0 3 sites value\na 1\nm\nm 2\na z\nz 1\nm\n", "name"),
+        ("g.gal", "0 3 Unknown Unknown\n1 1\n2\n2 2\n1 3\n3 1\n2\n", None),
+        ("g.gwt", "1 3 sites code\n30 10 1\n10 30 1\n10 20 1\n20 10 1\n", None),
+        ("g.kwt", "0 3 sites code\n30 30 1\n30 10 1\n10 30 1\n10 20 1\n20 10 1\n", None),
         ("g.csv", "from,to\n0,1\n1,0\n1,2\n2,1\n2,1\n", None),
         ("g.txt", "1 2\n2 1\n2 3\n3 2\n", None),
         ("g.csv", "Target;Source\nz;m\nm;z\nm;a\na;m\n", "name"),
     ],
 )
 def test_formats(load, name, text, column):
-    assert load(name, text, column) == CHAIN
+    with said():
+        assert load(name, text, column) == CHAIN
+
+
+def test_ids_that_could_be_row_numbers_follow_the_header(tmp_path):
+    (tmp_path / "g.gal").write_text("0 3 sites POLY_ID\n1 1\n2\n2 2\n1 3\n3 1\n2\n")
+    graph = ge.read_graph(tmp_path / "g.gal", pd.DataFrame({"POLY_ID": [2, 3, 1]}))
+    assert graph.sparse.toarray().tolist() == [[0, 1, 1], [1, 0, 0], [1, 0, 0]]
+    with said("'POLY_ID', which the table lacks"):
+        assert ge.read_graph(tmp_path / "g.gal", pd.DataFrame({"z": [2, 3, 1]})).sparse.toarray().tolist() == CHAIN
 
 
 def test_direction(load):
@@ -54,6 +70,7 @@ def test_direction(load):
         ("g.csv", "from,to\nz,q\n", "name", "1 id not in"),
         ("g.csv", "z,m\nm,a\n", "name", "header"),
         ("g.csv", "from,to,weight\n0,1,1\n0,1,2\n", None, "another weight"),
+        ("g.gwt", "1 3 0.5\n3 1 0.5\n", None, "first line"),
         ("g.gal", "4\n1 1\n2\n", None, "4 sites"),
         ("g.gal", "3\n1 2\n2\n", None, "should have 2"),
         ("g.gal", "3\n0 1\n1\n1 2\n0 2\n", None, "2 sites"),

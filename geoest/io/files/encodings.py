@@ -66,7 +66,7 @@ class TextFile:
 
 def text_file(source: Source) -> TextFile:
     """Settle the encoding: the one given, the one marked, UTF-8, or with a warning Windows-1252."""
-    declared = source.reading.encoding or _marked_encoding(source.head()) or _xml_encoding(source)
+    declared = source.reading.encoding or marked_encoding(source.head()) or _xml_encoding(source)
     file = TextFile(source.path, declared or "utf-8-sig")
     if file.decodes():
         return _checked_as_text(file)
@@ -80,7 +80,7 @@ def text_file(source: Source) -> TextFile:
     return file
 
 
-def _marked_encoding(head: bytes) -> str | None:
+def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -20,7 +20,7 @@ def open_to_read(path: Path, mode: str = "r") -> Any:
         return netCDF4.Dataset(path, mode)  # type: ignore[arg-type]
     with path.open("rb") as file:
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    return netCDF4.Dataset(_NAME_IN_MEMORY, memory=content)  # type: ignore[arg-type]
+    return netCDF4.Dataset(_NAME_IN_MEMORY, memory=content)
 
 
 def open_to_write(path: Path) -> Any:

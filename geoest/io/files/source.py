@@ -1,6 +1,7 @@
 """A file to read, with the options that settle what the file leaves open."""
 
 import codecs
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +12,14 @@ from geoest.errors import InputError, listed, warn
 from geoest.options import Reading
 from geoest.spatial.columns import matching_names
 from geoest.spatial.crs import as_crs
+
+_WITHOUT_FLAG = {
+    "--crs": "To state its own CRS, save it in a format that holds one, such as GeoPackage.",
+    "--layer": "To choose, save the one that you mean as a file of its own.",
+    "--header": "To leave no doubt, start it with a line that names its columns.",
+    "--encoding": "To leave no doubt, save it as UTF-8.",
+    "--x": "Name its columns x and y, where x runs east.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,8 @@ class Source:
         The layer that is still to be chosen. That of `reading` may have picked the member of an archive.
     kind
         "Point" or "Polygon", if that may decide between layers.
+    unreached
+        The flags that describe the observations and not this file, such as a mask. They are no remedy for its faults.
     """
 
     path: Path
@@ -32,6 +43,7 @@ class Source:
     reading: Reading
     layer: str | None = None
     kind: str | None = None
+    unreached: tuple[str, ...] = ()
 
     @property
     def suffix(self) -> str:
@@ -42,7 +54,14 @@ class Source:
             return file.read(size)
 
     def warn(self, message: str) -> None:
-        warn(f"{self.name}: {message}")
+        warn(self.worded(message))
+
+    def worded(self, message: str) -> str:
+        """A message about this file, with no advice to use a flag that would act on another."""
+        for flag in self.unreached:
+            advice = rf"(?<=\. )(?:(?!\. ).)*?{flag}\b.*?(?:\.(?= )|$)"
+            message = re.sub(advice, _WITHOUT_FLAG[flag], message, count=1)
+        return f"{self.name}: {message}"
 
     def choose_layer(self, names: Sequence[str], likely: Sequence[str], noun: str) -> str:
         """The layer that was asked for, or else the only likely one."""
@@ -56,11 +75,13 @@ class Source:
 
 
 @contextmanager
-def opened(path: FilePath, reading: Reading | None = None, *, kind: str | None = None) -> Iterator[Source]:
+def opened(
+    path: FilePath, reading: Reading | None = None, *, kind: str | None = None, unreached: tuple[str, ...] = ()
+) -> Iterator[Source]:
     """Check a path and the options, and put the file's name in front of every error raised inside."""
     reading = reading or Reading()
     try:
-        source = Source(Path(path).expanduser().absolute(), str(path), reading, reading.layer, kind)
+        source = Source(Path(path).expanduser().absolute(), str(path), reading, reading.layer, kind, unreached)
     except (TypeError, RuntimeError):
         raise InputError(f"The path of a file is needed, not this {type(path).__name__}.") from None
     try:
@@ -68,7 +89,7 @@ def opened(path: FilePath, reading: Reading | None = None, *, kind: str | None =
         _check_options(reading)
         yield source
     except InputError as error:
-        raise InputError(f"{source.name}: {error}") from None
+        raise InputError(source.worded(str(error))) from None
     except OSError as error:
         raise InputError(
             f"{source.name}: It cannot be read ({error.strerror or error}). Check it and its permissions."

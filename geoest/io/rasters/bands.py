@@ -11,7 +11,6 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import RasterFile
-from geoest.io.rasters.grass import GrassBand, is_grass_grid
 from geoest.io.rasters.opening import (
     band_number,
     find_raster,
@@ -19,6 +18,7 @@ from geoest.io.rasters.opening import (
     open_netcdf,
     open_with_gdal,
 )
+from geoest.io.rasters.text_grids import TextBand, is_beyond_gdal
 from geoest.spatial.frame import Frame
 from geoest.spatial.grid import Window
 from geoest.spatial.nodata import is_declared
@@ -42,7 +42,7 @@ def open_band(raster: Any) -> Band:
     file = find_raster(raster)
     if file.is_netcdf:
         return _LabelledBand(open_netcdf(file), file.path)
-    return GrassBand(file.path) if is_grass_grid(file.path) else _FileBand(file)
+    return TextBand(file.path) if is_beyond_gdal(file.path) else _FileBand(file)
 
 
 def read_known(band: Band, window: Window, codes: Sequence[float]) -> Floats:

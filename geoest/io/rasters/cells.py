@@ -4,7 +4,6 @@ import math
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -13,8 +12,8 @@ import numpy as np
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import NETCDF_SUFFIXES, split_choices
 from geoest.io.rasters.bands import Band, open_band, read_known
-from geoest.io.rasters.grass import is_grass_grid
 from geoest.io.rasters.opening import find_raster, open_netcdf, open_with_gdal
+from geoest.io.rasters.text_grids import is_beyond_gdal, is_text_grid
 from geoest.spatial.columns import matching_names
 from geoest.spatial.grid import Grid, frame_grid
 from geoest.spatial.nodata import declared_codes
@@ -31,15 +30,8 @@ def is_raster(source: Any) -> bool:
     file = split_choices(source)
     if file is None or not file.path.is_file():
         return False
-    return file.path.suffix.lower() in _SUFFIXES or _is_ascii_grid(file.path)
-
-
-def _is_ascii_grid(path: Path) -> bool:
-    """Tables are called .asc too."""
-    if path.suffix.lower() != ".asc" or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(64).lstrip().lower().startswith((b"ncols", b"nrows")) or is_grass_grid(path)
+    suffix = file.path.suffix.lower()
+    return suffix in _SUFFIXES or (suffix in (".asc", ".txt") and is_text_grid(file.path))  # tables have these too
 
 
 def read_cells(
@@ -86,7 +78,7 @@ def _chosen_band(raster: Any, layer: str | None, column: str | None) -> tuple[Ba
 
         with open_netcdf(file) as dataset:
             names = list(map_variables(dataset, str(file.path)))
-    elif is_grass_grid(file.path):
+    elif is_beyond_gdal(file.path):
         names = [""]
     else:
         with open_with_gdal(file.path) as dataset:

@@ -58,7 +58,8 @@ def _borrowed(raster: Any, dimension: Hashable) -> xr.DataArray | None:
         return None
     names = raster.variables if isinstance(raster, xr.Dataset) else raster.coords
     along = (raster[key] for key in names if raster[key].dims == (dimension,))
-    return next((each for each in along if labels(each) & {*AXIS_LABELS["x"], *AXIS_LABELS["y"]}), None)
+    axis = next((each for each in along if labels(each) & {*AXIS_LABELS["x"], *AXIS_LABELS["y"]}), None)
+    return None if axis is None else axis.assign_attrs({"standard_name": axis.name, **axis.attrs})  # it loses its name
 
 
 def _is_curvilinear(raster: Any) -> bool:
@@ -153,4 +154,4 @@ def _unwrapped(longitudes: Floats) -> Floats:
     if np.abs(longitudes).max() > 360 or not (np.abs(np.diff(longitudes)) > 180).any():
         return longitudes
     continuous = np.unwrap(longitudes, period=360)
-    return continuous - 360 * (continuous.max() > 360) + 360 * (continuous.min() < -180)
+    return np.asarray(continuous - 360 * (continuous.max() > 360) + 360 * (continuous.min() < -180))

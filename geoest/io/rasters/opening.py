@@ -16,7 +16,7 @@ import numpy as np
 from geoest._types import FilePath
 from geoest.errors import InputError, counted, listed
 from geoest.io.files.paths import RasterFile, split_choices
-from geoest.io.rasters.grass import GrassBand, is_grass_grid
+from geoest.io.rasters.text_grids import TextBand, is_beyond_gdal
 from geoest.spatial.frame import Frame, check_upright, from_gdal_crs
 
 # Formats that hold their own cells. VRT, WMS and their like could send GDAL to the network.
@@ -35,8 +35,8 @@ def raster_frame(raster: Any) -> Frame:
     if file.is_netcdf:
         with open_netcdf(file) as labelled:
             return _labelled_frame(labelled, str(file.path))
-    if is_grass_grid(file.path):
-        return GrassBand(file.path).frame
+    if is_beyond_gdal(file.path):
+        return TextBand(file.path).frame
     with open_with_gdal(file.path) as dataset:
         if file.choices:
             band_number(dataset, file)

@@ -91,7 +91,8 @@ def _with_minutes(degrees: Floats, table: pd.DataFrame, name: str, source: Sourc
     """Add columns such as lat_min and lat_sec to whole degrees."""
     if (degrees[np.isfinite(degrees)] % 1).any():
         return degrees
-    size, used = np.abs(degrees), []
+    size = np.abs(degrees)
+    used: list[str] = []
     for ending, parts in _FRACTIONS.items():
         pattern = re.compile(f"{re.escape(_stem(name))}({ending})")
         column = next((each for each in table.columns if pattern.fullmatch(_plain(each))), None)

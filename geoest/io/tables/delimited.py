@@ -12,7 +12,7 @@ import pandas as pd
 from geoest.errors import InputError, counted, listed
 from geoest.io.files.encodings import text_file
 from geoest.io.files.source import Source
-from geoest.io.tables.coordinates import names_coordinates
+from geoest.io.tables.coordinates import is_geometry_text, names_coordinates
 from geoest.io.tables.gslib import gslib_header
 from geoest.io.tables.header import SEARCHED_ROWS, Header, Rows, find_header, given_line
 from geoest.io.tables.lines import (
@@ -58,7 +58,7 @@ def read_delimited(source: Source) -> pd.DataFrame:
         text = _from_line(_EXCEL_HINT.sub("", stream.read(), count=1), given_line(source) or 1)
     lines = _first_lines(text)
     hashes = hash_marks_comments(lines)
-    present = [each for each in _DELIMITERS if each == WHITESPACE or any(each in line for line in lines)]
+    present = [each for each in _DELIMITERS if each in (",", WHITESPACE) or any(each in line for line in lines)]
     dialects = [_dialect(lines, each, hashes, source) for each in present]
     dialect = max(dialects, key=lambda dialect: _fit(dialect, source))
     if dialect.width > MOST_COLUMNS:
@@ -132,7 +132,8 @@ def _fit(dialect: _Dialect, source: Source) -> tuple[bool, int, int]:
     header = dialect.header.names
     if dialect.width == 1 and numbers == len(rows) and _is_one_column(header, rows):
         return False, len(rows) + 1, numbers
-    return numbers > 0 and names_coordinates(header, source), regular * (2 if header else 1), numbers
+    has_shapes = any(is_geometry_text(cell) and cell.endswith(")") for row in rows for cell in row)
+    return has_shapes or (numbers > 0 and names_coordinates(header, source)), regular * (2 if header else 1), numbers
 
 
 def _is_one_column(header: list[str], rows: Rows) -> bool:

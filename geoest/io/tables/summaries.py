@@ -88,7 +88,7 @@ def _statistics(table: pd.DataFrame) -> Booleans:
         return found
     numbers = np.column_stack([column_numbers(cells)[0] for _, cells in table.items()])
     top = 0
-    for position in np.flatnonzero(labelled):
+    for position in np.flatnonzero(labelled).tolist():
         top = top if position and labelled[position - 1] else _top_of_block(labelled, position)
         groups = numbers[~labelled], numbers[top:position][~labelled[top:position]]
         label = folded(mentions.iloc[position])

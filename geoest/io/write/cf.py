@@ -17,7 +17,7 @@ def axis_attributes(crs: CRS | None) -> dict[str, dict[str, str]]:
     axes = {}
     for axis, angle, direction in (("x", "longitude", "east"), ("y", "latitude", "north")):
         if crs is None:
-            labels = {"long_name": axis, "units": "1"}
+            labels = {"standard_name": f"projection_{axis}_coordinate", "long_name": axis}
         elif not crs.is_geographic:
             units = _UNIT_SYMBOLS.get(unit, f"{crs.axis_info[0].unit_conversion_factor!r} m")
             labels = {"standard_name": f"projection_{axis}_coordinate", "long_name": axis, "units": units}
@@ -49,7 +49,7 @@ def _horizontal(crs: CRS) -> CRS:
 def _completed(parameters: dict[str, Any], crs: CRS) -> dict[str, Any]:
     """pyproj leaves out some parameters that CF requires, and gives others where CF has no such projection."""
     operation, name = crs.coordinate_operation, parameters.get("grid_mapping_name")
-    given = {each.name: each.value for each in operation.params} if operation else {}
+    given: dict[str, Any] = {each.name: each.value for each in operation.params} if operation else {}
     if crs.geodetic_crs is None or full_turn(crs.geodetic_crs) != 360:
         return {}
     if operation and crs.ellipsoid and operation.method_name == "Popular Visualisation Pseudo Mercator":

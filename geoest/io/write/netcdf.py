@@ -21,8 +21,12 @@ from geoest.io.write.layout import (
     grid_mapping_attributes,
     variable_attributes,
 )
+from geoest.spatial.crs import reproject
+from geoest.spatial.grid import Grid, cell_centres, windows
 
 _CHUNK = 256
+# CF asks for a unit of length, and GDAL places the map only if the axes are called projected.
+_NOMINAL_UNIT = {"units": "m", "comment": "The points had no CRS: the unit is that of their coordinates."}
 _CACHE_BYTES = 16 * 2**20
 
 
@@ -32,7 +36,8 @@ def write_netcdf(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
     try:
         with _library():
             _define_grid(file, layout)
-            _define_variables(file, layout)
+            coordinates = " ".join([GRID_MAPPING, *_add_true_places(file, layout.grid)])
+            _define_variables(file, layout, coordinates)
         for window, arrays in tiles:
             with _library():
                 for name in layout.variables:
@@ -58,17 +63,32 @@ def _define_grid(file: Any, layout: Layout) -> None:
     for axis, centres in (("y", grid.y), ("x", grid.x)):
         file.createDimension(axis, len(centres))
         coordinate = file.createVariable(axis, "f8", (axis,))
-        coordinate.setncatts(axis_attributes(grid.crs)[axis])
+        coordinate.setncatts(axis_attributes(grid.crs)[axis] | ({} if grid.crs else _NOMINAL_UNIT))
         coordinate[:] = centres
     mapping = file.createVariable(GRID_MAPPING, "i4")
     mapping.setncatts(grid_mapping_attributes(grid))
     mapping.assignValue(0)
 
 
-def _define_variables(file: Any, layout: Layout) -> None:
+def _add_true_places(file: Any, grid: Grid) -> list[str]:
+    """Beside a rotated pole's axes, CF wants each cell's real longitude and latitude. Return their names."""
+    if grid.crs is None or not (grid.crs.is_geographic and grid.crs.is_derived):
+        return []
+    real = grid.crs.source_crs
+    variables = [file.createVariable(name, "f8", ("y", "x")) for name in ("longitude", "latitude")]
+    for variable, attributes in zip(variables, axis_attributes(real).values(), strict=True):
+        variable.setncatts({key: value for key, value in attributes.items() if key != "axis"})
+    for rows, columns in windows(grid.shape, _CHUNK):
+        places = reproject(cell_centres(grid, (rows, columns)), grid.crs, real)
+        for variable, values in zip(variables, places.T, strict=True):
+            variable[rows, columns] = values.reshape(rows.stop - rows.start, -1)
+    return [variable.name for variable in variables]
+
+
+def _define_variables(file: Any, layout: Layout, coordinates: str) -> None:
     chunks = [min(_CHUNK, size) for size in layout.grid.shape]
     for name in layout.variables:
         variable = file.createVariable(name, "f8", ("y", "x"), chunksizes=chunks, fill_value=np.nan)
         variable.set_var_chunk_cache(size=_CACHE_BYTES)
         variable.set_auto_maskandscale(False)
-        variable.setncatts({"long_name": name, **variable_attributes(layout, name), "coordinates": GRID_MAPPING})
+        variable.setncatts({"long_name": name, **variable_attributes(layout, name), "coordinates": coordinates})
