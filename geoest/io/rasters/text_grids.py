@@ -16,6 +16,7 @@ from geoest.spatial.crs import as_crs
 from geoest.spatial.frame import Frame
 
 _GRASS = re.compile(r"\s*(north|south|east|west|rows|cols|proj|zone)\s*:")
+_FARTHEST = 1e30
 _ESRI = re.compile(r"\s*(ncols|nrows)\s")
 _FIELD = re.compile(r"\s*(?!nan\b|inf\b)([a-z][a-z_-]*(?: resol)?)[ \t]*[: \t][ \t]*(\S+)[^\n]*")
 
@@ -50,6 +51,10 @@ class TextBand:
         null = fields.get("null") or fields.get("nodata_value") or "*"
         try:
             transform, shape = _grass_cells(fields) if "rows" in fields else _esri_cells(fields)
+            if not (
+                all(abs(term) < _FARTHEST for term in transform) and transform.a and transform.e and min(shape) > 0
+            ):
+                raise ValueError
             cells = [np.nan if cell in ("*", null) else float(cell) for cell in text[start:].split()]
             self._values = np.array(cells).reshape(shape)
             with suppress(ValueError):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,9 @@ def is_geometry_text(cell: object) -> bool:
 
 def coordinate_cells(cells: Iterable[str], source: Source) -> tuple[int, int] | None:
     """Where in a row the names of two coordinate columns are, if it has them."""
-    names = [folded(cell) if is_word(cell) else "" for cell in cells]
+    cells = list(cells)
+    words = {cell: folded(cell) for cell in set(cells) if is_word(cell)}
+    names = [words.get(cell, "") for cell in cells]
     asked = source.reading.x, source.reading.y
     pairs = [(folded(asked[0]), folded(asked[1]))] * (None not in asked) + coordinate_pairs(names)
     return next(((names.index(x), names.index(y)) for x, y in pairs if x in names and y in names), None)
@@ -111,8 +114,9 @@ def _named(names: Iterable[str], pattern: str) -> list[str]:
 
 
 def coordinate_pairs(names: list[str]) -> list[tuple[str, str]]:
-    families = (_ANGLES, _AXES, _COMPASS)
-    return [(x, y) for xs, ys in families for x in _named(names, xs)[:4] for y in _named(names, ys)[:4]]
+    distinct = list(dict.fromkeys(names))
+    families = ([_named(distinct, pattern)[:4] for pattern in family] for family in (_ANGLES, _AXES, _COMPASS))
+    return [pair for xs, ys in families for pair in product(xs, ys)]
 
 
 def _usual_pair(table: pd.DataFrame, crs: CRS | None) -> tuple[str, str]:

@@ -61,6 +61,8 @@ def read_delimited(source: Source) -> pd.DataFrame:
     present = [each for each in _DELIMITERS if each in (",", WHITESPACE) or any(each in line for line in lines)]
     dialects = [_dialect(lines, each, hashes, source) for each in present]
     dialect = max(dialects, key=lambda dialect: _fit(dialect, source))
+    if not dialect.width:
+        raise InputError("It has no rows of data. Check that the export is complete.")
     if dialect.width > MOST_COLUMNS:
         raise InputError(f"It has over {MOST_COLUMNS:,} columns. Give each observation a row of its own.")
     decimal = source.reading.decimal or _decimal_mark(dialect)

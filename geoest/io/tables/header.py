@@ -65,7 +65,7 @@ def find_header(rows: list[Row], source: Source) -> Header:
         return _with_units(given[0], plain)
     cells = [row.cells for row in plain]
     if line == 0:
-        numeric = (row for row, wide in zip(plain, _wide(cells), strict=True) if wide and _numbers(row.cells))
+        numeric = (row for row, wide in zip(plain, _wide(cells), strict=True) if wide and _has_numbers(row.cells))
         return Header([], next((row.line - 1 for row in numeric), 0))
     if (named := _named_row(plain, source)) is None:
         top, has_names = _top_of_table(cells)
@@ -75,8 +75,8 @@ def find_header(rows: list[Row], source: Source) -> Header:
     return replace(_with_units(named, plain), doubt=_doubt(named, plain, source))
 
 
-def _numbers(cells: list[str]) -> int:
-    return sum(is_number(cell) or parse_angle(cell) is not None for cell in cells)
+def _has_numbers(cells: list[str]) -> bool:
+    return any(is_number(cell) or parse_angle(cell) is not None for cell in cells)
 
 
 def _down_to_the_data(rows: list[Row]) -> list[Row]:
@@ -96,9 +96,9 @@ def _named_row(rows: list[Row], source: Source) -> Row | None:
     current = None
     for row in rows:
         places = coordinate_cells(row.cells, source)
-        if places and not all(_numbers(row.cells[place + 1 : place + 2]) for place in places):
+        if places and not all(_has_numbers(row.cells[place + 1 : place + 2]) for place in places):
             first.setdefault(current := tuple(row.cells), row)
-        elif current and _numbers(row.cells):
+        elif current and _has_numbers(row.cells):
             below[current] += 1
     return first[max(first, key=below.__getitem__)] if first else None
 

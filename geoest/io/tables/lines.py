@@ -62,7 +62,8 @@ def cleaned(text: str, delimiter: str, *, hashes: bool) -> Cleaned:
             comments[line] = found["comment"]
         else:
             mended.append(line)
-    text = "".join([*pieces, text[copied:]])[1:]
+    only_separators = rf"\n[ \t{re.escape(delimiter)}]++(?=\n|\Z)"  # pandas takes the width from the first line
+    text = re.sub(only_separators, "\n", "".join([*pieces, text[copied:]]))[1:]
     if delimiter == WHITESPACE and "# " in text:
         text = _TRAILING_COMMENT.sub("", text)
     return Cleaned(text, comments, mended)

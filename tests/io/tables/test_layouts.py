@@ -42,6 +42,7 @@ LAYOUTS = {
     "remarks at the ends of lines": (["x y z", *rows(" ", last=" # checked")], None),
     "a row commented out": (["id,x,y,z", *inserted(NAMED, at4="#S99,500001,5600001,7")], "line 6 .*'#S99"),
     "segments": (["x y z", *inserted(rows(" "), at0="> line 1", at5="> 2", at7=">")], "lines 2, 8, 11"),
+    "a wide blank row": (["x,y,z", "," * 30, *rows()], None),
     "two rows of units": (["x,y,z", "m,m,ppm", "Smp,Smp,Avg", *rows()], "units"),
     "joined files": (["x,y,z", *inserted(rows(), at6="x,y,z")], "repeats of the header"),
     "statistics at the end": (["id,x,y,z", *NAMED, "", *SUMMARY, "n,12,12,12"], "'Mean'.*'Min'.*'Max'.*'n'"),
