@@ -57,7 +57,7 @@ class Covariates:
                 continue
             if name in self.whereabouts and split_choices(self.whereabouts[name]):
                 raster = self.whereabouts[name]
-            self._rasters[name] = RasterSource(raster, self.nodata)
+            self._rasters[name] = RasterSource(raster).without(self.nodata)
             if isinstance(raster, str | os.PathLike) and (file := split_choices(raster)):
                 self.whereabouts[name] = ":".join([str(file.path.absolute()), *file.choices])
         return self

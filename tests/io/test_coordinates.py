@@ -150,6 +150,7 @@ def test_what_is_no_angle(text):
         ("Longitude (W),Latitude (S)\n-80.2235,-0.5", None),
         ("Longitude (E/W),Latitude (N/S)\n-80.2235,-0.5", None),
         ("lon,lat\n80°13'24.6\"W,0°30'00\"S", None),
+        ("Longitude (d m s),Latitude (d m s)\n-80 13 24.6,-0 30 0", None),
         ("lon;lat\n-80 13 24,6;-0 30", None),
         ("x,y\n0.5 S,80.2235 W", "'x' is the latitude"),
         ("lat,N/S,lon,E/W\n0.5,S,80.2235,W", "hemisphere from the column"),
@@ -161,6 +162,12 @@ def test_hemispheres_and_minutes(tmp_path, text, message):
     with said(message):
         points = ge.read_points(tmp_path / "points.csv", crs=4326)
     assert points.geometry[0].coords[0] == pytest.approx((WEST, -0.5))
+
+
+def test_what_only_looks_like_minutes_or_a_hemisphere():
+    table = pd.DataFrame({"lon": [5], "lat (d m s)": [50], "lon_min": [4], "lon_max": [6]})
+    with said():
+        assert ge.read_points(table, crs=4326).geometry[0].coords[0] == (5, 50)
 
 
 @pytest.mark.parametrize("text", ["x,y\n1,2\nlost,4\n5,6\n", "wkt\nPOINT (1 2)\nPOINT (3\nPOINT (5 6)\n"])

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyproj import CRS
@@ -34,11 +34,17 @@ class RasterSource:
     A path picks among bands or variables as in `image.tif:2` and `climate.nc:rain`.
     """
 
-    def __init__(self, raster: Any, nodata: Sequence[float] = ()) -> None:
-        self._band, self._nodata = open_band(raster), nodata
+    def __init__(self, raster: Any) -> None:
+        self._band = open_band(raster)
+        self._nodata: Sequence[float] = ()
         _check_not_persisted(raster)
         self.frame = self._band.frame
         self._warned = False
+
+    def without(self, codes: Sequence[float]) -> Self:
+        """From now on, take these values for nodata too."""
+        self._nodata = codes
+        return self
 
     def sample(self, xy: Floats, crs: CRS | None) -> Floats:
         """Interpolate between cell centres at (n, 2) coordinates in `crs`.

@@ -89,7 +89,8 @@ def _stem(name: str) -> str:
 
 def _with_minutes(degrees: Floats, table: pd.DataFrame, name: str, source: Source) -> Floats:
     """Add columns such as lat_min and lat_sec to whole degrees."""
-    if (degrees[np.isfinite(degrees)] % 1).any():
+    is_least_of_range = f"{_stem(name)}max" in map(_plain, table.columns)
+    if is_least_of_range or (degrees[np.isfinite(degrees)] % 1).any():
         return degrees
     size = np.abs(degrees)
     used: list[str] = []
@@ -122,7 +123,8 @@ def _hemisphere_column(table: pd.DataFrame, name: str) -> str | None:
 
 def _in_named_hemisphere(values: Floats, unmarked: Booleans, name: str, source: Source) -> Floats:
     """Apply the W of a name such as "Longitude (W)". Values that are all negative already show it."""
-    named = {_HEMISPHERES.get(word.lower()) for word in _WORDS.findall(name)}
+    words = {word.lower() for word in _WORDS.findall(name)}
+    named = set(map(_HEMISPHERES.get, words - {"s"} if "m" in words else words))  # in "d m s" it is seconds
     side = "S" if "lat" in folded(name) else "W"
     if side not in named or _OPPOSITE[side] in named or not (values[unmarked] > 0).any():
         return values

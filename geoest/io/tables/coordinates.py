@@ -16,10 +16,10 @@ from geoest.io.tables.axes import check_few, read_axis
 from geoest.spatial.columns import find_column, folded, quoted_cells
 from geoest.spatial.numerals import is_word
 
-_OF_DEGREES = r"(dd|dms|va|deg|degrees?|decimal|wgs84|[nsew]|north|south|east|west){0,3}"
+_OF_DEGREES = "(d|dd|dms|va|deg|degrees?|decimal|wgs84){0,2}"
 _ANGLES = (
-    f"(decimal|dec|gps|east|west)?(lon|long|lng|longitude|longitud){_OF_DEGREES}",
-    f"(decimal|dec|gps|north|south)?(lat|latitude|latitud){_OF_DEGREES}",
+    f"(decimal|dec|gps|east|west)?(lon|long|lng|longitude|longitud){_OF_DEGREES}(e|w|east|west)?",
+    f"(decimal|dec|gps|north|south)?(lat|latitude|latitud){_OF_DEGREES}(n|s|north|south)?",
 )
 _AXES = tuple(f"(point|coords?|utm|pos)?{axis}(coord|coordinate|location|utm|m)?" for axis in "xy")
 _COMPASS = ("(utm)?(east|easting)m?|utme|rechtswert", "(utm)?(north|northing)m?|utmn|hochwert")
@@ -106,11 +106,7 @@ def _first_two(table: pd.DataFrame, source: Source) -> tuple[str, str] | None:
 
 def _named(names: Iterable[str], pattern: str) -> list[str]:
     """The names that fit a pattern, once punctuation and a bracketed unit are taken off."""
-    return [
-        name
-        for name in names
-        if re.fullmatch(pattern, re.sub(r"[(\[].*|[\W_]|(?<=[\W_])o(?=[nsew]$)", "", folded(name)))
-    ]
+    return [name for name in names if re.fullmatch(pattern, re.sub(r"[(\[].*|[\W_]", "", folded(name)))]
 
 
 def coordinate_pairs(names: list[str]) -> list[tuple[str, str]]:

@@ -142,7 +142,7 @@ def _is_one_column(header: list[str], rows: Rows) -> bool:
     """Whether commas can only be marks within numbers. Without a header, 100,300,500 is three cells."""
     if header:
         return not set(header[0]) & set(_DELIMITERS)
-    return not any(row[0].count(",") > 1 for row in rows)
+    return not any(row[0].count(",") > 1 or " " in row[0] for row in rows)
 
 
 def _decimal_mark(dialect: _Dialect) -> str | None:

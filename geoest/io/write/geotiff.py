@@ -145,7 +145,9 @@ def _blocks_with_values(window: Window, values: NDArray[np.float32]) -> Iterator
 
 def _as_tags(attributes: Mapping[str, str]) -> dict[str, str]:
     """Tags are passed as keywords and ended by a null, so avoid rasterio's own keywords, and nulls."""
-    return {f"{key}_" if key in ("bidx", "ns") else key: text.replace("\0", " ") for key, text in attributes.items()}
+    return {
+        f"{key}_" if key in ("bidx", "ns") else key: str(text).replace("\0", " ") for key, text in attributes.items()
+    }
 
 
 def _optimise(draft: Path, path: Path, threads: int | None) -> None:
