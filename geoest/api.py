@@ -56,6 +56,8 @@ def read_points(
     encoding: str | None = None,
     *,
     decimal: str | None = None,
+    header: int | None = None,
+    nodata: float | Sequence[float] | None = None,
     to_crs: object = None,
 ) -> gpd.GeoDataFrame:
     """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
@@ -63,7 +65,7 @@ def read_points(
     Parameters
     ----------
     path
-        A local shapefile, GeoPackage, GeoJSON, GeoParquet, FlatGeobuf, KML, CSV, text or xlsx file.
+        A local shapefile, GeoPackage, GeoJSON, GeoParquet, FlatGeobuf, KML, CSV, text, xlsx, xls or ods file.
         Or a raster, as a file or an xarray object: each cell with a value gives a point at its centre.
         Or a DataFrame, whose coordinates are found as in a file.
     layer
@@ -76,13 +78,17 @@ def read_points(
         The encoding of a text table or a shapefile that is not in Unicode, such as "cp1251".
     decimal
         The decimal mark, "." or ",", where the numbers leave it open, as 1,234 does.
+    header
+        The line of a text table or the row of a sheet that holds the names, counted from 1; 0 if there is none.
+    nodata
+        Numbers that stand for no data.
     to_crs
         Convert the points to this CRS; "utm" picks the zone.
 
     Returns
     -------
     GeoDataFrame
-        A row for each row of data. One without coordinates has a missing geometry.
+        A row for each row of data, or each vertex of a line. One without possible coordinates has a missing geometry.
     """
     return read_as_points(path, pick(Reading, locals()))
 
@@ -95,14 +101,15 @@ def read_graph(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> "Graph":
-    """Read a neighbour graph from a GAL file, a GWT file or an edge list.
+    """Read a neighbour graph from a GAL, GWT or KWT file, or an edge list.
 
     Parameters
     ----------
     table
         The sites, as a DataFrame or a file.
     id
-        The column by which the file names the sites. By default it numbers the rows, from 0 or from 1.
+        The column by which the file names the sites. By default, the one that its header names; failing
+        that, it numbers the rows, from 0 or from 1.
     encoding, decimal
         See `read_points`.
 
@@ -141,6 +148,8 @@ def interpolate(
     to_crs: object = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    header: int | None = None,
+    nodata: float | Sequence[float] | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -170,7 +179,7 @@ def interpolate(
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
-    layer, x, y, crs, to_crs, encoding, decimal
+    layer, x, y, crs, to_crs, encoding, decimal, header, nodata
         See `read_points`.
     """
     with _job(locals()) as (survey, arguments):

@@ -52,6 +52,8 @@ class Reading:
     to_crs: object = option(None, str, "CRS|utm", "Reproject the points first.")
     encoding: str | None = option(None, str, "NAME", "The text encoding, such as cp1252.")
     decimal: str | None = option(None, str, ".|,", "The decimal mark, where it is unclear.")
+    header: int | None = option(None, int, "LINE", "The line of a table that holds its names; 0 if none does.")
+    nodata: Any = option(None, list[float], "VALUE", "A number that stands for no data. Repeat for several.")
 
 
 def _parse_covariates(typed: list[str]) -> dict[str, str | None] | None:
@@ -254,6 +256,7 @@ class Graphing:
     k: int | None = option(None, int, "N", "knn: the number of neighbours. Default: 4.")
     distance: float | None = option(None, float, "LENGTH", "distance: the longest link. Default: isolate nobody.")
     id: str | None = option(None, str, "COLUMN", "The sites' ids. Default: row numbers.")
+    each_place_once: bool = option(False, bool, None, "Average the rows that share a place, such as repeated visits.")
     isolates: str = option("keep", str, "keep|drop|refuse", "For sites without neighbours.")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from geoest.engine.pairs import Cone, sum_pairs
 from geoest.errors import InputError, check_choice, check_integer, check_number, counted, warn
 from geoest.options import Lagging
-from geoest.spatial.crs import unit_name
+from geoest.spatial.crs import distance_unit, unit_name
 from geoest.spatial.observations import Observations
 
 ESTIMATORS = ("classical", "cressie")
@@ -54,7 +54,8 @@ def checked_variogram(observations: Observations, lagging: Lagging, seed: int = 
     result = empirical_variogram(observations, **vars(lagging), seed=seed)
     if result.table.empty:
         remedy = "a longer cutoff" if lagging.azimuth is None else "a longer cutoff or a wider tolerance"
-        raise InputError(f"No pair of points lies within the cutoff of {result.cutoff:g}. Give {remedy}.")
+        cutoff = f"{result.cutoff:g} {distance_unit(observations.crs)}"
+        raise InputError(f"No pair of points lies within the cutoff of {cutoff}. Give {remedy}.")
     if result.points < len(observations):
         warn(f"The variogram uses {result.points:,} of the {len(observations):,} points, drawn at random.")
     return result
@@ -95,7 +96,7 @@ def _classes(cutoff: float | None, width: float | None, diameter: float) -> tupl
     width = check_number("The width", cutoff / _DEFAULT_CLASSES if width is None else width, above=0)
     if cutoff > MOST_CLASSES * width:
         raise InputError(
-            f"A cutoff of {cutoff:g} and a width of {width:g} give more than {MOST_CLASSES:,} distance "
+            f"The cutoff is {cutoff / width:,.0f} times the width, which gives more than {MOST_CLASSES:,} distance "
             "classes. Give a larger width or a shorter cutoff."
         )
     return cutoff, width

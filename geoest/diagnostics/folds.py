@@ -10,6 +10,7 @@ from geoest._types import Floats, Integers
 from geoest.errors import InputError, check_integer, check_number, counted
 from geoest.options import Folding
 from geoest.spatial.columns import find_column
+from geoest.spatial.crs import distance_unit
 from geoest.spatial.gaps import Gaps, dealt, plane_of, square_blocks
 from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike
@@ -41,7 +42,7 @@ def make_folds(observations: Observations, folding: Folding, table: PointsLike =
     if folds is not None and check_integer("The number of folds", folds, least=2) > len(observations):
         raise InputError(f"{folds:,} folds are too many for {counted(len(observations), 'site')}. Use fewer.")
     if blocks is not None and blocks is not False:
-        return _by_blocks(plane_of(observations), folds, blocks, random)
+        return _by_blocks(plane_of(observations), folds, blocks, random, distance_unit(observations.crs))
     if folds is None:
         return LEAVE_ONE_OUT
     return Folds(random.permutation(len(observations)) % folds, f"{folds:,} random folds")
@@ -75,7 +76,7 @@ def _by_column(observations: Observations, table: PointsLike, name: str) -> Fold
     return Folds(number, f"{len(names):,} folds by {name}")
 
 
-def _by_blocks(plane: Floats, folds: int | None, blocks: float | bool, random: np.random.Generator) -> Folds:
+def _by_blocks(plane: Floats, folds: int | None, blocks: float | bool, random: np.random.Generator, unit: str) -> Folds:
     if blocks is True:
         size = _automatic_size(plane, folds or _BLOCK_FOLDS)
     else:
@@ -84,10 +85,10 @@ def _by_blocks(plane: Floats, folds: int | None, blocks: float | bool, random: n
     folds = folds or max(2, min(_BLOCK_FOLDS, len(counts)))
     if len(counts) < folds:
         raise InputError(
-            f"With a block size of {size:g} the sites fill {counted(len(counts), 'block')}, too few for "
+            f"With a block size of {size:g} {unit} the sites fill {counted(len(counts), 'block')}, too few for "
             f"{folds:,} folds. Use smaller blocks{' or fewer folds' if len(counts) > 1 else ''}."
         )
-    description = f"{folds:,} folds of {len(counts):,} blocks of size {size:g}"
+    description = f"{folds:,} folds of {len(counts):,} blocks of size {size:g} {unit}"
     return Folds(dealt(counts, folds, random)[block], description)
 
 

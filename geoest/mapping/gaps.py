@@ -32,7 +32,7 @@ def keeping_known_cells(mapper: Mapper) -> Mapper:
     """For a map on the raster's own grid: nothing touches a known cell, unless it has a measurement error."""
     observations = mapper.fitted.observations
     if len(observations.labels) == math.prod(mapper.layout.grid.shape):
-        warn("The raster has no gaps to fill. If a value marks them, declare it as the raster's nodata value.")
+        warn("The raster has no gaps to fill. If a value marks them, give it with --nodata (nodata= in Python).")
     if observations.noise is not None or mapper.fitted.doubts is not None:
         return mapper
     known = np.full(mapper.layout.grid.shape, np.nan)

@@ -4,7 +4,7 @@ The state is a dict:
 
 - "format": its version.
 - "options": as they were given. A model is its text, and a `Search` the dict of its fields.
-- "whereabouts": the absolute path of each covariate's file.
+- "whereabouts": the absolute path of each covariate's file, and "nodata": the codes declared for their cells.
 - "attributes": whatever a user or a subclass added.
 - "fit": None, or a dict of the "options" that the fit settled, the "observations" in the data's units, the "values" and
   "noise" that are kriged, the "search" in use, any "doubts", "calibration" and "roughness", and the "reasons" and the
@@ -44,6 +44,7 @@ def reduced(predictor: Any) -> tuple[Any, ...]:
         "format": FORMAT,
         "options": {name: _plain(getattr(unfitted, name)) for name in names},
         "whereabouts": predictor._covariates.whereabouts,
+        "nodata": predictor._covariates.nodata,
         "attributes": {name: value for name, value in vars(predictor).items() if name not in (*names, *_OURS)},
         "fit": None if predictor._state is None else _fit_state(predictor, names),
     }
@@ -57,7 +58,7 @@ def restore(predictor: Any, state: dict[str, Any]) -> None:
     options = defaults | _built(state["options"])
     vars(predictor).update(state["attributes"] | options)
     if "covariates" in options:  # unopened, since their files may be gone, and the rest must still load
-        predictor.covariates = Covariates(options["covariates"], state["whereabouts"])
+        predictor.covariates = Covariates(options["covariates"], state["whereabouts"], state.get("nodata"))
     predictor.__post_init__()
     vars(predictor).update((name, options[name]) for name in options.keys() & {"covariates"})
     if state["fit"] is not None:

@@ -242,7 +242,7 @@ def _check_magnitude(name: str, values: Floats) -> None:
     if largest and not 1e-60 <= largest <= 1e60:
         raise InputError(
             f"The values of {name!r} reach a size of {largest:.3g}; it must be from 1e-60 to 1e60. "
-            "Use another unit, or blank the value if it stands for missing data."
+            "Use another unit, or give the value with --nodata (nodata= in Python) if it stands for missing data."
         )
 
 

@@ -14,6 +14,7 @@ from geoest._types import Floats
 from geoest.engine.kernels.compile import kernel
 from geoest.errors import InputError, counted, listed
 from geoest.spatial.columns import numeric_column
+from geoest.spatial.rows import named_rows
 from geoest.structure.permutations import ROUNDING, from_tails, p_value, permuted
 from geoest.structure.weights import aligned_weights
 
@@ -217,8 +218,8 @@ def _check_column(name: object, column: pd.Series) -> None:
     missing = column.index[~np.isfinite(column.to_numpy())]
     if len(missing):
         raise InputError(
-            f"Column {name!r} has {counted(len(missing), 'missing or infinite value')}, at {listed(missing, 5)}. "
-            "Drop those rows, then build the graph on the rest."
+            f"Column {name!r} has {counted(len(missing), 'missing or infinite value')}, in {named_rows(missing, 5)}. "
+            "Take those rows out of the table, and use a graph of the rest."
         )
     if column.max() - column.min() <= 4 * np.spacing(column.abs().max()):
         raise InputError(

@@ -81,6 +81,12 @@ def _among_points(places: Places, kind: str, k: int | None, distance: float | No
     rows = np.flatnonzero(places.located)
     sites = proximity.DistinctPlaces.of(places.xy[rows], places.crs)
     size = len(sites.position)
+    if size < len(rows):
+        warn(
+            f"{counted(len(rows), 'row')} lie at {counted(size, 'place')}. Rows at one place are each other's "
+            "neighbours, so repeated visits pass for spatial structure. To average them, use --each-place-once; in "
+            'Python, points.dissolve(points.geometry.to_wkt(), "mean", numeric_only=True).'
+        )
     links = _matrix(_site_links(sites, kind, k, distance), (size, size)) + eye_array(size, dtype=bool)
     proximity.check_density(sites.copies @ (links @ sites.copies))
     members = _matrix(np.stack([rows, sites.of_point]), (len(places.xy), size))

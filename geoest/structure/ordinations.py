@@ -7,6 +7,7 @@ import pandas as pd
 
 from geoest._types import Booleans, Floats
 from geoest.errors import InputError, counted, listed, warn
+from geoest.spatial.rows import named_rows
 from geoest.structure.duality import Diagram, Ordination
 
 
@@ -183,14 +184,14 @@ def _check_counts(counts: Floats, frame: pd.DataFrame) -> None:
         )
     if (empty := ~counts.any(axis=1)).any():
         raise InputError(
-            f"The table has {counted(int(empty.sum()), 'empty row')}, labelled {listed(frame.index[empty], 10)}. "
+            f"The table has no counts in {named_rows(frame.index[empty])}. "
             "Correspondence analysis cannot place a site whose counts are all zero: remove such rows, or use pca."
         )
 
 
 def _located(cells: Booleans, frame: pd.DataFrame, noun: str) -> str:
-    columns, rows = _quoted(frame.columns[cells.any(axis=0)]), listed(frame.index[cells.any(axis=1)], 5)
-    return f"{counted(int(cells.sum()), noun)} (columns: {columns}; row labels: {rows})"
+    columns, rows = _quoted(frame.columns[cells.any(axis=0)]), named_rows(frame.index[cells.any(axis=1)], 5)
+    return f"{counted(int(cells.sum()), noun)} (columns: {columns}; {rows})"
 
 
 def _quoted(names: Any) -> str:

@@ -7,13 +7,14 @@ from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
 from geoest.predictors.registry import METHODS
-from geoest.spatial.crs import crs_name
+from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
 
 
 def fit_facts(predictor: Predictor) -> dict[str, Any]:
     fitted = state_of(predictor)
     facts = {"points": len(fitted.observations), **fitted.tags(), "reasons": list(fitted.reasons)}
+    facts["distance_unit"] = distance_unit(fitted.observations.crs)
     if (coefficients := getattr(predictor, "coefficients", None)) is not None:
         facts["coefficients"] = coefficients.reset_index(names="term")
     return facts
@@ -38,6 +39,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Model": result["model"],
         "Drift": _drift_lines(result.get("coefficients")),
         "Neighbourhood": result["neighbourhood"],
+        "Distances": f"in {result['distance_unit']}",
         "Why": result["reasons"],
         "Expected error": _accuracy_line(result["expected_rmse"], result["held_out"]),
         "Grid": result["grid"]["description"] if "grid" in result else "",

@@ -107,7 +107,7 @@ def test_rows_are_permuted_with_their_weights():
         (lambda: ge.mixed_pca(HABITAT.shift()), "5 missing"),
         (lambda: ge.pca(HABITAT), "'substrate'.*mixed_pca"),
         (lambda: ge.mixed_pca(HABITAT.astype(str)), "too many for categories"),
-        (lambda: ge.ca([[1, 2], [0, 0], [3, 1]]), "1 empty row, labelled 1"),
+        (lambda: ge.ca([[1, 2], [0, 0], [3, 1]]), "no counts in row 1"),
         (lambda: ge.ca([[1, 2], [-1, 4]]), "1 negative cell"),
         (lambda: ge.ca([[1, 2], [2, 4]]), "same proportions"),
         (lambda: analysed("soil", positive=12), r"More positive axes .*\(12\)"),

@@ -12,6 +12,7 @@ from geoest.fit.setting import Setting
 from geoest.predictors.base import Predictor
 from geoest.predictors.kernel.bandwidths import choose_bandwidths, sampled_sites
 from geoest.predictors.kernel.rule import KERNELS, Gaps, KernelRule, OverallMean
+from geoest.spatial.crs import distance_unit
 from geoest.spatial.observations import Observations
 
 _MOST_GLOBAL = 1_000
@@ -79,7 +80,8 @@ def _warn_if_cut_short(observations: Observations, bandwidth: float) -> None:
     held = _held(observations, bandwidth)
     if cut := int((held > _MOST_NEIGHBOURS).sum()):
         warn(
-            f"A site bandwidth of {bandwidth:g} holds more than {_MOST_NEIGHBOURS} points around {cut:,} of "
+            f"A site bandwidth of {bandwidth:g} {distance_unit(observations.crs)} holds more than {_MOST_NEIGHBOURS} "
+            f"points around {cut:,} of "
             f"{len(held):,} sites checked, and only the nearest {_MOST_NEIGHBOURS} get weight. Use a smaller "
             "bandwidth, or more neighbours (--neighbours 1000, or all)."
         )
