@@ -60,7 +60,7 @@ class TextBand:
             with suppress(ValueError):
                 self._values[self._values == float(null)] = np.nan
             self._values *= float(fields.get("multiplier", 1))
-        except (KeyError, ValueError, ZeroDivisionError):
+        except (ArithmeticError, KeyError, ValueError):
             raise InputError(
                 f"{path} is not a whole ASCII grid: it needs its size and position, and then a number for each "
                 "cell. Export it again."
