@@ -83,7 +83,7 @@ def describe_unreadable(cells: pd.Series, unreadable: Booleans) -> str:
     if any(_BEYOND_A_LIMIT.match(str(cell)) for cell in faulty.head(1000)):
         remedy = (
             "A value beyond a limit of detection is not missing: emptying those cells would bias the result. "
-            "Give each a number that stands for it, such as half of a lower limit."
+            "In the column to map, write each with its limit, as <0.5; elsewhere give a number that stands for it."
         )
     elif len(faulty) == cells.notna().sum():
         remedy = "Name a column of plain numbers. Numbers in place of classes would be averaged, which means nothing."

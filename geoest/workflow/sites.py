@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -37,6 +38,9 @@ def load_sites(path: FilePath, reading: Reading, graphing: Graphing) -> tuple[An
     sites = without_codes(table, reading.nodata)
     if file is not None:
         return sites, graph_from_file(file, table, None if graphing.id is None else table.index, reading)
+    if graphing.each_place_once:
+        sites = _averaged_by_place(sites)
+        table = table.loc[sites.index]
     kind = graphing.graph or ("knn" if graphing.distance is None else "distance")
     return sites, neighbour_graph(table, kind, k=graphing.k, distance=graphing.distance)
 
@@ -81,6 +85,21 @@ def _check(graphing: Graphing) -> None:
         raise InputError(f"--graph {file} is neither a file nor one of: {listed(KINDS)}. Check the spelling.")
     if graphing.k is not None or graphing.distance is not None:
         raise InputError(f"The graph comes from {file}, so leave out --k and --distance.")
+    if graphing.each_place_once:
+        raise InputError(f"The graph in {file} links the rows as they are, so leave out --each-place-once.")
+
+
+def _averaged_by_place(sites: Any) -> Any:
+    """The first row at each place, with the mean of each column of numbers. Rows without a place stay apart."""
+    shapes = sites.geometry
+    places = pd.factorize(shapely.to_wkb(shapes.to_numpy(), output_dimension=2))[0]
+    places = np.where(shapes.isna() | shapes.is_empty, -1 - np.arange(len(sites)), places)
+    first = ~pd.Index(places).duplicated()
+    averaged = sites[first].copy()
+    for position, (_, cells) in enumerate(sites.items()):
+        if cells.dtype.kind in "fiub":
+            averaged.isetitem(position, cells.astype(float).groupby(places).transform("mean")[first])
+    return averaged
 
 
 def _ids(table: pd.DataFrame, column: str) -> pd.Index:

@@ -2,6 +2,9 @@ import json
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
 
 MEUSE = "{data}/meuse/meuse.shp"
 
@@ -23,3 +26,19 @@ def test_gaps_in_one_column_leave_the_others_whole(geoest, meuse):
 
 def test_a_text_column_is_refused(geoest):
     assert "substrate" in geoest("autocorrelation", "{data}/oribatid/oribatid.csv", "substrate", status=2).stderr
+
+
+def test_repeated_visits_are_counted_and_can_be_averaged(geoest):
+    random = np.random.default_rng(0)
+    stations = pd.DataFrame(random.uniform(0, 1000, (30, 3)), columns=["x", "y", "level"])
+    visits = pd.concat([stations.assign(level=stations["level"] + change) for change in (-3, 1, 2)])
+    stations.to_csv("stations.csv", index=False)
+    visits.to_csv("visits.csv", index=False)
+
+    def run(*words):
+        return json.loads(geoest("autocorrelation", *words, "level", "--crs", "EPSG:28992", "--json").stdout)
+
+    assert any("90 rows lie at 30 places" in warning for warning in run("visits.csv")["warnings"])
+    averaged, expected = run("--each-place-once", "visits.csv"), run("stations.csv")
+    assert not averaged["warnings"]
+    assert averaged["moran"][0] == pytest.approx(expected["moran"][0])
