@@ -81,14 +81,16 @@ def fit_model_of(
         return fit(observations, extras=not rough, after=after if rough else None), observations
     propagation = _Propagation(observations, drift, rough=True)
     # The intervals hide variance. Without it the first model would be too sure, and the rounds slow to leave it.
-    mean, deviation = _marginal(observations)
+    mean, deviation = (0.0, 1.0) if observations.standard else _marginal(observations)
     expected = _expected(observations, mean, deviation)
     found = fit(expected, extras=False, after=after, robust=False)
     found = found._replace(model=multiplied(found.model, max(deviation**2 / expected.values.var(), 1.0)))
-    rounds = _ROUNDS - rough
+    rounds, hidden = _ROUNDS - rough, deviation**2 - expected.values.var()
     for number in range(1, rounds + 1):
         propagation.run(found.model, _STEPS_A_ROUND)
         found = fit(propagation.current, extras=number == rounds and not rough, after=found)
+        if observations.standard and 0 < found.model.sill < hidden:  # a few finds cannot show that the rest are alike
+            found = found._replace(model=multiplied(found.model, hidden / found.model.sill))
     return found, propagation.current
 
 

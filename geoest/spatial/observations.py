@@ -43,6 +43,8 @@ class Observations:
         Places closer than this are one place.
     bounds
         (2, n), or None: the interval in which each true value lies, or NaN where it is the value itself.
+    standard
+        Whether the true values are known to have mean 0 and variance 1, as the scores of ranks do.
     notes
         What cleaning did to the rows. They become warnings once these observations are the ones in use.
     """
@@ -58,6 +60,7 @@ class Observations:
     site: Integers
     tolerance: float
     bounds: Floats | None = None
+    standard: bool = False
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

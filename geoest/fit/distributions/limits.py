@@ -66,6 +66,10 @@ class Limited(Transform):
     def __str__(self) -> str:
         return str(self.inner)
 
+    @property
+    def is_standard(self) -> bool:
+        return self.inner.is_standard
+
     def forward(self, values: Floats) -> Floats:
         return self.inner.forward(values)
 

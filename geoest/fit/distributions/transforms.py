@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from geoest.spatial.observations import Observations
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
 _TINY = 1e-6
-_KNOT_SPACING = 0.5
+_KNOT_SPACING, _KNOT_RATIO = 0.5, 3.0
 _TAIL = 1e3
 
 
@@ -36,6 +37,11 @@ class Transform:
     def is_identity(self) -> bool:
         return type(self) is Transform
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether the true values, censored ones too, get scores of mean 0 and variance 1."""
+        return False
+
     def forward(self, values: Floats) -> Floats:
         return values
 
@@ -56,7 +62,8 @@ class Transform:
         if noise is not None:
             low, high = np.maximum(values - np.sqrt(noise), self._floor(values)), values + np.sqrt(noise)
             noise = noise * ((self.forward(high) - self.forward(low)) / np.maximum(high - low, 1e-300)) ** 2
-        return replace(observations, values=self.forward(values), noise=noise, bounds=self._bounds(observations))
+        bounds = self._bounds(observations)
+        return replace(observations, values=self.forward(values), noise=noise, bounds=bounds, standard=self.is_standard)
 
     def _bounds(self, observations: Observations) -> Floats | None:
         """The interval of scores of each value that is censored, or has a probability of its own."""
@@ -176,6 +183,7 @@ class Ranks(Transform):
         reach = min(1.5, np.ptp(scores)) or 1.0
         inner = np.interp([scores[0] + reach, scores[-1] - reach], scores, values)
         slopes = np.maximum(np.abs(inner - values[[0, -1]]), 0.05 * np.ptp(values) or 1.0) / reach
+        values, scores = _by_ratios(values, scores)
         return cls(
             np.r_[values[0] - _TAIL * slopes[0], values, values[-1] + _TAIL * slopes[1]],
             np.r_[scores[0] - _TAIL, scores, scores[-1] + _TAIL],
@@ -183,6 +191,10 @@ class Ranks(Transform):
 
     def __str__(self) -> str:
         return "ranks"
+
+    @property
+    def is_standard(self) -> bool:
+        return True
 
     def forward(self, values: Floats) -> Floats:
         highest = np.interp(values, self.values, self.scores)
@@ -198,6 +210,16 @@ class Ranks(Transform):
 
     def threshold(self, value: float) -> float:
         return float(np.interp(value, self.values, self.scores))
+
+
+def _by_ratios(values: Floats, scores: Floats) -> tuple[Floats, Floats]:
+    """More knots, in equal ratios, where a value is many times the last. A straight line from 1 to 1000 skips 10."""
+    more_values, more_scores = [values[:1]], [scores[:1]]
+    for (low, high), ends in zip(pairwise(values), pairwise(scores), strict=True):
+        steps = math.ceil((math.log(high) - math.log(low)) / math.log(_KNOT_RATIO)) if 0 < low < high else 1
+        more_values.append(np.geomspace(low, high, steps + 1)[1:] if steps > 1 else np.array([high]))
+        more_scores.append(np.linspace(*ends, max(steps, 1) + 1)[1:])
+    return np.concatenate(more_values), np.concatenate(more_scores)
 
 
 def _spread_out(observations: Observations) -> Floats:

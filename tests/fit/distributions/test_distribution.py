@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate
+from scipy import integrate, stats
 
 import geoest as ge
 from geoest.fit.distributions.distribution import DOUBT, Distribution, Shape
 from geoest.fit.distributions.limits import fit_scale
+from geoest.fit.distributions.transforms import Ranks
 from geoest.predictors.registry import METHODS, predictor_class
 from geoest.spatial.observations import observe
 from tests import naive
@@ -69,3 +70,9 @@ def test_every_method_keeps_within_limits(method):
 def test_bad_limits_are_named(limits, message):
     with pytest.raises(ge.InputError, match=message):
         ge.choose_predictor(XY, AMOUNTS, limits=limits)
+
+
+def test_ranks_keep_the_middle_of_values_that_span_many_powers_of_ten():
+    scores = stats.norm.ppf((np.arange(60) + 1) / 61)
+    values = 10 ** (4 * scores)
+    assert_allclose(Ranks.of(values).forward(values), scores, atol=0.05)
