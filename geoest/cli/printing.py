@@ -4,6 +4,7 @@ import json
 import math
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +63,23 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class FitProgress:
+    """Says how far each step of a fit has come, at most once in so many seconds. A quick step says nothing."""
+
+    PATIENCE = 2.0
+
+    def __init__(self) -> None:
+        self._step, self._since, self._share = "", 0.0, 0.0
+
+    def __call__(self, step: str, share: float) -> None:
+        now = time.monotonic()
+        if step != self._step or not share:
+            self._step, self._since, self._share = step, now, 0.0
+        elif now - self._since >= self.PATIENCE and share > self._share:
+            self._since, self._share = now, share
+            notice(f"{step}: {share:.0%}")
 
 
 def with_progress(tiles: "Iterable[Tile]", cells: int, quiet: bool) -> "Iterator[Tile]":

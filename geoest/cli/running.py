@@ -6,12 +6,12 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import typer
 
-from geoest.cli.printing import ROW_NUMBERS, notice, run_warnings
+from geoest.cli.printing import ROW_NUMBERS, FitProgress, notice, run_warnings
 from geoest.errors import GeoestWarning, InputError
 
 _NAMES_ROWS = re.compile(r"\brows? \d")
@@ -23,7 +23,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         if threads := arguments.get("threads"):  # Apple's BLAS reads this as it loads, and heeds no later count
             os.environ.setdefault("VECLIB_MAXIMUM_THREADS", str(threads))
         try:
-            with _plain_warnings(arguments), _compiling_notice(arguments.get("quiet", False)):
+            with _plain_warnings(arguments), _notices(arguments.get("quiet", False)):
                 command(**arguments)
         except InputError as error:
             source = arguments.get("points")
@@ -48,12 +48,17 @@ def _explain_rows(message: str, arguments: Mapping[str, Any]) -> None:
         notice(ROW_NUMBERS)
 
 
-def _compiling_notice(quiet: bool) -> AbstractContextManager[object]:
+@contextmanager
+def _notices(quiet: bool) -> Iterator[None]:
+    """Of compiling, and of the long steps of a fit."""
     if quiet:
-        return nullcontext()
+        yield
+        return
     from geoest.cli.compiling import announcing
+    from geoest.engine.progress import listening
 
-    return announcing()
+    with announcing(), listening(FitProgress()):
+        yield
 
 
 @contextmanager

@@ -5,9 +5,10 @@ import numpy as np
 from geoest._types import Floats
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.models import Model
-from geoest.engine.layered import Layered, thinning_layers
+from geoest.engine.layered import Layered
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
+from geoest.spatial.crs import earth_radii
 from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
 
@@ -20,8 +21,8 @@ def bridges_gaps_better(observations: Observations, model: Model, rival: Model) 
     errors: list[Floats] = []
     for gap in gaps.folds:
         rest = observations.subset(~gap.held)
-        sites = Sites(rest.position, rest.values, rest.noise)
-        search = Layered(sites, _NEIGHBOURS, thinning_layers(rest.position), rest.geographic)
+        sites = Sites(rest.position, rest.values, rest.noise, earth_radii(rest.crs))
+        search = Layered.of(sites, _NEIGHBOURS)
         system = search.system(covariances[0], Targets.at(observations.position[:, gap.scored]).padded())
         kriged = [
             system.under(each).krige(np.ones((1, 1, 1)), np.ones((1, 1)), 0.0, weights=False) for each in covariances

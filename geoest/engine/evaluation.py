@@ -75,6 +75,15 @@ class Engine:
                 results[name][batch] = values[: batch.stop - start]
         return results
 
+    def weights(self, target: Targets) -> Floats:
+        """Each site's weight at one target: 0 outside its neighbourhood, and NaN if that has too few."""
+        system, sites = self.system(target), np.arange(len(self.neighbourhood.sites.values))
+        weights, count = self.solve(system, weights=True).weights, system.count[0]
+        assert weights is not None
+        by_site = np.full(len(sites), 0.0 if count >= self.neighbourhood.minimum else np.nan)
+        by_site[system.gather(sites)[:count, 0]] += weights[:count, 0]
+        return by_site
+
     def system(self, targets: Targets) -> System:
         """The system of a batch, with its last target repeated to fill whole lanes."""
         return self.neighbourhood.system(self.model, targets.padded())
@@ -169,6 +178,11 @@ def _smoothing(system: System, solution: Solution) -> Floats:
 def _summaries(weights: Floats, count: Integers) -> dict[str, Floats]:
     sums = np.zeros((4, weights.shape[1]))
     _sum_weights(np.ascontiguousarray(weights), sums)
+    return summarised(sums, count)
+
+
+def summarised(sums: Floats, count: Integers | int) -> dict[str, Floats]:
+    """From the (4, m) sums of the weights' sizes and squares, the count of notable ones, and the negative total."""
     absolute, squares, notable, negative = sums
     root = np.sqrt(count)
     hoyer = np.clip(ratio(root - ratio(absolute, np.sqrt(squares)), root - 1), 0, 1)

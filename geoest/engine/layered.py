@@ -13,7 +13,7 @@ import pandas as pd
 from geoest._types import Floats, Integers
 from geoest.engine.kernels.nearest import Plan
 from geoest.engine.neighbourhoods import Moving, Search
-from geoest.engine.system import Sites
+from geoest.engine.system import Sites, transformed
 
 _GROWTH = 3.0  # in spacing, from one thinning to the next
 
@@ -21,10 +21,15 @@ _GROWTH = 3.0  # in spacing, from one thinning to the next
 class Layered(Moving):
     """About `count` sites: half from eight sectors of the finest layer, and half from the coarser ones."""
 
-    def __init__(self, sites: Sites, count: int, layers: Integers, curved: bool) -> None:
-        super().__init__(sites, Search(count), curved, layers)
+    def __init__(self, sites: Sites, count: int, layers: Integers, curved: bool, metric: Floats | None = None) -> None:
+        super().__init__(sites, Search(count), curved, layers, metric)
         self._coarse = int(layers.max())
         self._share(count)
+
+    @classmethod
+    def of(cls, sites: Sites, count: int, metric: Floats | None = None) -> Self:
+        position = sites.position if metric is None else transformed(metric, sites.position)
+        return cls(sites, count, thinning_layers(position), sites.radii is not None, metric)
 
     def resized(self, count: int) -> Self:
         other = copy.copy(self)
@@ -41,7 +46,7 @@ class Layered(Moving):
         self.search = Search(self.size)
 
     def _plan(self, room: int) -> Plan:
-        return Plan(self._stages, self.size, np.inf, self._rounding, self.curved)
+        return Plan(self._stages, self.size, np.inf, self._tree.rounding, self.curved)
 
 
 def thinning_layers(position: Floats) -> Integers:

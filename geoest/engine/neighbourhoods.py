@@ -13,7 +13,7 @@ from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.kernels.nearest import Plan, find_neighbours
 from geoest.engine.kernels.tree import build_tree
 from geoest.engine.moving_system import MovingSystem
-from geoest.engine.system import Sites, System
+from geoest.engine.system import Sites, System, transformed
 from geoest.engine.targets import Targets
 from geoest.errors import InputError, check_integer, check_number, counted
 
@@ -89,15 +89,26 @@ class Neighbourhood(Protocol):
 
 
 class Moving:
-    """The neighbours that a `Search` finds. `curved` says that positions are on the Earth."""
+    """The neighbours that a `Search` finds. `curved` says that positions are on the Earth.
 
-    def __init__(self, sites: Sites, search: Search, curved: bool = False, layers: Integers | None = None) -> None:
-        self.sites, self.search, self.minimum, self.curved = sites, search, search.minimum, curved
-        if curved and (search.ratio != 1 or search.azimuth != 0):
-            raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
-        self._turn = rotation(search.azimuth, search.ratio) if (search.ratio, search.azimuth) != (1, 0) else None
+    A (3, 3) `metric` stands in for the search's ellipse. It turns positions so that their third axis points up.
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        search: Search,
+        curved: bool = False,
+        layers: Integers | None = None,
+        metric: Floats | None = None,
+    ) -> None:
+        self.sites, self.search, self.minimum, self.curved = sites, search, search.minimum, curved and metric is None
+        if (search.ratio, search.azimuth) != (1, 0):
+            if curved:
+                raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
+            metric = rotation(search.azimuth, search.ratio)
+        self._turn, self._stretch = metric, 1.0 if metric is None else float(np.linalg.norm(metric, 2))
         self._tree = build_tree(self._turned(sites.position), layers)
-        self._rounding = 16 * float(np.spacing(np.abs(self._tree.boxes[0]).max() + 1e-100))
         self.size = min(int(search.count or 64), len(sites.values))
         check_moving_size(search, len(sites.values))
 
@@ -118,7 +129,7 @@ class Moving:
 
     def system(self, model: Covariance, targets: Targets) -> System:
         index, count, closest = self.find(targets.position, targets.exclude)
-        suspects = np.flatnonzero(closest <= (model.tolerance / self.search.ratio) ** 2)
+        suspects = np.flatnonzero(closest <= (model.tolerance * self._stretch) ** 2)
         return MovingSystem(model, self.sites, targets, index, count, suspects)
 
     def find(self, targets: Floats, exclude: Integers | None = None) -> tuple[Integers, Integers, Floats]:
@@ -139,13 +150,10 @@ class Moving:
         sectors = int(self.search.sectors)
         quota = room if sectors == 1 else min(room, math.ceil((self.search.count or room) / sectors))
         stages = np.array([(0, quota, sector, sectors) for sector in range(sectors)])
-        return Plan(stages, room, float(self.search.radius or np.inf), self._rounding, self.curved)
+        return Plan(stages, room, float(self.search.radius or np.inf), self._tree.rounding, self.curved)
 
     def _turned(self, position: Floats) -> Floats:
-        if self._turn is None:
-            return position
-        turned: Floats = self._turn[:, :1] * position[0] + self._turn[:, 1:2] * position[1]
-        return turned
+        return position if self._turn is None else transformed(self._turn, position)
 
 
 class Global:
@@ -175,8 +183,8 @@ class Global:
 def check_global_size(sites: int) -> None:
     if sites > MOST_GLOBAL:
         raise InputError(
-            f"A global neighbourhood takes up to {MOST_GLOBAL:,} points, and there are {sites:,}. "
-            "Use a moving one: --neighbours 64 (neighbours=64 in Python), or leave the choice to geoest."
+            f"This method needs the matrix of its neighbours, which holds up to {MOST_GLOBAL:,} points, and there are "
+            f"{sites:,}. Kriging takes any number. Or give a count: --neighbours 64 (neighbours=64 in Python)."
         )
 
 

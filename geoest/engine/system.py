@@ -48,11 +48,15 @@ class Solution:
 
 @dataclass(frozen=True)
 class Sites:
-    """The n observations: (3, n) positions, values, and the variances of their measurement errors or None."""
+    """The n observations: (3, n) positions, values, and the variances of their measurement errors or None.
+
+    `radii` are those of the ellipsoid that they lie on, along the three axes; or None for the plane.
+    """
 
     position: Floats
     values: Floats
     noise: Floats | None = None
+    radii: tuple[float, float, float] | None = None
 
 
 class System(ABC):
@@ -163,3 +167,8 @@ def ratio(numerator: Floats | float, denominator: Floats) -> Floats:
     """A quotient that is 0 where the denominator is not positive."""
     out = np.zeros(np.broadcast_shapes(np.shape(numerator), denominator.shape))
     return np.divide(numerator, denominator, out=out, where=denominator > 0)
+
+
+def transformed(matrix: Floats, position: Floats) -> Floats:
+    """`matrix @ position`, with a rounding that does not depend on a column's company."""
+    return np.asarray(matrix[:, :1] * position[0] + matrix[:, 1:2] * position[1] + matrix[:, 2:] * position[2])

@@ -5,7 +5,7 @@ import functools
 import os
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -56,7 +56,7 @@ def blas_threads(threads: int) -> Iterator[None]:
 def map_in_order(function: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> Iterator[_Result]:
     """Yield `function(task)` for each task, running a few tasks ahead so that memory stays flat."""
     threads = thread_count()
-    if threads == 1:
+    if threads == 1 or (isinstance(tasks, Sized) and len(tasks) == 1):
         yield from map(function, tasks)
         return
     pool = ThreadPoolExecutor(threads, "geoest", initializer=_start_worker)

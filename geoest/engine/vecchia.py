@@ -5,17 +5,19 @@ A random order puts far-flung sites first, so the conditioning sets span every s
 
 import functools
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoest._types import Floats, Integers
 from geoest.engine.kernels import solves
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.covariances import Covariance, padded
 from geoest.engine.kernels.lanes import LANES, load, sqrt, store
+from geoest.engine.kernels.nearest import Plan, find_neighbours
+from geoest.engine.kernels.tree import build_tree
 from geoest.engine.system import Sites
 
 
@@ -73,7 +75,7 @@ def _conditioning(layout: _Layout, count: int, most: int) -> tuple[Integers, Int
     position, layout.position = layout.position, np.empty(0)
     order = np.random.default_rng(0).permutation(position.shape[1])
     ranks = _sampled_ranks(len(order), most)
-    return ranks, order[np.vstack([_predecessors(position.T[order], ranks, count), ranks])]
+    return ranks, order[np.vstack([_predecessors(position[:, order], ranks, count), ranks])]
 
 
 def _sampled_ranks(size: int, most: int) -> Integers:
@@ -87,20 +89,36 @@ def _sampled_ranks(size: int, most: int) -> Integers:
     return np.concatenate(ranks)
 
 
-def _predecessors(points: Floats, ranks: Integers, count: int) -> Integers:
-    """The (count, m) nearest points of lower rank. Where there are too few, the first point fills up."""
-    found = np.zeros((len(ranks), count), dtype=np.int64)
-    low, high = 0, 4 * count
-    while low <= ranks[-1]:
-        rows = np.flatnonzero((ranks >= low) & (ranks < high))
-        places = list(range(1, min(3 * count if low else high, len(points)) + 1))
-        near = KDTree(points[:high], 64, balanced_tree=False, compact_nodes=False).query(points[ranks[rows]], places)[1]
-        later = near >= ranks[rows, None]
-        picks = np.argsort(later, axis=1, kind="stable")[:, :count]
-        # Should fewer than `count` of the nearest be predecessors, repeats take their place and get no weight.
-        found[rows, : picks.shape[1]] = np.take_along_axis(np.where(later, 0, near), picks, axis=1)
-        low, high = high, 2 * high
-    return found.T
+def _predecessors(position: Floats, ranks: Integers, count: int) -> Integers:
+    """The (count, m) nearest points of lower rank. Where there are too few, repeats fill up."""
+    found = np.empty((count, len(ranks)), dtype=np.int64)
+    for search, own in predecessor_searches(position, ranks):
+        found[:, np.searchsorted(ranks, own)] = search(own, count)[0]
+    return found
+
+
+def predecessor_searches(position: Floats, ranks: Integers) -> Iterator[tuple["Predecessors", Integers]]:
+    """Share some ranks among searches that each hold few later points. Each has its ranks from near to near."""
+    wanted = np.zeros(position.shape[1], dtype=bool)
+    wanted[ranks] = True
+    high = int(ranks[-1]) + 1
+    while high:
+        low, search = high // 3 if high > 96 else 0, Predecessors(position[:, :high])
+        yield search, search.walk[(search.walk >= low) & wanted[search.walk]]
+        high = low
+
+
+class Predecessors:
+    """Finds the nearest earlier ones among (3, n) positions."""
+
+    def __init__(self, position: Floats) -> None:
+        self._position, self._tree = position, build_tree(position)
+        self.walk = self._tree.order
+
+    def __call__(self, ranks: Integers, count: int) -> tuple[Integers, Integers]:
+        """(count, m) ranks, and how many of each column are real."""
+        plan = Plan(np.array([[0, count, 0, 1]]), count, np.inf, self._tree.rounding, False, earlier=True)
+        return find_neighbours(self._tree, plan, self._position.take(ranks, axis=1), ranks)[:2]
 
 
 @kernel

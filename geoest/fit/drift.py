@@ -8,6 +8,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System
+from geoest.engine.targets import Targets
 from geoest.spatial.crs import circles_the_axis
 from geoest.spatial.observations import Observations
 
@@ -67,14 +68,19 @@ class Drift:
         """The (p, n) terms at the sites."""
         return self.terms(self.features) if len(self.features) else np.ones((self.degree + 1, count))
 
+    def at(self, targets: Targets) -> Floats:
+        """The (p, m) terms at some targets."""
+        return self.terms(self._standardised(targets)) if len(self.features) else self.at_sites(len(targets))
+
+    def _standardised(self, targets: Targets) -> Floats:
+        features = np.vstack([targets.position[: self.axes], targets.features[2:]]) if self.axes else targets.features
+        return (features - self.centre) / self.spread
+
     def constraints(self, system: System) -> tuple[Floats, Floats]:
         """The terms at each target's neighbours, and at the target."""
         if not len(self.features):
             return np.ones((self.degree + 1, len(system.present), 1)), np.ones((self.degree + 1, 1))
-        features = system.targets.features
-        if self.axes:
-            features = np.vstack([system.targets.position[: self.axes], features[2:]])
-        near, here = system.gather(self.features), (features - self.centre) / self.spread
+        near, here = system.gather(self.features), self._standardised(system.targets)
         if near.shape[-1] > 1 and self.degree > 0:
             # The same polynomials, in coordinates that fit each neighbourhood, so that no digits are lost.
             origin = near[:2, 0].copy()

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,10 +14,15 @@ from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order, thread_count
+from geoest.engine.whole.neighbourhood import Whole, WholeEngine
+from geoest.engine.whole.trend import TrendRule
+from geoest.errors import warn
 from geoest.fit.distributions.calibration import Calibration, Roughness
 from geoest.fit.distributions.distribution import NORMAL, Distribution, make_certain
 from geoest.fit.distributions.transforms import IDENTITY, Transform
+from geoest.fit.drift import KrigingRule
 from geoest.fit.events import EVENTS
+from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.outputs import parametric_output
 from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
@@ -42,6 +48,22 @@ class Estimator:
     calibration: Calibration | None = None
     roughness: Roughness | None = None
 
+    @classmethod
+    def of(cls, setting: Setting, rule: Rule, *parts: Any, **named: Any) -> Self:
+        """Where the rule kriges from more sites than a matrix holds, this solves their system."""
+        whole = setting.neighbourhood
+        if isinstance(whole, Whole) and isinstance(rule, KrigingRule):
+            terms = rule.drift.at_sites(len(setting.observations))
+            whole, rule = whole.solved(setting.covariance, rule.mean, terms, rule.drift.at)
+            setting = replace(setting, neighbourhood=whole)
+            if whole.failure:
+                warn(
+                    f"{setting.model} could not be solved for all {len(setting.observations):,} points at once: "
+                    f"{whole.failure}. Each cell uses {describe_neighbourhood(whole)} instead, which can leave seams "
+                    "in wide gaps. A Matern or Exponential model with a nugget would use them all."
+                )
+        return cls(setting, rule, *parts, **named)
+
     @property
     def observations(self) -> Observations:
         return self.measured or self.setting.observations
@@ -52,7 +74,10 @@ class Estimator:
 
     @property
     def engine(self) -> Engine:
-        return Engine(self.rule, self.setting.covariance, self.setting.neighbourhood)
+        neighbourhood = self.setting.neighbourhood
+        if isinstance(neighbourhood, Whole) and neighbourhood.surface and isinstance(self.rule, TrendRule):
+            return WholeEngine(self.rule, self.setting.covariance, neighbourhood)
+        return Engine(self.rule, self.setting.covariance, neighbourhood)
 
     @property
     def task_size(self) -> int:
@@ -123,13 +148,7 @@ class Estimator:
 
     def weights(self, xy: Floats, covariates: Floats) -> Floats:
         """Each site's weight at one place: 0 outside its neighbourhood, and NaN if that has too few."""
-        engine, sites = self.engine, np.arange(len(self.observations))
-        system = engine.system(self.targets(xy, covariates))
-        weights, count = engine.solve(system, weights=True).weights, system.count[0]
-        assert weights is not None
-        by_site = np.full(len(sites), 0.0 if count >= engine.neighbourhood.minimum else np.nan)
-        by_site[system.gather(sites)[:count, 0]] += weights[:count, 0]
-        return by_site
+        return self.engine.weights(self.targets(xy, covariates))
 
     def _outputs(self, targets: Targets, outputs: Sequence[str]) -> dict[str, Floats]:
         engine = self.engine

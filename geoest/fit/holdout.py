@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,18 +10,22 @@ from geoest._types import Booleans, Floats
 from geoest.covariance.models import Model, spatial_structures
 from geoest.engine.evaluation import Rule
 from geoest.engine.neighbourhoods import Global, Moving, Search
+from geoest.engine.progress import tracked
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
+from geoest.engine.whole.trend import TrendRule
 from geoest.fit.distributions.calibration import NEIGHBOURS, Calibration, HeldOut, Roughness
 from geoest.fit.drift import KrigingRule
 from geoest.fit.estimator import Estimator
-from geoest.fit.neighbours import NearAndFar, search_in_use
+from geoest.fit.neighbours import EverySite, NearAndFar, search_in_use
 from geoest.fit.setting import Setting
 from geoest.spatial.gaps import Gap, Gaps
 
 RuleFor: TypeAlias = Callable[[Setting], Rule]
+_Result = TypeVar("_Result")
 
 _MOST_GLOBAL = 400  # beyond it, a wide search stands in for a factorisation in each fold
+_STAND_IN = NearAndFar(96)
 _LEAST_FOR_CALIBRATION = 15
 _ERROR_NEIGHBOURS = 20
 
@@ -41,7 +45,7 @@ def across_gaps(estimator: Estimator, rule_for: RuleFor, gaps: Gaps, outputs: Se
             rest = replace(rest, roughness=_roughness(rest, sites.position[:, gap.scored]))
         return rest.evaluate(sites.xy[gap.scored], sites.covariates[:, gap.scored], outputs)[0]
 
-    found = list(map_in_order(predict, gaps.folds))
+    found = _by_fold(predict, gaps)
     return {name: np.concatenate([each[name] for each in found]) for name in outputs}
 
 
@@ -63,27 +67,27 @@ def _held_out(estimator: Estimator, rule_for: RuleFor, gaps: Gaps) -> HeldOut:
         return np.vstack([*found.values(), _roughness(rest, position).at(Targets.at(position))])
 
     scaled, sites = estimator.transform.applied(estimator.observations), gaps.sites
-    found = np.hstack(list(map_in_order(predict, gaps.folds)))
+    found = np.hstack(_by_fold(predict, gaps))
     bounds = np.full((2, len(scaled)), np.nan) if scaled.bounds is None else scaled.bounds
     noise = np.zeros(len(scaled)) if scaled.noise is None else scaled.noise
     held = HeldOut(found[0], found[1], found[2:], scaled.values[sites], bounds[:, sites], noise[sites], gaps.evidence)
     return HeldOut(*(each[..., held.variance > 0] for each in held))
 
 
+def _by_fold(predict: Callable[[Gap], _Result], gaps: Gaps) -> list[_Result]:
+    return list(tracked("Testing on held-out points", map_in_order(predict, gaps.folds), len(gaps.folds)))
+
+
 def _without(estimator: Estimator, rule_for: RuleFor, held: Booleans) -> Estimator:
-    """The model, the stand-ins, the outliers and the calibration stay as they are."""
+    """The model, any trend of all the sites, the stand-ins, the outliers and the calibration stay as they are."""
     setting, keep = estimator.setting, ~held
-    search = search_in_use(setting.neighbourhood)
-    if (
-        isinstance(setting.neighbourhood, Global)
-        and isinstance(estimator.rule, KrigingRule)
-        and keep.sum() > _MOST_GLOBAL
-    ):
-        search = NearAndFar(96)
-    setting = setting.on(setting.observations.subset(keep), search)
+    search, rule = search_in_use(setting.neighbourhood), estimator.rule
+    is_large = isinstance(setting.neighbourhood, Global) and isinstance(rule, KrigingRule) and keep.sum() > _MOST_GLOBAL
+    setting = setting.on(setting.observations.subset(keep), _STAND_IN if is_large or search == EverySite() else search)
+    rule = rule.among(keep) if isinstance(rule, TrendRule) else rule_for(setting)
     doubts = estimator.doubts and estimator.doubts.among(keep)
     measured = estimator.observations.subset(keep)
-    return Estimator(setting, rule_for(setting), estimator.transform, measured, doubts, estimator.calibration)
+    return Estimator(setting, rule, estimator.transform, measured, doubts, estimator.calibration)
 
 
 def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:

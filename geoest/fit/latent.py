@@ -221,7 +221,7 @@ class _Propagation:
             return np.array([found["prediction"], found["variance"]])
 
         parts = np.array_split(sites, len(sites) // 4096 + 1)
-        centre, variance = np.hstack(list((map if len(parts) == 1 else map_in_order)(krige, parts)))
+        centre, variance = np.hstack(list(map_in_order(krige, parts)))
         unknown = np.isnan(variance)  # a site without which the drift has no estimate
         centre = np.where(unknown, now.values[sites], centre + level)
         variance = np.where(unknown, now.values.var(), variance) + self._known[sites]

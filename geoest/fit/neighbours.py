@@ -8,14 +8,23 @@ import numpy as np
 
 from geoest.engine.evaluation import Engine
 from geoest.engine.kernels.covariances import Covariance
-from geoest.engine.layered import Layered, thinning_layers
-from geoest.engine.neighbourhoods import Global, Moving, Neighbourhood, Search, check_global_size, check_moving_size
+from geoest.engine.layered import Layered
+from geoest.engine.neighbourhoods import (
+    MOST_GLOBAL,
+    Global,
+    Moving,
+    Neighbourhood,
+    Search,
+    check_global_size,
+    check_moving_size,
+)
 from geoest.engine.reduced import Reduced
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
+from geoest.engine.whole.neighbourhood import Whole
 from geoest.errors import InputError, counted
 from geoest.fit.drift import Drift, KrigingRule
-from geoest.spatial.crs import positions
+from geoest.spatial.crs import earth_radii, positions
 from geoest.spatial.observations import Observations
 
 
@@ -25,8 +34,12 @@ class NearAndFar(NamedTuple):
     size: int
 
 
+class EverySite(NamedTuple):
+    """All the sites, solved for without their matrix. Only kriging settles on it."""
+
+
 NeighboursLike: TypeAlias = int | str | Search
-SearchLike: TypeAlias = NeighboursLike | NearAndFar
+SearchLike: TypeAlias = NeighboursLike | NearAndFar | EverySite
 
 MOST_AUTOMATIC_GLOBAL = 2_000
 _TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
@@ -42,12 +55,21 @@ def check_neighbours(neighbours: NeighboursLike) -> str | Search:
 
 
 def sites_of(observations: Observations) -> Sites:
-    return Sites(observations.position, observations.values, observations.noise)
+    return Sites(observations.position, observations.values, observations.noise, earth_radii(observations.crs))
 
 
-def check_size(neighbours: NeighboursLike, sites: int) -> None:
-    """Refuse a neighbourhood of too many points, before any work is spent on a fit."""
+def for_kriging(neighbours: NeighboursLike, sites: int) -> SearchLike:
+    """Kriging takes all the sites at any size. Asked for them all, it keeps their matrix for as long as that fits."""
     if neighbours == "auto":
+        return EverySite() if sites > MOST_AUTOMATIC_GLOBAL else neighbours
+    search = _as_search(neighbours)
+    plain = search.pls_threshold is None and search.minimum <= sites
+    return EverySite() if plain and _takes_every_site(search, sites) and sites > MOST_GLOBAL else neighbours
+
+
+def check_size(neighbours: SearchLike, sites: int) -> None:
+    """Refuse a neighbourhood of too many points, before any work is spent on a fit."""
+    if neighbours == "auto" or isinstance(neighbours, NearAndFar | EverySite):
         return
     if _takes_every_site(search := _as_search(neighbours), sites):
         check_global_size(sites)
@@ -56,15 +78,18 @@ def check_size(neighbours: NeighboursLike, sites: int) -> None:
 
 
 def is_global(neighbours: NeighboursLike, sites: int) -> bool:
+    """Whether all the sites share one matrix."""
     if neighbours == "auto":
         return sites <= MOST_AUTOMATIC_GLOBAL
-    return _takes_every_site(_as_search(neighbours), sites)
+    return sites <= MOST_GLOBAL and _takes_every_site(_as_search(neighbours), sites)
 
 
 def build_neighbourhood(neighbours: SearchLike, observations: Observations, model: Covariance) -> Neighbourhood:
     size, sites = len(observations), sites_of(observations)
     if isinstance(neighbours, NearAndFar):
-        return Layered(sites, neighbours.size, thinning_layers(observations.position), observations.geographic)
+        return Layered.of(sites, neighbours.size)
+    if isinstance(neighbours, EverySite):
+        return Whole(sites, model)
     if neighbours == "auto" and size > MOST_AUTOMATIC_GLOBAL:
         return _automatic(observations, model)
     search = _as_search(neighbours)
@@ -73,12 +98,14 @@ def build_neighbourhood(neighbours: SearchLike, observations: Observations, mode
     return found if search.pls_threshold is None else Reduced(found, search.pls_threshold)
 
 
-def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar:
+def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar | EverySite:
     """What builds this neighbourhood again, with nothing left to choose."""
     if isinstance(neighbourhood, Reduced):
         wide = search_in_use(neighbourhood.wide)
         assert isinstance(wide, Search)
         return replace(wide, pls_threshold=neighbourhood.threshold)
+    if isinstance(neighbourhood, Whole):
+        return EverySite()
     if isinstance(neighbourhood, Layered):
         return NearAndFar(neighbourhood.count)
     return neighbourhood.search if isinstance(neighbourhood, Moving) else Search(minimum=neighbourhood.minimum)
@@ -98,7 +125,7 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
 
     The excess variance is the mean squared difference between the two maps, so it also measures the seams.
     """
-    sites, layers = sites_of(observations), thinning_layers(observations.position)
+    sites = sites_of(observations)
     probes = positions(observations.scattered(_PROBES), observations.crs)
     nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
 
@@ -107,7 +134,7 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
         mappable = engine.evaluate(Targets.at(probes), ["variance"])["variance"] - nugget
         return float(np.log(np.maximum(mappable, 1e-300)).mean())
 
-    widest = Layered(sites, 128, layers, observations.geographic)
+    widest = Layered.of(sites, 128)
     enough = variance(widest) + _TOLERATED
     if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
         return nearest
@@ -118,9 +145,11 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
 def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
     if isinstance(neighbourhood, Reduced):
         return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
+    if isinstance(neighbourhood, Whole) and neighbourhood.failure:
+        return describe_neighbourhood(neighbourhood.search)
     if isinstance(neighbourhood, Layered):
         return f"up to {neighbourhood.size} points from all directions, near and far"
     if not isinstance(neighbourhood, Moving):
-        return f"all {counted(neighbourhood.size, 'point')}"
+        return f"all {counted(len(neighbourhood.sites.values), 'point')}"
     search = replace(neighbourhood.search, pls_threshold=None)
     return f"the {search.count} nearest points" if search == Search(search.count) else repr(search)

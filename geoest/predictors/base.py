@@ -24,7 +24,7 @@ from geoest.fit.estimator import Estimator
 from geoest.fit.fitted import Fitted, Method, Refit
 from geoest.fit.holdout import calibrated
 from geoest.fit.latent import fit_model_of, with_expected_values, with_stand_ins
-from geoest.fit.neighbours import NeighboursLike, check_neighbours, check_size, is_global
+from geoest.fit.neighbours import SearchLike, check_neighbours, check_size, for_kriging, is_global
 from geoest.fit.outliers import warn_of_outliers
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.robust import Doubts, damped
@@ -69,6 +69,7 @@ class Predictor(Modelling):
     """
 
     robust = False
+    _kriges = False
     _factorises = True
     _heeds_errors = True
     _tuned: ClassVar[tuple[str, ...]] = ()
@@ -90,9 +91,9 @@ class Predictor(Modelling):
         """The mean that a fitted model describes the residuals from."""
         return Drift()
 
-    def _search(self, observations: Observations) -> NeighboursLike:
+    def _search(self, observations: Observations) -> SearchLike:
         """The neighbourhood to use."""
-        return self.neighbours
+        return for_kriging(self.neighbours, len(observations)) if self._kriges else self.neighbours
 
     def _check(self, observations: Observations, transform: Transform) -> None:
         """Refuse observations that the options do not suit."""
@@ -235,7 +236,7 @@ class Predictor(Modelling):
                 f"A map needs at least two places with a value, and {observations.name!r} has only one. "
                 "Check the coordinates, and the rows that were dropped or merged."
             )
-        check_size(self.neighbours, len(observations))
+        check_size(Predictor._search(self, observations), len(observations))
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
         transform = fitted._scale(observations)
@@ -286,7 +287,7 @@ class Predictor(Modelling):
     def _assembled(
         self, setting: Setting, outliers: Integers, transform: Transform, measured: Observations
     ) -> Estimator:
-        estimator, scaled = Estimator(setting, self._rule(setting), transform, measured), setting.observations
+        estimator, scaled = Estimator.of(setting, self._rule(setting), transform, measured), setting.observations
         if len(outliers):
             mapped = estimator.on_model_scale().evaluate(
                 scaled.xy[outliers], scaled.covariates[:, outliers], ["prediction"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoest.engine.evaluation import Rule
+from geoest.engine.whole.trend import TrendRule
 from geoest.errors import InputError, counted, listed
 from geoest.fit.covariates import CovariatesLike
 from geoest.fit.distributions.transforms import Transform
@@ -32,6 +33,7 @@ class ExternalDriftKriging(Predictor):
         DataArray), sampled bilinearly at both.
     """
 
+    _kriges = True
     _own_outputs = DRIFT_OUTPUTS
 
     covariates: CovariatesLike = None
@@ -49,9 +51,11 @@ class ExternalDriftKriging(Predictor):
 
         A `Power` model defines the slopes alone, so its intercept is NaN.
         """
-        setting = self._fitted.setting
+        setting, rule = self._fitted.setting, self._fitted.rule
         drift = self._drift(setting.observations)
         estimate, covariance = regress(setting, drift)
+        if isinstance(rule, TrendRule):  # those of the map, which are exact at any size
+            estimate = rule.trend.coefficients + rule.mean * np.eye(len(estimate))[0]
         to_units = np.diag(np.append(1.0, 1 / drift.spread[2:, 0]))
         to_units[0, 1:] = -drift.centre[2:, 0] / drift.spread[2:, 0]
         errors = np.sqrt(np.diag(to_units @ covariance @ to_units.T))

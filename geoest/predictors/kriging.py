@@ -24,6 +24,8 @@ class SimpleKriging(KnownMeanPredictor):
         The mean of the field. By default, its generalised least-squares estimate.
     """
 
+    _kriges = True
+
     def _rule(self, setting: Setting) -> Rule:
         return KrigingRule(self._mean_in(setting), Drift(-1))
 
@@ -64,6 +66,10 @@ class OrdinaryKriging(Predictor):
         if self.nonnegative:  # those weights estimate no mean
             vars(self)["_own_outputs"] = {}
 
+    @property
+    def _kriges(self) -> bool:  # type: ignore[override]
+        return not self.nonnegative
+
     def _rule(self, setting: Setting) -> Rule:
         return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
 
@@ -93,6 +99,7 @@ class UniversalKriging(Predictor):
         Of the polynomial, from 0 to 3. The extra outputs `drift` and `residual` add up to the prediction.
     """
 
+    _kriges = True
     _own_outputs = DRIFT_OUTPUTS
 
     degree: int = 1

@@ -21,11 +21,12 @@ from geoest._stored import FORMAT, blank, migrated
 from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
 from geoest.engine.neighbourhoods import Search
+from geoest.errors import silenced
 from geoest.fit.covariates import Covariates
 from geoest.fit.distributions.calibration import Calibration, Roughness
 from geoest.fit.distributions.distribution import Shape
 from geoest.fit.estimator import Estimator
-from geoest.fit.neighbours import NearAndFar, search_in_use
+from geoest.fit.neighbours import EverySite, NearAndFar, SearchLike, search_in_use
 from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
 from geoest.predictors.registry import is_built_in
@@ -78,7 +79,7 @@ def _fit_state(predictor: Any, names: list[str]) -> dict[str, Any]:
         "roughness": fitted.roughness and {"sizes": fitted.roughness.sizes, "weights": fitted.roughness.weights},
         "asked": fitted.asked and {name: _plain(value) for name, value in fitted.asked.items()},
         "noise": fitted.setting.observations.noise,
-        "search": {"near_and_far": search.size} if isinstance(search, NearAndFar) else _plain(search),
+        "search": _plain(search),
         "reasons": list(fitted.reasons),
     }
 
@@ -93,16 +94,16 @@ def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
     transform = predictor._scale(observations)
     scaled = transform.applied(observations)
     scaled = replace(scaled, values=fit.get("values", scaled.values), noise=fit["noise"])
-    search = NearAndFar(fit["search"]["near_and_far"]) if "near_and_far" in fit["search"] else Search(**fit["search"])
     predictor._remember(scaled)
-    setting = Setting.of(scaled, predictor.model, search)
+    setting = Setting.of(scaled, predictor.model, _search(fit["search"]))
     parts: dict[str, Any] = {}
     if doubts := fit.get("doubts"):
         parts["doubts"] = Doubts(position=scaled.position[:, doubts["sites"]], **doubts)
     if calibration := fit.get("calibration"):
         parts["calibration"] = Calibration(**calibration | {"shape": Shape(**calibration["shape"])})
         parts["roughness"] = Roughness(scaled.position, **fit["roughness"])
-    predictor._adopt(Estimator(setting, predictor._rule(setting), transform, observations, **parts))
+    with silenced():
+        predictor._adopt(Estimator.of(setting, predictor._rule(setting), transform, observations, **parts))
     asked = fit.get("asked") and _built(fit["asked"])
     method = predictor._state.method._replace(model_was_fitted=bool(asked) or predictor._state.method.model_was_fitted)
     predictor._state = replace(predictor._state, reasons=tuple(fit["reasons"]), asked=asked, method=method)
@@ -113,9 +114,19 @@ def _plain(option: Any) -> Any:
         return str(option)
     if isinstance(option, Search):
         return dict(vars(option))
+    if isinstance(option, NearAndFar):
+        return {"near_and_far": option.size}
+    if isinstance(option, EverySite):
+        return {"every_site": True}
     if isinstance(option, Mapping):  # a Path of one system cannot be unpickled on another
         return {name: os.fspath(each) if isinstance(each, os.PathLike) else each for name, each in option.items()}
     return option
+
+
+def _search(plain: dict[str, Any]) -> SearchLike:
+    if "near_and_far" in plain:
+        return NearAndFar(plain["near_and_far"])
+    return EverySite() if "every_site" in plain else Search(**plain)
 
 
 def _built(options: dict[str, Any]) -> dict[str, Any]:

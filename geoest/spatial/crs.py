@@ -183,17 +183,23 @@ def circles_the_axis(xy: Floats, crs: CRS | None) -> bool:
     return crs is not None and crs.is_geographic and bool(np.ptp(xy[:, 0]) > full_turn(crs) / 2)
 
 
+def earth_radii(crs: CRS | None) -> tuple[float, float, float] | None:
+    """The radii of the ellipsoid that `positions` lie on, along their three axes; or None if they are flat."""
+    if crs is None or not crs.is_geographic or crs.ellipsoid is None:
+        return None
+    return crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
+
+
 def positions(xy: Floats, crs: CRS | None) -> Floats:
     """Return (3, n) Cartesian positions, between which every distance is Euclidean.
 
     Projected coordinates keep their unit and get a third coordinate of 0. Longitudes and latitudes
     become metres from the Earth's centre, so that distances are chords of the ellipsoid.
     """
-    if crs is None or not crs.is_geographic or crs.ellipsoid is None:
+    if crs is None or (radii := earth_radii(crs)) is None:
         return np.stack([xy[:, 0], xy[:, 1], np.zeros(len(xy))])
     longitude, latitude = xy.T * (2 * math.pi / full_turn(crs))
-    major = crs.ellipsoid.semi_major_metre
-    squashed = (crs.ellipsoid.semi_minor_metre / major) ** 2
+    major, squashed = radii[0], (radii[2] / radii[0]) ** 2
     sine = np.sin(latitude)
     normal = major / np.sqrt(1 - (1 - squashed) * sine**2)
     ring = normal * np.cos(latitude)

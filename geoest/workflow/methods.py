@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from geoest.errors import InputError, check_choice, listed, warn, warning_once
 from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
-from geoest.fit.neighbours import check_size
+from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.survey import Survey
 from geoest.options import Modelling
 from geoest.predictors.base import SharedModels, check_modelling, fit_to, state_of
@@ -33,7 +33,8 @@ def fitters(
     names = [name for name in known if not idle.get(name)] if methods is None else _named(methods, known)
     if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
         raise InputError(f"No method among {listed(names)} takes {listed(unused)}. Leave it out, or add one that does.")
-    check_size(modelling.neighbours, len(survey.observations.announced()))
+    sites = len(survey.observations.announced())
+    check_size(for_kriging(modelling.neighbours, sites), sites)
     return {
         name: partial(_fit, name, {key: options[key] for key in options.keys() & _options_of(name)}) for name in names
     }

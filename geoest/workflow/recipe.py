@@ -5,7 +5,7 @@ from typing import Any
 
 from geoest.errors import InputError, listed
 from geoest.fit.covariates import Covariates
-from geoest.fit.neighbours import check_size
+from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.outputs import titled_outputs
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, given, option_names
@@ -32,7 +32,7 @@ class Recipe:
         return list(titled_outputs(names, own_outputs(predictor_class(self._method)), ""))
 
     def fit(self, survey: Survey) -> Predictor:
-        check_size(self._modelling.neighbours, len(survey.observations))
+        check_size(for_kriging(self._modelling.neighbours, len(survey.observations)), len(survey.observations))
         warn_of_angles(survey.observations)
         if self._predictor is None:
             return fit_chosen(survey, self._modelling, self._robust)

@@ -30,6 +30,8 @@ class Plan(NamedTuple):
         Distances that differ by less than this are tied.
     curved
         Positions are on the Earth, so north differs from place to place.
+    earlier
+        A target ignores the point that it excludes, and all that follow it in the input.
     """
 
     stages: Integers
@@ -37,6 +39,7 @@ class Plan(NamedTuple):
     radius: float
     rounding: float
     curved: bool
+    earlier: bool = False
 
 
 class _Pool(NamedTuple):
@@ -160,9 +163,8 @@ def _gather(
                 for i in range(first, stop):
                     point = pool.points[i]
                     pool.squared[found], pool.points[found] = pool.squared[i], point
-                    found += (tree.order[point] != exclude) & (
-                        not sectored or _in_wedge(tree.points, point, pool.wedge)
-                    )
+                    allowed = tree.order[point] < exclude if plan.earlier else tree.order[point] != exclude
+                    found += allowed & (not sectored or _in_wedge(tree.points, point, pool.wedge))
         if found - start >= (2 * quota + 32 if depth else quota):
             bound = pool.reach[stage] = _keep_nearest(tree, plan, pool, start, found, quota)
             found = start + quota

@@ -30,6 +30,11 @@ class Tree(NamedTuple):
     boxes: Floats
     links: Integers
 
+    @property
+    def rounding(self) -> float:
+        """Distances that differ by less than this are tied."""
+        return 16 * float(np.spacing(np.abs(self.boxes[0]).max() + 1e-100))
+
 
 def build_tree(position: Floats, groups: Integers | None = None) -> Tree:
     """Index distinct (3, n) positions. `groups` numbers each point's tree from 0, with none empty."""

@@ -11,6 +11,7 @@ from geoest._types import Floats
 from geoest.covariance.models import Model, multiplied
 from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
+from geoest.engine.whole.neighbourhood import Whole
 from geoest.errors import listed, warn
 from geoest.fit.covariates import Covariates
 from geoest.fit.distributions.limits import fit_scale
@@ -19,7 +20,7 @@ from geoest.fit.fitted import Fitted, Refit
 from geoest.fit.gls import regress
 from geoest.fit.holdout import optimism
 from geoest.fit.latent import fit_model_of
-from geoest.fit.neighbours import MOST_AUTOMATIC_GLOBAL, describe_neighbourhood
+from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, given, pick
@@ -102,7 +103,7 @@ def _choose(
         options = replace(options, transform=name)
     options = replace(options, calibrated=options.calibrated is not False)
     trial = trial or Trial.of(str(options.transform), mean.of(sample)[0], options, robust)
-    mean, reasons = _choose_mean(trial, sample.covariates, mean, offered.names, options, len(observations))
+    mean, reasons = _choose_mean(trial, sample.covariates, mean, offered.names, options)
     scaled = fit_scale(options.transform, options.limits, observations, tamed=True).applied(observations)
     fit, _ = fit_model_of(*mean.of(scaled), options, robust=robust, after=trial.fit)
     if fit.gains.get("structure", np.inf) < _WEAK_STRUCTURE and mean == _Mean():
@@ -119,14 +120,14 @@ def _choose(
 
 
 def _choose_mean(
-    trial: Trial, covariates: Floats, mean: _Mean, names: list[str], options: Modelling, sites: int
+    trial: Trial, covariates: Floats, mean: _Mean, names: list[str], options: Modelling
 ) -> tuple[_Mean, list[str]]:
     sample, reasons = replace(trial.scaled, covariates=covariates), []
     if names:
         mean, reason = _choose_covariates(sample, trial.fit.model, mean, names)
         reasons.append(reason)
     # A moving neighbourhood follows a trend by itself.
-    if not mean.covariates and sites <= MOST_AUTOMATIC_GLOBAL and options.neighbours in ("auto", "all"):
+    if not mean.covariates and options.neighbours in ("auto", "all"):
         mean, reason = _choose_trend(sample, options, trial.fit)
         reasons.append(reason)
     return mean, reasons
@@ -180,9 +181,12 @@ def _model_reason(fit: Fit, options: Modelling) -> str:
 
 
 def _neighbourhood_reason(fitted: Predictor) -> str:
-    found = describe_neighbourhood(state_of(fitted).setting.neighbourhood)
+    neighbourhood = state_of(fitted).setting.neighbourhood
+    found = describe_neighbourhood(neighbourhood)
+    if isinstance(neighbourhood, Whole) and neighbourhood.failure:
+        return f"Each cell uses {found}, since the model could not be solved for them all."
+    if isinstance(neighbourhood, Whole):
+        return f"Each prediction uses {found}, which leaves no seams; its variance, those around the cell."
     if fitted.neighbours != "auto":
         return f"Each cell uses {found}, as asked."
-    if len(state_of(fitted).observations) <= MOST_AUTOMATIC_GLOBAL:
-        return f"Each cell uses {found}, which is exact and leaves no seams."
-    return f"Each cell uses {found}: the cheapest search within 3% of the widest one's variance."
+    return f"Each cell uses {found}, which is exact and leaves no seams."

@@ -1,0 +1,1 @@
+"""Sums of covariances over all the sites, in a time proportional to their number."""

@@ -1,0 +1,1 @@
+"""Kriging from all the sites, where they are too many for a matrix."""

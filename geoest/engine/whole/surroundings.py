@@ -1,0 +1,164 @@
+"""The variance of kriging from all the sites, and the sums of its weights, from the sites around each target.
+
+A target among the data takes a few of the nearest. One that they do not surround takes a wide search, which reaches
+across the gap. Between the two the results are blended, so that no seam shows.
+"""
+
+import itertools
+
+import numpy as np
+
+from geoest._types import Floats, Integers
+from geoest.engine.evaluation import NOTABLE_WEIGHT
+from geoest.engine.kernels.compile import kernel
+from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.kernels.lanes import LANES
+from geoest.engine.layered import Layered
+from geoest.engine.moving_system import MovingSystem
+from geoest.engine.neighbourhoods import Moving, Search
+from geoest.engine.sums.chart import Chart
+from geoest.engine.sums.profile import sill_of
+from geoest.engine.system import Sites, dot
+from geoest.engine.targets import Targets
+from geoest.engine.threads import map_in_order
+from geoest.engine.whole.pools import Pools
+from geoest.engine.whole.trend import Trend, krige_residuals
+
+_SIZES = 24, 48, 96, 192
+_TOLERATED = 1.04**2  # the variance at any probe, over that of the widest search
+_PROBES = 256
+_BATCH = LANES * 127
+# Where the nearest sites begin to count as leaving a target exposed, and where they wholly do.
+_ROUNDNESS = 0.72, 0.55  # of their scatter; it is 1 in a disc around the target, and 0 on a line
+_HOLLOWNESS = 0.3, 0.5  # the least squared distance over the mean one
+
+
+class Surroundings:
+    """For (p, n) drift terms. The results are of the field without its nugget."""
+
+    def __init__(self, model: Covariance, sites: Sites, terms: Floats, trend: Trend, chart: Chart) -> None:
+        self._model, self._trend, self._chart = model._replace(variance=sill_of(model)), trend, chart
+        self._pools = Pools.of(model, sites, terms, chart)
+        self._lags = np.ascontiguousarray(chart.lags(self._pools.sites.position).T)
+        nugget, pools = model.variance - self._model.variance, self._pools.sites
+        nearest = Moving(pools, Search(_SIZES[0]), sites.radii is not None, metric=chart.stretch)
+        if len(pools.values) <= _SIZES[-1]:
+            self._near = self._wide = nearest.wider(_SIZES[-1])
+        else:
+            self._near, self._wide = self._cheapest(nearest, Layered.of(pools, _SIZES[-1], chart.stretch), nugget)
+
+    @property
+    def cost(self) -> float:
+        return (self._near.cost + self._wide.cost) / 2
+
+    def at(self, position: Floats, goals: Floats) -> Floats:
+        """For targets with (p, m) drift terms: the variance, w'c, and the four sums that `summarised` takes."""
+        found = self._solved(self._near, position, goals)
+        if self._wide is not self._near:
+            exposed = np.flatnonzero(found[-1])
+            wide = self._solved(self._wide, position[:, exposed], goals[:, exposed])
+            found[:, exposed] += found[-1, exposed] * (wide - found[:, exposed])
+        return found[:-1]
+
+    def _cheapest(self, nearest: Moving, widest: Layered, nugget: float) -> tuple[Moving, Moving]:
+        """The near and the wide search that cost least, of those whose blend is close to the widest at every probe."""
+        probes, beside = _probes(self._pools.sites, nearest)
+        near, wide = [nearest.wider(size) for size in _SIZES[:2]], [widest.resized(size) for size in _SIZES[1:]]
+        goals = self._pools.terms[:, beside]
+        searches = [*near, *wide]
+        found = dict(zip(searches, map_in_order(lambda each: self._solved(each, probes, goals), searches), strict=True))
+        offers = [(each.cost, each, each, found[each][0]) for each in searches]
+        for first, second in itertools.product(near, wide):
+            variance, exposure = found[first][[0, -1]]
+            blended = variance + exposure * (found[second][0] - variance)
+            offers.append((first.cost + np.mean(exposure > 0) * second.cost, first, second, blended))
+        most = _TOLERATED * np.maximum(found[wide[-1]][0] + nugget, 0.0)
+        good = [offer for offer in offers if (offer[3] + nugget <= most).all()]
+        return min(good, key=lambda offer: offer[0])[1:3] if good else (wide[-1], wide[-1])
+
+    def _solved(self, search: Moving, position: Floats, goals: Floats) -> Floats:
+        found = np.empty((7, position.shape[1]))
+        for start in range(0, position.shape[1], _BATCH):
+            batch = slice(start, start + _BATCH)
+            found[:, batch] = self._batch(search, position[:, batch], goals[:, batch])
+        return found
+
+    def _batch(self, search: Moving, position: Floats, goals: Floats) -> Floats:
+        """Simple kriging, plus the error of the drift where the weights do not reproduce it."""
+        targets, cells, trend = Targets.at(position).padded(), position.shape[1], self._trend
+        index, count, _ = search.find(targets.position)
+        system = MovingSystem(self._model, search.sites, targets, index, count, count[:0])
+        solution = krige_residuals(system)
+        assert solution.weights is not None
+        sums, met, shape = np.zeros((4, cells)), np.zeros(goals.shape), np.empty((2, cells))
+        _sum_pools(index, count, solution.weights, search.sites.values, self._pools.terms, sums, met)
+        _measure_scatter(index, count, self._lags, self._chart.lags(position), shape)
+        variance, explained = solution.outputs["variance"][:cells], solution.outputs["explained"][:cells]
+        if len(goals):
+            missing = goals - met
+            variance, explained = np.add((variance, explained), trend.doubt(missing, met))
+            squares = np.maximum(dot(np.einsum("pq,qm->pm", trend.products, missing), missing), 0.0)
+            sizes = np.maximum(trend.breadth * np.sqrt(squares), np.abs(missing[0]))
+            sums += [sizes, squares, 0 * sizes, (sizes - missing[0]) / 2]
+        exposure = np.maximum(_ramp(shape[0], *_ROUNDNESS), _ramp(shape[1], *_HOLLOWNESS))
+        return np.vstack([variance, explained, sums, exposure])
+
+
+def _probes(sites: Sites, nearest: Moving) -> tuple[Floats, Integers]:
+    """Places in the gaps, beyond the edges and among the sites; and for each, the site that it was reached from."""
+    random = np.random.default_rng(0)
+    first, second = random.integers(len(sites.values), size=(2, _PROBES))
+    start, half = sites.position[:, first], _PROBES // 2
+    second[:half] = nearest.find(start[:, :half])[0][random.integers(nearest.size, size=half), np.arange(half)]
+    step = sites.position[:, second] - start
+    up = np.array([[0.0], [0.0], [1.0]]) if sites.radii is None else start / np.linalg.norm(start, axis=0)
+    along, across = random.uniform([[-0.2], [-0.5]], [[1.2], [0.5]], (2, _PROBES))
+    across[half:] /= 4
+    probes = start + along * step + across * np.cross(up, step, axis=0)
+    if sites.radii is not None:
+        probes /= np.linalg.norm(probes / np.array(sites.radii)[:, None], axis=0)
+    return probes, first
+
+
+def _ramp(values: Floats, start: float, stop: float) -> Floats:
+    return np.asarray(np.clip((values - start) / (stop - start), 0.0, 1.0))
+
+
+@kernel
+def _sum_pools(
+    index: Integers, count: Integers, weights: Floats, members: Floats, terms: Floats, sums: Floats, met: Floats
+) -> None:
+    """The sums of the weights, with each pool's shared among its members, and the weighted sums of the terms."""
+    for i in range(weights.shape[0]):
+        for cell in range(sums.shape[1]):
+            pool = np.uintp(index[i, cell])
+            weight = weights[i, cell] if i < count[cell] else 0.0
+            sums[0, cell] += abs(weight)
+            sums[1, cell] += weight * weight / members[pool]
+            sums[2, cell] += members[pool] * (abs(weight) > NOTABLE_WEIGHT * members[pool])
+            sums[3, cell] += (abs(weight) - weight) / 2
+            for term in range(terms.shape[0]):
+                met[term, cell] += weight * terms[term, pool]
+
+
+@kernel
+def _measure_scatter(index: Integers, count: Integers, sites: Floats, targets: Floats, out: Floats) -> None:
+    """The roundness and the hollowness of (n, 3) sites around (3, m) targets."""
+    for cell in range(out.shape[1]):
+        x = y = z = xx = yy = zz = xy = xz = yz = 0.0
+        least, size = np.inf, count[cell]
+        for i in range(size):
+            site = np.uintp(index[i, cell])
+            a, b, c = (
+                sites[site, 0] - targets[0, cell],
+                sites[site, 1] - targets[1, cell],
+                sites[site, 2] - targets[2, cell],
+            )
+            x, y, z = x + a, y + b, z + c
+            xx, yy, zz, xy, xz, yz = xx + a * a, yy + b * b, zz + c * c, xy + a * b, xz + a * c, yz + b * c
+            least = a * a + b * b + c * c if a * a + b * b + c * c < least else least
+        total = xx + yy + zz + 1e-300
+        xx, yy, zz = (xx - x * x / size) / total, (yy - y * y / size) / total, (zz - z * z / size) / total
+        xy, xz, yz = (xy - x * y / size) / total, (xz - x * z / size) / total, (yz - y * z / size) / total
+        out[0, cell] = 2 * np.sqrt(abs(xx * yy - xy * xy + xx * zz - xz * xz + yy * zz - yz * yz))
+        out[1, cell] = least * size / total
