@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geoest.errors import InputError, counted
-from geoest.spatial.columns import column_numbers, folded, matching_names
+from geoest.spatial.columns import column_numbers, folded, matching_names, with_columns
 from geoest.spatial.nodata import declared_codes, is_declared
 from geoest.spatial.places import PointsLike, places_of
 from geoest.spatial.region import misplacement
@@ -59,13 +59,15 @@ def with_heights(points: PointsLike, name: object) -> PointsLike:
 
 def without_codes(table: pd.DataFrame, nodata: object, but: Collection[str] = ()) -> pd.DataFrame:
     """The table with no value wherever a cell is one of the declared codes."""
-    if not declared_codes(nodata):
+    if not (codes := declared_codes(nodata)):
         return table
-    blanked = table.copy(deep=False)
+    blanked = {}
     for position, (name, cells) in enumerate(table.items()):
         if name not in but and cells.dtype.kind in "fiuO" and cells.dtype.name != "geometry":
-            blanked.isetitem(position, values_without_codes(cells, nodata))
-    return blanked
+            coded = is_declared(column_numbers(cells)[0], codes)
+            if coded.any():
+                blanked[position] = cells.mask(coded)
+    return with_columns(table, blanked)
 
 
 def values_without_codes(values: Any, nodata: object) -> Any:

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,6 +63,22 @@ def column_numbers(cells: pd.Series) -> tuple[Floats, Booleans]:
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True), np.zeros(len(cells), dtype=bool)
     return parse_numbers(cells)
+
+
+def text_columns(table: pd.DataFrame, most: int | None = None) -> dict[int, pd.Series]:
+    """The first columns that may hold text, by their positions."""
+    found = ((position, cells) for position, (_, cells) in enumerate(table.items()) if cells.dtype.kind == "O")
+    return dict(islice(found, most)) if any(kind.kind == "O" for kind in table.dtypes) else {}
+
+
+def with_columns(table: pd.DataFrame, new: Mapping[int, Any]) -> pd.DataFrame:
+    """A table with other cells in the columns at these positions. Setting them one by one takes quadratic time."""
+    if not new:
+        return table
+    kept = [position for position in range(table.shape[1]) if position not in new]
+    changed = pd.DataFrame(new, table.index)
+    joined = pd.concat([table.iloc[:, kept], changed.set_axis(table.columns[list(new)], axis=1)], axis=1)
+    return joined.iloc[:, np.argsort([*kept, *new])]
 
 
 def _quoted(names: Iterable[object]) -> str:

@@ -29,6 +29,8 @@ _NUMERALS = {
     )
     for mark, group, bare in ((".", ",", r"|\."), (",", ".", ""))
 }
+_FIRST_CHARACTERS = frozenset("0123456789+-.,i")
+_PLAIN_NUMERAL = re.compile(r"-?[0-9]++(?:\.[0-9]++)?")
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -39,17 +41,22 @@ def readings(cell: object) -> dict[str, float]:
     text = (cell if cell.isascii() else cell.translate(_PLAIN_CHARACTERS)).strip().lower()
     if text in MISSING:
         return dict.fromkeys(".,", math.nan)
-    fitting = (mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(text))
-    return {mark: float(text.translate(_TO_PYTHON[mark])) for mark in fitting}
+    if text[0] not in _FIRST_CHARACTERS:
+        return {}
+    if text.isascii() and text.isdigit():
+        return dict.fromkeys(".,", float(text))
+    return {mark: float(text.translate(_TO_PYTHON[mark])) for mark, form in _NUMERALS.items() if form.fullmatch(text)}
 
 
 def is_number(cell: object) -> bool:
-    return any(not math.isnan(value) for value in readings(cell).values())
+    if isinstance(cell, str) and _PLAIN_NUMERAL.fullmatch(cell):
+        return True
+    return not all(map(math.isnan, readings(cell).values()))
 
 
 def is_word(cell: object) -> bool:
     """Whether a cell holds text that is neither a number nor a spelling of "missing"."""
-    return isinstance(cell, str) and not readings(cell)
+    return isinstance(cell, str) and not _PLAIN_NUMERAL.fullmatch(cell) and not readings(cell)
 
 
 def is_ambiguous(cell: object) -> bool:

@@ -1,5 +1,6 @@
 """Finding the coordinates in a table, by the usual names of their columns."""
 
+import functools
 import re
 from collections.abc import Iterable
 from itertools import product
@@ -13,7 +14,7 @@ from pyproj import CRS
 from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
 from geoest.io.tables.axes import check_few, read_axis
-from geoest.spatial.columns import find_column, folded, quoted_cells
+from geoest.spatial.columns import find_column, folded, quoted_cells, text_columns
 from geoest.spatial.numerals import is_word
 
 _OF_DEGREES = "(d|dd|dms|va|deg|degrees?|decimal|wgs84){0,2}"
@@ -23,6 +24,7 @@ _ANGLES = (
 )
 _AXES = tuple(f"(point|coords?|utm|pos)?{axis}(coord|coordinate|location|utm|m)?" for axis in "xy")
 _COMPASS = ("(utm)?(east|easting)m?|utme|rechtswert", "(utm)?(north|northing)m?|utmn|hochwert")
+_ANY_AXIS = re.compile("|".join([*_ANGLES, *_AXES, *_COMPASS]))
 _GEOMETRY = "wkt|geometry|geom|thegeom|wktgeom|geomwkt|geometrywkt|shape"
 _WELL_KNOWN_TEXT = re.compile(
     r"\s*(?:SRID=(\d+);)?\s*((?:MULTI)?(?:POINT|LINESTRING|POLYGON)\s*(?:[ZM]+\s*)?(?:\(|EMPTY).*)",
@@ -49,6 +51,8 @@ def is_geometry_text(cell: object) -> bool:
 def coordinate_cells(cells: Iterable[str], source: Source) -> tuple[int, int] | None:
     """Where in a row the names of two coordinate columns are, if it has them."""
     cells = list(cells)
+    if source.reading.x is None and not any(map(_may_be_axis, cells)):
+        return None
     words = {cell: folded(cell) for cell in set(cells) if is_word(cell)}
     names = [words.get(cell, "") for cell in cells]
     asked = source.reading.x, source.reading.y
@@ -105,12 +109,24 @@ def _first_two(table: pd.DataFrame, source: Source) -> tuple[str, str] | None:
 
 
 def _named(names: Iterable[str], pattern: str) -> list[str]:
-    """The names that fit a pattern, once punctuation and a bracketed unit are taken off."""
-    return [name for name in names if re.fullmatch(pattern, re.sub(r"[(\[].*|[\W_]", "", folded(name)))]
+    return [name for name in names if re.fullmatch(pattern, _bare(name))]
+
+
+def _bare(name: str) -> str:
+    """A name without its punctuation and its bracketed unit."""
+    return re.sub(r"[(\[].*|[\W_]", "", folded(name))
+
+
+@functools.lru_cache(maxsize=2**16)
+def _may_be_axis(name: str) -> bool:
+    """Every cell of a file's first rows is asked this, under each delimiter."""
+    return _ANY_AXIS.fullmatch(_bare(name)) is not None
 
 
 def coordinate_pairs(names: list[str]) -> list[tuple[str, str]]:
-    distinct = list(dict.fromkeys(names))
+    distinct = list(filter(_may_be_axis, dict.fromkeys(names)))
+    if len(distinct) < 2:
+        return []
     families = ([_named(distinct, pattern)[:4] for pattern in family] for family in (_ANGLES, _AXES, _COMPASS))
     return [pair for xs, ys in families for pair in product(xs, ys)]
 
@@ -131,8 +147,7 @@ def _usual_pair(table: pd.DataFrame, crs: CRS | None) -> tuple[str, str]:
 
 
 def _geometry_column(table: pd.DataFrame) -> str | None:
-    texts = [name for name in table.columns if table[name].dtype.kind == "O"]
-    found = [name for name in texts if any(map(is_geometry_text, table[name].head(1000)))]
+    found = [cells.name for cells in text_columns(table).values() if any(map(is_geometry_text, cells.array[:1000]))]
     usual = _named(found, _GEOMETRY)
     if not usual and coordinate_pairs(list(table.columns)):
         return None

@@ -3,13 +3,15 @@
 import io
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import cached_property
+from itertools import islice, zip_longest
 from typing import Any
 
 import pandas as pd
 
-from geoest.errors import InputError, counted, listed
+from geoest.errors import InputError
 from geoest.io.files.encodings import text_file
 from geoest.io.files.source import Source
 from geoest.io.tables.coordinates import is_geometry_text, names_coordinates
@@ -23,15 +25,18 @@ from geoest.io.tables.lines import (
     hash_marks_comments,
     is_comment,
     lines_of,
+    named_lines,
     records,
 )
 from geoest.io.tables.tidy import SAMPLED_ROWS, is_code, tidy_table
+from geoest.io.tables.widths import check_size, emptied, find_misfits, is_misfit, usual_width
 from geoest.spatial.numerals import MISSING, is_ambiguous, is_number, is_word, proven_marks
 
-MOST_COLUMNS = 20_000
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # the earlier wins a tie
 _SAMPLED_CHARACTERS = 200_000
+_MANY_COLUMNS = 1000  # from which pandas spends more time on its options and chunks than on the cells
 _MOST_COMMENTS = 100_000  # above the header
+_UNREADABLE = "Look for a quotation mark that is never closed, or save it again as CSV."
 _EXCEL_HINT = re.compile(r'\A[ \t]*"?sep=."?[ \t]*$', re.IGNORECASE | re.MULTILINE)
 _MISSING = sorted({spelling for word in MISSING for spelling in (word, word.upper())} | {"NaN", "None"})
 # Before 3.1, pandas' default conversion can miss the nearest float by a bit.
@@ -47,9 +52,15 @@ class _Dialect:
     header: Header
     data: Rows
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return len(self.header.names) or max(map(len, self.data), default=0)
+        if self.header.names:
+            return len(self.header.names)
+        return usual_width(self.data) if self.delimiter == WHITESPACE else max(map(len, self.data), default=0)
+
+    @cached_property
+    def fitting(self) -> Rows:
+        return [row for row in self.data if not is_misfit(row, self.width, self.delimiter)]
 
 
 def read_delimited(source: Source) -> pd.DataFrame:
@@ -63,12 +74,12 @@ def read_delimited(source: Source) -> pd.DataFrame:
     dialect = max(dialects, key=lambda dialect: _fit(dialect, source))
     if not dialect.width:
         raise InputError("It has no rows of data. Check that the export is complete.")
-    if dialect.width > MOST_COLUMNS:
-        raise InputError(f"It has over {MOST_COLUMNS:,} columns. Give each observation a row of its own.")
-    decimal = source.reading.decimal or _decimal_mark(dialect)
     body = cleaned(_from_line(text, dialect.header.start + 1), dialect.delimiter, hashes=hashes)
+    check_size(body.text, dialect.width)
+    decimal = source.reading.decimal or _decimal_mark(dialect)
     _report(body, source)
-    return tidy_table(_read_cells(body.text, dialect, decimal), dialect.header, source, decimal)
+    cells, left_out = _read_cells(body.text, dialect, decimal, source)
+    return tidy_table(cells, dialect.header, source, decimal, left_out)
 
 
 def _from_line(text: str, line: int) -> str:
@@ -106,8 +117,9 @@ def _dialect(lines: list[str], delimiter: str, hashes: bool, source: Source) -> 
 
 def _aligned(header: list[str], data: Rows, delimiter: str, first_line: str) -> list[str]:
     """Allow for R's row names, which have no cell in the header."""
-    surplus = {len(row) - len(header) for row in data}
-    has_row_names = surplus == {1} and first_line.startswith('"') and any(row[-1] for row in data)
+    longer = [row for row in data if len(row) == len(header) + 1]
+    are_usual = usual_width(data) == len(header) + 1 and 2 * len(longer) > len(data)
+    has_row_names = are_usual and first_line.startswith('"') and any(row[-1] for row in longer)
     return ["", *header] if header and has_row_names and delimiter != "," else header
 
 
@@ -115,15 +127,13 @@ def _report(body: Cleaned, source: Source) -> None:
     if body.comments:
         first = next(iter(body.comments.values())).strip()
         source.warn(
-            f"Skipped {_lines(list(body.comments))} among the data as comments, such as {first[:60]!r}. "
+            f"Skipped {named_lines(list(body.comments))} among the data as comments, such as {first[:60]!r}. "
             "To have such a line read, put its first cell in quotation marks."
         )
     if body.mended:
-        source.warn(f"Ignored a quotation mark that is not closed, on {_lines(body.mended)}. Check the cells there.")
-
-
-def _lines(numbers: list[int]) -> str:
-    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers, 10)}"
+        source.warn(
+            f"Ignored a quotation mark that is not closed, on {named_lines(body.mended)}. Check the cells there."
+        )
 
 
 def _fit(dialect: _Dialect, source: Source) -> tuple[bool, int, int]:
@@ -146,7 +156,7 @@ def _is_one_column(header: list[str], rows: Rows) -> bool:
 
 
 def _decimal_mark(dialect: _Dialect) -> str | None:
-    cells = {cell for row in dialect.data for cell in row}
+    cells = {cell for row in dialect.fitting for cell in row}
     proven = proven_marks(cells)
     if not proven and dialect.delimiter == ";" and (doubtful := sorted(filter(is_ambiguous, cells))):
         raise InputError(
@@ -156,42 +166,56 @@ def _decimal_mark(dialect: _Dialect) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
-def _read_cells(text: str, dialect: _Dialect, decimal: str | None) -> pd.DataFrame:
-    """Parse the rows of data, with a spare column in which a row that is too long shows up."""
-    width = dialect.width
-    spare = max([width, *map(len, dialect.data)]) + 1
-    if any(any(row[width:]) for row in dialect.data) or spare > 2 * MOST_COLUMNS:
-        _check_widths(text, dialect)
+def _read_cells(text: str, dialect: _Dialect, decimal: str | None, source: Source) -> tuple[pd.DataFrame, pd.Index]:
+    """The cells, and the rows that are empty because their cells did not match the columns."""
+    width, delimiter = dialect.width, dialect.delimiter
+    cells = None
+    if len(dialect.fitting) == len(dialect.data):
+        with suppress(InputError):  # a row may be too long
+            cells = _parsed(text, dialect, decimal)
+    may_be_short = cells is not None and delimiter == WHITESPACE and cells[width - 1].isna().any()
+    may_misfit = cells is None or may_be_short or len(_overlong(cells, width)) > 0
+    misfits = find_misfits(text, width, delimiter, source) if may_misfit else []
+    if cells is None or misfits:
+        cells = _parsed(emptied(text, misfits, width, delimiter), dialect, decimal)
+    left_out = _overlong(cells, width)
+    if len(left_out) > len(misfits):
+        raise InputError(f"Some of its rows have more than {width:,} cells. {_UNREADABLE}")
+    return cells.iloc[:, :width], left_out
+
+
+def _overlong(cells: pd.DataFrame, width: int) -> pd.Index:
+    return cells.index[cells.iloc[:, width:].notna().to_numpy().any(axis=1)]
+
+
+def _parsed(text: str, dialect: _Dialect, decimal: str | None) -> pd.DataFrame:
+    """The rows of data, with a spare column in which a row that is too long shows up."""
+    spare = max([dialect.width, *map(len, dialect.fitting)]) + 1
+    check_size(text, spare - 1)
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            cells = pd.read_csv(io.BytesIO(text.encode(errors="replace")), **_parser_options(dialect, decimal, spare))
+            return pd.read_csv(io.BytesIO(text.encode(errors="replace")), **_parser_options(dialect, decimal, spare))
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
-        _check_widths(text, dialect)
-        raise InputError(
-            f"It cannot be read as a table ({str(error).strip()!r}). Look for a quotation mark that is never "
-            "closed, or save it again as CSV."
-        ) from None
-    may_be_short = dialect.delimiter == WHITESPACE and width and cells[width - 1].isna().any()
-    if may_be_short or cells.iloc[:, width:].notna().any(axis=None):
-        _check_widths(text, dialect)
-    return cells.iloc[:, :width]
+        raise InputError(f"It cannot be read as a table ({str(error).strip()!r}). {_UNREADABLE}") from None
 
 
 def _parser_options(dialect: _Dialect, decimal: str | None, width: int) -> dict[str, Any]:
-    samples = [{row[index] for row in dialect.data if index < len(row)} for index in range(width)]
+    samples = [set(column) for column in zip_longest(*dialect.fitting, fillvalue="")]
     labels = {index for index, sample in enumerate(samples) if _holds_labels(sample)}
     # Between commas, a decimal comma is rare and quoted: it is left to the slower reading of text.
     mark = "," if decimal == "," and dialect.delimiter != "," else "."
     as_text = labels if mark == (decimal or ".") else range(width)
+    missing = {index: [""] if index in labels or index >= dialect.width else _MISSING for index in range(width)}
     return {
         "sep": r"\s+" if dialect.delimiter == WHITESPACE else dialect.delimiter,
         "header": None,
         "names": range(width),
         "skipinitialspace": True,
         "decimal": mark,
-        "dtype": dict.fromkeys(as_text, str),
+        "dtype": dict.fromkeys(as_text, str) or None,
         "keep_default_na": False,
-        "na_values": {index: [""] if index in labels or index >= dialect.width else _MISSING for index in range(width)},
+        "na_values": missing if width < _MANY_COLUMNS else [""],  # the words for "missing" are then read as text
+        "low_memory": width < _MANY_COLUMNS,
         **_EXACT_FLOATS,
     }
 
@@ -200,21 +224,3 @@ def _holds_labels(sample: set[str]) -> bool:
     """Whether a column must stay text, in which "NA" may be a country and 007 a site."""
     words = [cell for cell in sample if is_word(cell) and cell.lower() not in ("true", "false")]
     return any(map(is_code, sample)) or (bool(words) and not any(map(is_number, sample)))
-
-
-def _check_widths(text: str, dialect: _Dialect) -> None:
-    """Name the first line whose cells cannot be matched with the columns."""
-    spaced = dialect.delimiter == WHITESPACE
-    remedy = (
-        "Write NA for each missing value, and put quotation marks around text with spaces."
-        if spaced
-        else f"Name every column, and put quotation marks around cells with {dialect.delimiter!r}."
-    )
-    for cells, line, *_ in records(lines_of(text), dialect.delimiter):
-        is_short = spaced and len(cells) < dialect.width and any(map(is_number, cells))
-        if is_short or any(cells[dialect.width :]):
-            raise InputError(
-                f"Line {line:,} has {counted(len(cells), 'cell')}, but the table has "
-                f"{counted(dialect.width, 'column')}: {dialect.delimiter.join(cells)[:80]!r}. {remedy} "
-                "If the table starts further down, give the line of its header with --header."
-            )

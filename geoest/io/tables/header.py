@@ -65,7 +65,8 @@ def find_header(rows: list[Row], source: Source) -> Header:
         return _with_units(given[0], plain)
     cells = [row.cells for row in plain]
     if line == 0:
-        numeric = (row for row, wide in zip(plain, _wide(cells), strict=True) if wide and _has_numbers(row.cells))
+        are_wide = _wide([_filled(row) for row in cells])
+        numeric = (row for row, wide in zip(plain, are_wide, strict=True) if wide and _has_numbers(row.cells))
         return Header([], next((row.line - 1 for row in numeric), 0))
     if (named := _named_row(plain, source)) is None:
         top, has_names = _top_of_table(cells)
@@ -105,8 +106,8 @@ def _named_row(rows: list[Row], source: Source) -> Row | None:
 
 def _doubt(header: Row, rows: list[Row], source: Source) -> str | None:
     """A title is plainly no header. A row as wide as the header, or one that names coordinates, may be."""
-    above = [row for row in rows if row.line < header.line]
-    if not any(_filled(row.cells) >= _filled(header.cells) or names_coordinates(row.cells, source) for row in above):
+    above, filled = [row for row in rows if row.line < header.line], _filled(header.cells)
+    if not any(_filled(row.cells) >= filled or names_coordinates(row.cells, source) for row in above):
         return None
     return f"Took line {header.line:,} as the header, and skipped the {counted(len(above), 'row')} above it. {_SETTLE}"
 
@@ -150,7 +151,7 @@ def unnamed(index: int) -> str:
 def _top_of_table(rows: Rows) -> tuple[int, bool]:
     """The first row of a table with no usual coordinate names, and whether it holds names."""
     filled = [_filled(row) for row in rows]
-    wide = [index for index, is_wide in enumerate(_wide(rows)) if is_wide]
+    wide = [index for index, is_wide in enumerate(_wide(filled)) if is_wide]
     if not wide:
         return 0, False
     numeric = [index for index in wide if any(map(is_number, rows[index]))]
@@ -163,16 +164,15 @@ def _top_of_table(rows: Rows) -> tuple[int, bool]:
     return max(above, key=filled.__getitem__), True
 
 
-def _wide(rows: Rows) -> list[bool]:
+def _wide(filled: list[int]) -> list[bool]:
     """Which rows are over half as full as the table, whose width the last rows show."""
-    filled = [_filled(row) for row in rows]
     half = max(filled[-SEARCHED_ROWS:], default=0) / 2
     return [count > half for count in filled]
 
 
 def _filled(row: list[str]) -> int:
     """The cells in use. An empty first cell counts, as R and pandas leave one above their row names."""
-    count = sum(is_word(cell) or is_number(cell) for cell in row)
+    count = sum(is_word(cell) or is_number(cell) for cell in row if cell)
     return count + (count > 0 and not row[0])
 
 

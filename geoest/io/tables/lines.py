@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from geoest.errors import listed
 from geoest.io.tables.header import Row
 from geoest.spatial.numerals import is_number
 
@@ -17,6 +18,7 @@ _SEGMENT = r">(?!=?[ ]*+[\d.,]+[ ]*+[,;\t|]|=?[\d.,]++[ ]++\S)"  # GMT's mark, b
 _OTHER_MARKS = rf"%|//|!|{_SEGMENT}"
 _COMMENT = re.compile(rf"[ ]*+(?:{_HASH}|{_OTHER_MARKS})")
 _REST_OF_CELL = re.compile(r'[^"]*+(?:""[^"]*+)*"(?!")')
+_LONG_CELL = re.compile(r'("[^"]{99})[^"]{99901,}"')
 _TRAILING_COMMENT = re.compile(r'(?<=\d)[ \t]++\#[ ][^\n"]*+$', re.MULTILINE)
 
 
@@ -31,6 +33,10 @@ class Cleaned(NamedTuple):
 def lines_of(text: str) -> Iterator[str]:
     """Each line with its end, as it is needed. Only a newline ends one."""
     return (line[0] for line in re.finditer(r"[^\n]*+\n|[^\n]++", text))
+
+
+def named_lines(numbers: list[int]) -> str:
+    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers, 10)}"
 
 
 def is_comment(line: str) -> bool:
@@ -74,11 +80,11 @@ def records(lines: Iterable[str], delimiter: str, above: int = 0) -> Iterator[Ro
     if delimiter == WHITESPACE:
         lines = (line.replace("\t", " ").strip() for line in lines)
     # The csv module limits the size of a cell, and a polygon can exceed it. Only the shape matters here.
-    shortened = (re.sub(r'"[^"]{100000,}"', lambda cell: cell[0][:100] + '"', line) for line in lines)
+    shortened = (line if len(line) < 100_000 else _LONG_CELL.sub(r'\1"', line) for line in lines)
     reader, read = csv.reader(shortened, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
+            if row and any(cells := [cell.strip() for cell in row]):
                 yield Row(cells, above + read + 1, above + reader.line_num)
             read = reader.line_num
     except csv.Error:

@@ -12,7 +12,7 @@ from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.header import Header
-from geoest.spatial.columns import column_numbers, folded
+from geoest.spatial.columns import column_numbers, folded, text_columns
 from geoest.spatial.numerals import is_number, is_word
 
 _STATISTICS: dict[str, Callable[[Any], Any]] = {
@@ -54,8 +54,7 @@ def quoted(cells: Iterable[object]) -> str:
 
 def _texts(table: pd.DataFrame) -> list[pd.Series]:
     """The first columns of text, which is where a row's label would be."""
-    columns = [cells for _, cells in table.items() if cells.dtype.kind == "O"][:_SEARCHED_COLUMNS]
-    return [cells.astype("string") for cells in columns]
+    return [cells.astype("string") for cells in text_columns(table, _SEARCHED_COLUMNS).values()]
 
 
 def _without_headers(table: pd.DataFrame, header: Header, source: Source) -> pd.DataFrame:
@@ -65,8 +64,9 @@ def _without_headers(table: pd.DataFrame, header: Header, source: Source) -> pd.
         return table
     repeats = np.zeros(len(table), dtype=bool)
     has_digit = np.logical_or.reduce([each.str.match(r"[-+]?[\d.,]").fillna(False) for each in _texts(table)] or [True])
-    for position in np.flatnonzero(~np.broadcast_to(has_digit, len(table)).astype(bool))[:_MOST_EXAMINED]:
-        cells = [str(cell) for cell in table.iloc[position].dropna()]
+    positions = np.flatnonzero(~np.broadcast_to(has_digit, len(table)).astype(bool))[:_MOST_EXAMINED]
+    for position, row in zip(positions, table.iloc[positions].to_numpy(object), strict=True):
+        cells = [str(cell) for cell in row[pd.notna(row)]]
         repeats[position] = [folded(cell) for cell in cells] == names or cells == list(filter(None, header.units))
         if not repeats[position] and names_coordinates(cells, source) and not any(map(is_number, cells)):
             raise InputError(
@@ -87,10 +87,10 @@ def _statistics(table: pd.DataFrame) -> Booleans:
     if not 0 < labelled.sum() <= _MOST_EXAMINED or (~labelled).sum() < 2:
         return found
     numbers = np.column_stack([column_numbers(cells)[0] for _, cells in table.items()])
-    top = 0
+    top, data = 0, numbers[~labelled]
     for position in np.flatnonzero(labelled).tolist():
         top = top if position and labelled[position - 1] else _top_of_block(labelled, position)
-        groups = numbers[~labelled], numbers[top:position][~labelled[top:position]]
+        groups = data, numbers[top:position][~labelled[top:position]]
         label = folded(mentions.iloc[position])
         named = [statistic for words, statistic in _STATISTICS.items() if re.search(rf"\b(?:{words})\b", label)]
         found[position] = any(_holds(numbers[position], each, group) for each in named for group in groups)

@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from geoest.errors import InputError
 from geoest.io.files.source import Source
 from geoest.io.tables.header import Header, column_names, unnamed
 from geoest.io.tables.summaries import only_data, quoted
+from geoest.spatial.columns import text_columns, with_columns
 from geoest.spatial.numerals import is_ambiguous, is_word, parse_numbers, proven_marks
 
 SAMPLED_ROWS = 1000
@@ -19,57 +21,64 @@ def is_code(cell: object) -> bool:
     return isinstance(cell, str) and _CODE.fullmatch(cell) is not None
 
 
-def tidy_table(cells: pd.DataFrame, header: Header, source: Source, decimal: str | None) -> pd.DataFrame:
-    """Name the columns, keep the rows of data, and turn columns of numerals into numbers."""
+def tidy_table(
+    cells: pd.DataFrame, header: Header, source: Source, decimal: str | None, left_out: pd.Index | None = None
+) -> pd.DataFrame:
+    """Name the columns, keep the rows of data, and turn columns of numerals into numbers.
+
+    The rows that were `left_out` stay as empty ones, so that those below them keep their numbers.
+    """
     if header.doubt:
         source.warn(header.doubt)
     if header.units:
         source.warn(f"Skipped what is under the header as units: {quoted(header.units)}.")
     names = column_names(header.names, cells.shape[1])
-    columns = {name: _trimmed(cells[column]) for name, column in zip(names, cells.columns, strict=True)}
-    for index, name in enumerate(names):
-        if name == unnamed(index) and columns[name].isna().all():
-            del columns[name]
-    table = pd.DataFrame(columns, copy=False)
-    if not (filled := table.notna().any(axis=1)).all():
-        table = table[filled]
+    table = _trimmed(cells).set_axis(names, axis=1)
+    filled = table.notna().to_numpy(bool)
+    is_column = filled.any(axis=0) | np.array([name != unnamed(index) for index, name in enumerate(names)], bool)
+    is_row = filled.any(axis=1)
+    table = table if is_column.all() else table.loc[:, is_column]
+    table = table if is_row.all() else table[is_row]
     table = only_data(table, header, source)
     if table.empty:
         raise InputError("It has no rows of data. Check that the export is complete.")
+    if left_out is not None and len(left_out):
+        table = table.reindex(table.index.union(left_out))
     table.index = pd.RangeIndex(len(table))
     return with_numbers(table, source, decimal)
 
 
 def with_numbers(table: pd.DataFrame, source: Source, decimal: str | None) -> pd.DataFrame:
     """Convert each text column that holds only numerals. The others stay as they are."""
-    converted = table.copy(deep=False)
-    for name, cells in table.items():
-        sample = cells.head(SAMPLED_ROWS)
-        if cells.dtype.kind != "O" or any(is_word(cell) or is_code(cell) for cell in sample):
+    converted = {}
+    for position, cells in text_columns(table).items():
+        name, sample = cells.name, cells.array[:SAMPLED_ROWS].tolist()
+        if any(is_word(cell) or is_code(cell) for cell in sample):
             continue
         values, unreadable = parse_numbers(cells, decimal)
         if unreadable.any():
             continue
-        converted[name] = values
+        converted[position] = values
         grouped = [cell for cell in sample if is_ambiguous(cell) and decimal not in cell] if decimal else []
         if grouped and source.reading.decimal is None and not proven_marks(cells):
             source.warn(
                 f"{grouped[0]!r} in column {name!r} was read as thousands, because other columns have the "
                 f"decimal mark {decimal!r}. Confirm or change that with --decimal (decimal= in Python)."
             )
-    return converted.infer_objects()
+    return with_columns(table, converted).infer_objects()
 
 
-def _trimmed(cells: pd.Series) -> pd.Series:
-    if isinstance(cells.dtype, pd.StringDtype):
-        cells = cells.str.strip()
-    elif cells.dtype == object:
-        cells = pd.Series([_trimmed_cell(cell) for cell in cells], cells.index, dtype=object)
-    else:
-        return cells
-    return cells.mask(cells == "")
+def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
+    trimmed = {}
+    for position, cells in text_columns(table).items():
+        if isinstance(cells.dtype, pd.StringDtype) and len(cells) > SAMPLED_ROWS:
+            stripped = cells.str.strip()
+            trimmed[position] = stripped.mask(stripped == "")
+        elif (own := cells.tolist()) != (new := [_trimmed_cell(cell) for cell in own]):
+            trimmed[position] = pd.Series(new, cells.index, dtype=cells.dtype)
+    return with_columns(table, trimmed)
 
 
 def _trimmed_cell(cell: object) -> object:
     is_text = isinstance(cell, str) or (isinstance(cell, int) and cell.bit_length() > 63)
-    return str(cell).strip() if is_text else cell
+    return (str(cell).strip() or np.nan) if is_text else cell

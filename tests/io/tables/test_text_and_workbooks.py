@@ -109,7 +109,7 @@ def test_what_is_skipped_or_assumed_is_reported(saved, content, message):
         ("x;y;zinc\n181.072;333.611;640\n", {}, "--decimal"),
         ("x,y,zinc\n1,2,3\n4,5,6,5\n", {}, "Line 3 has 4 cells"),
         ("x,y,zinc\n1,2,3,5\n4,5,6,5\n", {}, "Line 2 has 4 cells"),
-        ("x,y,zinc\n" + "1,2,3\n" * 2000 + "4,5,6,5\n", {}, "Line 2,002 has 4 cells"),
+        ("x,y,zinc\n" + "1,2,3\n" * 2000 + "4,5,6,5\n" * 300, {}, "Line 2,002 has 4 cells"),
         ("x y zinc lead\n1 2 3 4\n1 2 4\n", {}, "Line 3 has 3 cells"),
         ("x,y\n1,2\nnear 3,4\n", {}, "'near 3' in row 1"),
         ("wkt,zinc\nPOINT (1 2),3\nPOINT (1,4\n", {}, "in row 1"),
