@@ -58,6 +58,7 @@ def read_points(
     decimal: str | None = None,
     header: int | None = None,
     nodata: float | Sequence[float] | None = None,
+    keep_remote: bool = False,
     to_crs: object = None,
 ) -> gpd.GeoDataFrame:
     """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
@@ -82,6 +83,8 @@ def read_points(
         The line of a text table or the row of a sheet that holds the names, counted from 1; 0 if there is none.
     nodata
         Numbers that stand for no data.
+    keep_remote
+        Use points that lie far from all the others, which are otherwise taken for slips. The result remembers this.
     to_crs
         Convert the points to this CRS; "utm" picks the zone.
 
@@ -150,6 +153,7 @@ def interpolate(
     decimal: str | None = None,
     header: int | None = None,
     nodata: float | Sequence[float] | None = None,
+    keep_remote: bool = False,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -179,7 +183,7 @@ def interpolate(
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
-    layer, x, y, crs, to_crs, encoding, decimal, header, nodata
+    layer, x, y, crs, to_crs, encoding, decimal, header, nodata, keep_remote
         See `read_points`.
     """
     with _job(locals()) as (survey, arguments):

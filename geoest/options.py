@@ -54,6 +54,7 @@ class Reading:
     decimal: str | None = option(None, str, ".|,", "The decimal mark, where it is unclear.")
     header: int | None = option(None, int, "LINE", "The line of a table that holds its names; 0 if none does.")
     nodata: Any = option(None, list[float], "VALUE", "A number that stands for no data. Repeat for several.")
+    keep_remote: bool = option(False, bool, None, "Use points that lie far from all the others.")
 
 
 def _parse_covariates(typed: list[str]) -> dict[str, str | None] | None:

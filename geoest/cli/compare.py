@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
+from geoest.cli.place import unit_of
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Folding, Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
@@ -39,14 +40,16 @@ def cross_validate(
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
     result, fitted = cross_validation(survey, lambda: recipe.fit(survey), folding, output, figure)
-    tags = fitted.tags()
+    tags = fitted.tags() | {"distance_unit": unit_of(survey)}
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
         rows = result.table.rename_axis("row").reset_index()
         say_json({**tags, "scheme": result.scheme, "scores": scores, "table": rows, "output": output, "figure": figure})
     else:
         made = {"Method": method_line(tags), "Model": tags["model"], "Neighbourhood": tags["neighbourhood"]}
-        say_fields({**made, "Folds": result.scheme, **_worded(result.scores)})
+        say_fields(
+            {**made, "Distances": f"in {tags['distance_unit']}", "Folds": result.scheme, **_worded(result.scores)}
+        )
 
 
 def _worded(scores: "pd.Series") -> dict[str, str]:

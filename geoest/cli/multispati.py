@@ -72,6 +72,7 @@ def _summarise(result: dict[str, Any], title: str) -> None:
     if test := result["test"]:
         fields["Test"] = "statistic {statistic:.4g}, p = {p_value:.3g} ({permutations:,} permutations)".format(**test)
     fields["Models"] = [f"{name}: {facts['model']}" for name, facts in result["maps"].items()]
+    fields["Distances"] = sorted({f"in {facts['distance_unit']}" for facts in result["maps"].values()})
     say_fields({**fields, "Files": result["files"]})
     say()
     say_table(result["axes"], index=False)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
-from geoest.cli.place import At, Top, say_heaviest, unit_of
+from geoest.cli.place import At, Top, say_heaviest
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Modelling, Observing, Reading
 
@@ -40,10 +40,10 @@ def stability(
         asked = {"parameter": parameter, "factor": factor, "figure": figure}
         say_json({**vars(result), **tables, "weights": labelled(result.weights), **asked})
     else:
-        _summarise(result, top, unit_of(survey))
+        _summarise(result, top)
 
 
-def _summarise(result: "Stability", top: int, unit: str) -> None:
+def _summarise(result: "Stability", top: int) -> None:
     from geoest.diagnostics.place import describe
 
     say_fields(
@@ -51,6 +51,7 @@ def _summarise(result: "Stability", top: int, unit: str) -> None:
             "Place": describe(result.at),
             "Model": str(result.model),
             "Perturbed": str(result.perturbed_model),
+            "Distances": f"in {result.distance_unit}",
             "Perturbation": f"{result.perturbation:.2%} of the covariances",
             "Condition number": f"{result.condition_number:.5g} (perturbed: {result.perturbed_condition_number:.5g})",
         }
@@ -60,4 +61,4 @@ def _summarise(result: "Stability", top: int, unit: str) -> None:
     say_table(shown.T.rename_axis(columns=None))
     say("\nBounds:")
     say_table(result.bounds.rename_axis(None))
-    say_heaviest(result.weights, top, unit)
+    say_heaviest(result.weights, top, result.distance_unit)

@@ -18,6 +18,7 @@ from geoest.fit.fitted import Fitted
 from geoest.fit.neighbours import sites_of
 from geoest.fit.setting import Setting
 from geoest.predictors.pls import pls_rule
+from geoest.spatial.crs import distance_unit
 from geoest.spatial.places import PointsLike
 
 _NO_COVARIATES = np.empty((0, 1))
@@ -43,6 +44,8 @@ class Stability:
         A row for each neighbour: x, y, value, distance, and each method's weight before and after.
     bounds
         A row for each bound: observed, bound, and the reason where the bound is NaN.
+    distance_unit
+        Of the distances and the models' ranges, such as "metres".
     """
 
     at: tuple[float, float]
@@ -55,6 +58,7 @@ class Stability:
     table: pd.DataFrame
     weights: pd.DataFrame
     bounds: pd.DataFrame
+    distance_unit: str = "units of the coordinates"
 
     def __repr__(self) -> str:
         simple, pls = self.table["weight_change"]
@@ -87,6 +91,7 @@ def measure_stability(kriging: Fitted, at: PointsLike, parameter: str, factor: f
         table=_changes(before, after, first, second),
         weights=_weights(before, after, place, near),
         bounds=bounds(before, after),
+        distance_unit=distance_unit(setting.observations.crs),
     )
 
 

@@ -8,7 +8,10 @@ from geoest.errors import counted, warn
 _MESSAGES = {
     "no place": "No prediction (NaN) at {some} without usable coordinates.",
     "no covariate": "No prediction (NaN) at {some} where a covariate is missing or off its raster.",
-    "starved": "No prediction (NaN) at {some} with too few neighbours. A wider search would fill them.",
+    "starved": (
+        "No prediction (NaN) at {some} with too few neighbours. A larger --radius or a smaller --min-neighbours "
+        "(in Python, those of Search) would fill them."
+    ),
     "no weight": "No observation has weight at {some}, so the mean stands there. A wider bandwidth would fill them.",
     "redundant term": (
         "Redundant drift terms were dropped at {some}, where the neighbours are too few, on a line, or "

@@ -16,6 +16,7 @@ from geoest.spatial.region import misplacement
 from geoest.spatial.strays import find_strays
 
 _Warn: TypeAlias = Callable[[str], None]
+_KEEP_REMOTE = "geoest_keep_remote"
 _HEIGHT, _ALWAYS_HEIGHT = "z", "geometry.z"
 
 
@@ -80,10 +81,16 @@ def values_without_codes(values: Any, nodata: object) -> Any:
     return blanked if isinstance(values, pd.Series) else blanked.to_numpy()
 
 
-def without_strays(points: gpd.GeoDataFrame, warn: _Warn, *, surveyed: bool) -> gpd.GeoDataFrame:
-    """The points with no geometry for each row that cannot be right, and a warning of what else looks misplaced."""
+def without_strays(points: gpd.GeoDataFrame, warn: _Warn, *, surveyed: bool, keep_remote: bool) -> gpd.GeoDataFrame:
+    """The points with no geometry for each row that cannot be right, and a warning of what else looks misplaced.
+
+    The table remembers `keep_remote`, since every job that it is passed to screens it again.
+    """
+    if keep_remote:
+        points = points.copy(deep=False)
+        points.attrs[_KEEP_REMOTE] = True
     places = places_of(points)
-    strays = find_strays(places, surveyed=surveyed)
+    strays = find_strays(places, surveyed=surveyed, keep_remote=_KEEP_REMOTE in points.attrs)
     for message in filter(None, [*strays.messages, misplacement(places.xy[places.located & ~strays.rows], places.crs)]):
         warn(message)
     if not strays.rows.any():

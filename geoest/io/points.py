@@ -22,7 +22,7 @@ from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_c
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, locate, places_of, point_coordinates
 
-_OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata"})
+_OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote"})
 _OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
 
 
@@ -131,7 +131,7 @@ def _refuse_options(reading: Reading, message: str, but: tuple[str, ...] = ()) -
 
 def _as_points(features: gpd.GeoDataFrame, source: Source, surveyed: bool, by_vertex: bool) -> gpd.GeoDataFrame:
     points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
-    return without_strays(points, source.warn, surveyed=surveyed)
+    return without_strays(points, source.warn, surveyed=surveyed, keep_remote=source.reading.keep_remote)
 
 
 def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_vertex: bool) -> PointsLike:
@@ -141,7 +141,9 @@ def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_verte
         points = without_codes(as_vertices(points, warn) if by_vertex else points, reading.nodata)
     if reading.crs is not None:
         points = _declared(points, reading.crs)
-    return without_strays(points, warn, surveyed=True) if surveyed and is_table else points
+    if not (surveyed and is_table):
+        return points
+    return without_strays(points, warn, surveyed=True, keep_remote=reading.keep_remote)
 
 
 def _single_points(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -169,7 +171,8 @@ def _declared(points: PointsLike, crs: object) -> PointsLike:
     places = places_of(points)
     if not same_crs(places.crs, as_crs(crs)):
         raise InputError(
-            f"The points are in {crs_name(places.crs)}, not {crs_name(as_crs(crs))}. To reproject them, use to_crs."
+            f"The points are in {crs_name(places.crs)}, not {crs_name(as_crs(crs))}. To reproject them, use to_crs. "
+            "If their own CRS is wrong, replace it: points.set_crs(crs, allow_override=True)."
         )
     if not isinstance(points, gpd.GeoDataFrame | gpd.GeoSeries):
         points = gpd.GeoSeries.from_xy(*places.xy.T, index=places.labels)

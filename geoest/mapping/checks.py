@@ -9,7 +9,7 @@ from geoest._types import Floats
 from geoest.errors import warn
 from geoest.fit.fitted import Fitted
 from geoest.mapping.accuracy import Accuracy
-from geoest.spatial.crs import circles_the_axis, positions, wrap_longitudes
+from geoest.spatial.crs import circles_the_axis, crs_name, positions, wrap_longitudes
 
 _MOST_SHARE = 0.25
 _MANY_TIMES = 3.0
@@ -26,7 +26,14 @@ def warn_of_extrapolation(fitted: Fitted, cells: Floats) -> None:
         sites, xy = (positions(each, observations.crs)[:2].T for each in (sites, xy))  # as seen from above the pole
     hull = shapely.convex_hull(shapely.multipoints(sites))
     near = shapely.contains_xy(hull.buffer(math.sqrt(hull.area / len(observations)) / 2), *xy.T)
-    if len(xy) and (share := 1 - float(np.mean(near))) > _MOST_SHARE:
+    if len(xy) and not near.any() and hull.distance(shapely.multipoints(xy)) > hull.length / 2:
+        extent = " ".join(f"{side:.7g}" for side in (*observations.xy.min(axis=0), *observations.xy.max(axis=0)))
+        warn(
+            f"The whole map lies far outside the area of the points, and shows nothing of them. They span {extent} "
+            f"({crs_name(observations.crs)}). Check that any --bounds are in those coordinates, as west, south, east "
+            "and north, and that a mask or template covers them."
+        )
+    elif len(xy) and (share := 1 - float(np.mean(near))) > _MOST_SHARE:
         warn(
             f"About {share:.0%} of the map lies outside the area of the points, where it is extrapolation. "
             "Read the variance there, or limit the map with --mask or --bounds (mask= or bounds= in Python)."
@@ -68,7 +75,10 @@ def warn_of_accuracy(fitted: Fitted, accuracy: Accuracy | None) -> None:
             f"intervals are too wide. {remedy}"
         )
     if scores["rmse"] > 0.99 * accuracy.of_mean:
+        remedy = "Closer samples or a covariate may help."
+        if fitted.asked is None:
+            remedy = f"Try the automatic map: leave out --method, --model and their options. {remedy}"
         warn(
             f"The map predicts held-out samples no better than their mean does (RMSE {scores['rmse']:.3g} against "
-            f"{accuracy.of_mean:.3g}). Closer samples or a covariate may help."
+            f"{accuracy.of_mean:.3g}). {remedy}"
         )

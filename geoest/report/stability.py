@@ -41,7 +41,7 @@ def _draw(ax: "Axes", stability: Stability, method: str, title: str) -> None:
         f"prediction by {changes['prediction_change']:.1%}, variance by {changes['variance_change']:.1%}",
         fontsize="medium",
     )
-    ax.set_xlabel("Distance from the place")
+    ax.set_xlabel(f"Distance from the place, in {stability.distance_unit}", parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
 
 

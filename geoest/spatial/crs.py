@@ -14,6 +14,11 @@ from geoest.errors import InputError, counted, silenced, warn
 _PLACEHOLDER = re.compile(r"(gcs_)?undefined[ _]((geographic|cartesian)[ _])?srs", re.IGNORECASE)
 _GUESSED_SHIFT = re.compile(r"Ballpark geo(graphic|centric)")
 
+HOW_TO_SWAP = (
+    "For a table, name the columns the other way round with --x and --y (x= and y= in Python). "
+    "For geometries, use Swap X and Y coordinates in QGIS, or points.transform(lambda xy: xy[:, ::-1]) as the geometry."
+)
+
 
 def as_crs(crs: object) -> CRS | None:
     """Parse anything that names a CRS. The "undefined" placeholders of GeoPackage count as none."""
@@ -128,7 +133,7 @@ def check_angles(xy: Floats, crs: CRS | None) -> None:
     turn, size = full_turn(crs), np.abs(xy)
     swapped = np.nanmax(size[:, 0]) <= turn / 4 and np.nanmax(size[:, 1]) <= turn
     cause = (
-        "Latitude and longitude look swapped: x must be the longitude (--x and --y name the columns)."
+        f"Latitude and longitude look swapped: x must be the longitude. {HOW_TO_SWAP}"
         if swapped
         else "They look like projected coordinates: give their real CRS with --crs (crs= in Python)."
     )
@@ -143,7 +148,7 @@ def check_angles(xy: Floats, crs: CRS | None) -> None:
 
 def assume_crs(xy: Floats, crs: CRS, owner: str) -> None:
     """Warn that points without a CRS are taken to be in that of `owner`, or refuse if they cannot be."""
-    remedy = "Give the points their CRS with --crs (crs= in Python)."
+    remedy = "Give the points their CRS with --crs (in Python, pass a GeoDataFrame that has one)."
     if crs.is_geographic and (np.abs(xy) > np.multiply(full_turn(crs), (1, 0.25))).any():
         raise InputError(f"The points have no CRS, and are not in the degrees of {owner} ({crs_name(crs)}). {remedy}")
     warn(f"The points have no CRS, so they are taken to be in {crs_name(crs)}, like {owner}. {remedy}")

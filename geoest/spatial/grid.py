@@ -182,7 +182,7 @@ def _checked_bounds(bounds: Sequence[float], crs: CRS | None) -> tuple[float, fl
         if max(abs(south), abs(north)) > turn / 4 + 1e-9 or max(abs(west), abs(east)) > 2 * turn:
             raise InputError(
                 f"The bounds {west:g} {south:g} {east:g} {north:g} are off the globe. Give them in the "
-                f"degrees of {crs_name(crs)}, or project the map with --to-crs."
+                f"degrees of {crs_name(crs)}, or name the CRS that they are in with --to-crs."
             )
         east += turn * (east < west)
     if west >= east or south >= north:
@@ -213,7 +213,7 @@ def _cell_size(
     if crs is not None and crs.is_geographic and (size > 45 or (size >= 5 and size > max(width, height))):
         raise InputError(
             f"A resolution of {size:g} means {size:g} degrees in {crs_name(crs)}. For cells of {size:g} m, "
-            f"add --to-crs utm, or give about {size / 111_320:.2g} degrees."
+            f"add --to-crs utm, which any --bounds must then be in too, or give about {size / 111_320:.2g} degrees."
         )
     return size
 

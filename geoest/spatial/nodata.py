@@ -16,6 +16,7 @@ _MOST_CODES = 4  # at either end of the values
 _FEWEST_ORDINARY = 5  # distinct values, to show what their span is
 _FAR = 3  # spans of the other values
 _HUGE = 1e20  # fill values such as 1e30 and the largest float32
+_FOR_RASTERS = "nodata= in interpolate; elsewhere in Python, pass a DataArray with NaN in those cells"
 _NINES = re.compile(r"-?999+|-99")
 _INTEGER_LIMITS = {2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)}
 
@@ -46,10 +47,8 @@ def warn_of_codes(owner: str, values: Floats, noun: str | None = "row") -> None:
     found = (f"{_spelt(code)} in {counted(count, noun)}" if noun else _spelt(code) for code, count in codes.items())
     flags = " ".join(f"--nodata {_spelt(code)}" for code in codes)
     subject = "That is used as a number; if it means" if len(codes) == 1 else "They are used as numbers; if they mean"
-    warn(
-        f"{owner} holds {listed(found)}, far from its other values. {subject} no data, give {flags} "
-        "(nodata= in Python)."
-    )
+    in_python = "nodata= in read_points or interpolate" if noun else _FOR_RASTERS
+    warn(f"{owner} holds {listed(found)}, far from its other values. {subject} no data, give {flags} ({in_python}).")
 
 
 def likely_codes(values: Floats) -> dict[float, int]:

@@ -161,7 +161,7 @@ def clean(samples: Samples) -> Observations:
     if places.crs is None and samples.from_table and looks_like_degrees(xy):
         notes.append(
             "The points have no CRS and could be degrees; they are treated as a plane. If they are "
-            "longitude and latitude, say so with --crs EPSG:4326 (crs= in Python)."
+            "longitude and latitude, say so with --crs EPSG:4326 (in Python, pass a GeoDataFrame that has that CRS)."
         )
     position = positions(xy, places.crs)
     tolerance = coincidence_tolerance(position)
@@ -245,7 +245,7 @@ def _check_magnitude(name: str, values: Floats) -> None:
     if largest and not 1e-60 <= largest <= 1e60:
         raise InputError(
             f"The values of {name!r} reach a size of {largest:.3g}; it must be from 1e-60 to 1e60. "
-            "Use another unit, or give the value with --nodata (nodata= in Python) if it stands for missing data."
+            "Use another unit, or give the value with --nodata (nodata= in read_points) if it stands for missing data."
         )
 
 

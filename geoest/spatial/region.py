@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from geoest._types import Floats
-from geoest.spatial.crs import authority_of, crs_name, distance_unit, full_turn, looks_like_degrees
+from geoest.spatial.crs import HOW_TO_SWAP, authority_of, crs_name, distance_unit, full_turn, looks_like_degrees
 
 _BORDER = 0.5  # degrees: a survey may run over the edge of a zone or a country
 _FAR = (15, 5)  # degrees of longitude and latitude: one zone often serves a whole country
@@ -33,10 +33,7 @@ def misplacement(xy: Floats, crs: CRS | None) -> str | None:
         )
     outside = f"In {name} the points lie {_where(place)}, outside the area of that CRS ({area.name.split('.')[0][:60]})"
     if beyond.max() > _BORDER and _beyond(_in_degrees(middle[::-1], crs), area).max() <= _BORDER / 5:
-        return (
-            f"{outside}, but they fit it once x and y are swapped. x must run east: name the columns the other "
-            "way round with --x and --y (x= and y= in Python)."
-        )
+        return f"{outside}, but they fit it once x and y are swapped: x must run east. {HOW_TO_SWAP}"
     if (beyond > _FAR).any():
         return f"{outside}. Check the signs and the unit of the coordinates, or give their real CRS with --crs."
     return None

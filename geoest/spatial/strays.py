@@ -17,6 +17,7 @@ _ABSURD = 20  # and beyond which it is left out, even if no slip explains it
 _OFF_THE_GLOBE = "is off the globe"
 _ZERO = "is probably a missing position, written as zeros"
 _FAR = "is far from all the other points"
+_IF_RIGHT = " If they are right, give --keep-remote (keep_remote=True in read_points or interpolate)."
 _SLIPS: dict[str, Callable[[float, float], list[tuple[float, float]]]] = {
     "x and y look swapped": lambda x, y: [(y, x)],
     "a sign looks wrong": lambda x, y: [(-x, y), (x, -y), (-x, -y)],
@@ -35,7 +36,7 @@ class Strays(NamedTuple):
     messages: list[str]
 
 
-def find_strays(places: Places, *, surveyed: bool) -> Strays:
+def find_strays(places: Places, *, surveyed: bool, keep_remote: bool = False) -> Strays:
     """Only places that were `surveyed` are expected to lie together. If many are off the globe, the CRS is at fault."""
     xy, located = places.xy, places.located
     off = located & off_the_globe(xy, places.crs)
@@ -47,10 +48,15 @@ def find_strays(places: Places, *, surveyed: bool) -> Strays:
         zero = rest & (xy[:, 0] == 0) & (xy[:, 1] == 0)
         if zero.any() and _is_away_from_zero(xy[rest & ~zero], places):
             left_out[_ZERO], rest = zero, rest & ~zero
-        left_out[_FAR], doubtful = _remote(places, rest)
-        rest = rest & ~left_out[_FAR] & ~doubtful
+        wrong, doubtful = _remote(places, rest)
+        rest = rest & ~wrong & ~doubtful
+        if keep_remote:
+            doubtful = doubtful | wrong
+        else:
+            left_out[_FAR] = wrong
     messages = [
         f"Left out {_described(places, rows, fault, rest)}. Correct the coordinates to have them used."
+        + (_IF_RIGHT if fault == _FAR else "")
         for fault, rows in left_out.items()
         if rows.any()
     ]

@@ -31,7 +31,7 @@ def examine_columns(
         raise InputError(f"--figure draws at most {_MOST_DRAWN} columns, not {len(columns)}. Name fewer.")
     options = {name: value for name, value in options.items() if value is not None} | {"isolates": graphing.isolates}
     with drawing(figure, inputs=[path, graph_file(graphing)], table=output) as canvas:
-        table, graph = load_sites(path, reading, graphing)
+        table, graph = load_sites(path, reading, graphing, columns)
         names = dict.fromkeys(find_column(table, column) for column in columns)
         findings = {name: examine(table, name, graph, **options) for name in names}
         if output is not None:

@@ -17,6 +17,7 @@ from geoest.mapping.extent import Extent
 from geoest.options import Analysing, Graphing, Reading
 from geoest.report.multispati import figure_size, plot_multispati
 from geoest.report.saving import drawing
+from geoest.spatial.crs import distance_unit
 from geoest.structure.duality import Ordination, title_of
 from geoest.structure.multispati import multispati
 from geoest.structure.ordinations import ca, mixed_pca, pca
@@ -62,7 +63,7 @@ def analyse_file(
         inputs += [*maps.survey.inputs, *maps.extent.inputs]
         check_writable(_rasters(maps, positive), inputs)
     with drawing(figure, inputs=inputs, table=output, size=figure_size(max(positive + negative, 1))) as canvas:
-        sites, graph = _load(path, reading, graphing)
+        sites, graph = _load(path, reading, graphing, analysing.columns or [])
         if (maps or figure) and not hasattr(sites, "crs"):
             raise InputError(f"--maps and --figure need coordinates, and {path} has none. Name them with --x and --y.")
         table = _variables(sites, analysing, reading)
@@ -79,6 +80,7 @@ def analyse_file(
             for name, run in map_axes(maps.survey, axes, None, maps.recipe, maps.extent, maps.delivery):
                 assert run.grid is not None
                 mapped[name] = run.fitted.tags() | grid_facts(run.grid)
+                mapped[name]["distance_unit"] = distance_unit(run.fitted.observations.crs)
                 rasters += run.files
         test = axes.test(permutations, seed=seed) if permutations else None
     facts = {
@@ -103,9 +105,9 @@ def _rasters(maps: AxisMaps, positive: int) -> list[Path]:
     return [file for path in paths for file in output_paths(path, DEFAULT_OUTPUTS)]
 
 
-def _load(path: Path, reading: Reading, graphing: Graphing) -> tuple[Any, Any]:
+def _load(path: Path, reading: Reading, graphing: Graphing, columns: list[str]) -> tuple[Any, Any]:
     """The sites and their graph. Isolates that are to be dropped go now, before they shape the ordination."""
-    sites, graph = load_sites(path, reading, graphing)
+    sites, graph = load_sites(path, reading, graphing, columns)
     if graphing.isolates != "drop":
         return sites, graph
     from libpysal.graph import Graph

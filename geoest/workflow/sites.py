@@ -1,6 +1,8 @@
 """Sites and the graph among them, for the jobs on spatial structure."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from geoest._types import FilePath
 from geoest.errors import InputError, check_choice, listed
 from geoest.io.files.source import opened
 from geoest.io.graphs import read_links, site_ids
-from geoest.io.observed import without_codes, without_strays
+from geoest.io.observed import with_heights, without_codes, without_strays
 from geoest.io.points import on_the_globe, points_in, table_features
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.rows import read_rows, without_geometry
@@ -28,14 +30,17 @@ def graph_file(graphing: Graphing) -> str | None:
     return None if graphing.graph in KINDS else graphing.graph
 
 
-def load_sites(path: FilePath, reading: Reading, graphing: Graphing) -> tuple[Any, Any]:
-    """The table of sites, with the --id column as its index, and a graph that has the same ids."""
+def load_sites(path: FilePath, reading: Reading, graphing: Graphing, columns: Iterable[str] = ()) -> tuple[Any, Any]:
+    """The table of sites, with the --id column as its index, and a graph that has the same ids.
+
+    Any of the `columns` that stands for the geometry's Z is added.
+    """
     _check(graphing)
     file = graph_file(graphing)
     table = read_sites(path, replace(reading, nodata=None), need_places=file is None)  # an id is no code
     if graphing.id is not None:
         table = table.set_index(_ids(table, graphing.id)).drop(columns=find_column(table, graphing.id))
-    sites = without_codes(table, reading.nodata)
+    sites = without_codes(reduce(with_heights, columns, table), reading.nodata)
     if file is not None:
         return sites, graph_from_file(file, table, None if graphing.id is None else table.index, reading)
     if graphing.each_place_once:
@@ -69,7 +74,10 @@ def read_sites(path: FilePath, reading: Reading, *, need_places: bool) -> Any:
                 raise
             return without_geometry(table)
         are_points = shapely.get_num_coordinates(features.geometry.to_numpy()).max() <= 1
-        features = without_strays(features, source.warn, surveyed=True) if are_points else on_the_globe(features)
+        if are_points:
+            features = without_strays(features, source.warn, surveyed=True, keep_remote=reading.keep_remote)
+        else:
+            features = on_the_globe(features)
     if reading.to_crs is None:
         return features
     places = locate_centres(features)  # the centres pass the usual checks for the whole shapes

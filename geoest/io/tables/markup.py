@@ -1,5 +1,6 @@
 """GeoJSON, KML and GPX as they are really saved: in any encoding, and with features that GDAL silently skips."""
 
+import json
 import mmap
 import re
 import shutil
@@ -7,11 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from geoest.errors import counted
+from geoest.errors import counted, listed
 from geoest.io.files.encodings import text_file
 from geoest.io.files.scratch import scratch_folder
 from geoest.io.files.source import Source
 
+_NOT_BETWEEN = re.compile(r"[^\s\x1e]")  # the members of a sequence
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 # An XML declaration that does not come first, or that names another encoding.
 _MISLEADING = re.compile(rb"""(\xef\xbb\xbf)?(\s+<\?xml|<\?xml[^>]*encoding\s*=\s*["'](?!utf-8["']))""", re.IGNORECASE)
@@ -33,11 +35,28 @@ def in_utf8(source: Source) -> Iterator[Source]:
 
 
 def warn_of_skipped_features(source: Source, rows: int) -> None:
+    """Counting a word is quick, and only a file that has too many of it is parsed."""
     with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        keys = (rb'"geometry"\s*:\s*\{', rb'"properties"\s*:\s*\{(?!\s*"name"\s*:\s*"(urn:|EPSG:))')  # not a CRS's
-        present = min(sum(1 for _ in re.finditer(key, content)) for key in keys)
-    if present > rows:
-        source.warn(
-            f"It seems to hold {counted(present, 'feature')}, but only {rows:,} could be read. "
-            'Check that each has "type": "Feature", spelt exactly so.'
-        )
+        if sum(1 for _ in re.finditer(rb'"geometry"\s*:', content)) <= rows:
+            return
+    features = _features(source.path.read_text(encoding="utf-8-sig", errors="replace"))
+    if len(features) <= rows:
+        return
+    faulty = [number for number, each in enumerate(features, 1) if each.get("type") != "Feature"]
+    source.warn(
+        f"It holds {counted(len(features), 'feature')}, but only {rows:,} could be read. "
+        + (f"Left out, counting from 1: {listed(faulty, 10)}. " if len(faulty) == len(features) - rows else "")
+        + 'Check that each has "type": "Feature", spelt exactly so.'
+    )
+
+
+def _features(text: str) -> list[dict[str, object]]:
+    """Those of a collection or of a sequence. In text that only GDAL can parse, they are counted by their keys."""
+    decoder, members, position = json.JSONDecoder(strict=False), [], 0
+    try:
+        while start := _NOT_BETWEEN.search(text, position):
+            member, position = decoder.raw_decode(text, start.start())
+            members += member.get("features", [member])
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        return [{} for _ in re.finditer(r'"geometry"\s*:\s*(\{|null)', text)]
+    return [member for member in members if isinstance(member, dict)]

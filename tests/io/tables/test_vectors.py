@@ -10,7 +10,7 @@ from geoest import read_points
 from geoest.errors import GeoestWarning, InputError
 from geoest.io.files import archives
 from geoest.spatial.columns import numeric_column
-from tests.io.samples import read_features, read_table
+from tests.io.samples import read_features, read_table, said
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -192,3 +192,16 @@ def test_a_geojson_feature_that_gdal_skips_is_reported(tmp_path):
     path.write_bytes(path.read_bytes().replace(b'"Feature"', b'" Feature "', 1))
     with pytest.warns(GeoestWarning, match="2 features, but only 1"):
         read_points(path)
+
+
+@pytest.mark.parametrize("properties", [None, {"z": 1}, {"geometry": "a property of that name"}])
+@pytest.mark.parametrize("kind", ["Feature", "Featuer"])
+def test_the_skipped_feature_is_named_whatever_the_others_hold(tmp_path, properties, kind):
+    point = {"type": "Point", "coordinates": [5, 50]}
+    features = [
+        {"type": each, "properties": properties, "geometry": shape}
+        for each, shape in [("Feature", point), (kind, point), ("Feature", None)]
+    ]
+    (tmp_path / "survey.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    with said(None if kind == "Feature" else "3 features, but only 2 could be read. Left out, counting from 1: 2"):
+        read_points(tmp_path / "survey.geojson")
