@@ -13,6 +13,8 @@ from geoest.io.files.encodings import text_file
 from geoest.io.files.scratch import scratch_folder
 from geoest.io.files.source import Source
 
+_BARE, _QUOTED = rb"[-+.\deE\s,\[\]]*+", rb'"\s*+-?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?\s*+"(?!\s*:)'
+_QUOTED_COORDINATES = re.compile(rb'"coordinates"\s*:\s*(\[%b(?:%b%b)++)' % (_BARE, _QUOTED, _BARE))
 _NOT_BETWEEN = re.compile(r"[^\s\x1e]")  # the members of a sequence
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
 # An XML declaration that does not come first, or that names another encoding.
@@ -34,9 +36,32 @@ def in_utf8(source: Source) -> Iterator[Source]:
         yield replace(source, path=copy)
 
 
+@contextmanager
+def with_plain_coordinates(source: Source) -> Iterator[Source]:
+    """The GeoJSON file itself, or a temporary copy if it has coordinates in quotation marks, which GDAL reads as 0."""
+    with _mapped(source) as content:
+        is_plain = _QUOTED_COORDINATES.search(content) is None
+    if is_plain:
+        yield source
+        return
+    with scratch_folder() as folder:
+        (copy := folder / source.path.name).write_bytes(_QUOTED_COORDINATES.sub(_unquoted, source.path.read_bytes()))
+        yield replace(source, path=copy)
+
+
+def _unquoted(coordinates: re.Match[bytes]) -> bytes:
+    return b'"coordinates":' + coordinates[1].replace(b'"', b"")
+
+
+@contextmanager
+def _mapped(source: Source) -> Iterator[mmap.mmap]:
+    with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        yield content
+
+
 def warn_of_skipped_features(source: Source, rows: int) -> None:
     """Counting a word is quick, and only a file that has too many of it is parsed."""
-    with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+    with _mapped(source) as content:
         if sum(1 for _ in re.finditer(rb'"geometry"\s*:', content)) <= rows:
             return
     features = _features(source.path.read_text(encoding="utf-8-sig", errors="replace"))

@@ -15,7 +15,7 @@ from geoest.errors import InputError
 from geoest.io.files.scratch import holding_the_interpreter
 from geoest.io.files.shapefiles import companion, completed, copied
 from geoest.io.files.source import Source, decoding
-from geoest.io.tables.markup import in_utf8, warn_of_skipped_features
+from geoest.io.tables.markup import in_utf8, warn_of_skipped_features, with_plain_coordinates
 
 _JSON = ("GeoJSON", rb"(\xef\xbb\xbf)?[\s\x1e]*\{")
 _FORMATS = {
@@ -40,9 +40,11 @@ def read_vector(source: Source) -> pd.DataFrame:
     if not is_json and source.suffix not in (".kml", ".gpx"):
         return _read_checked(source)
     with in_utf8(source) as readable:
-        table = _read_checked(readable)
-        if is_json:
-            warn_of_skipped_features(readable, len(table))
+        if not is_json:
+            return _read_checked(readable)
+        with with_plain_coordinates(readable) as plain:
+            table = _read_checked(plain)
+        warn_of_skipped_features(readable, len(table))
         return table
 
 

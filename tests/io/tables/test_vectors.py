@@ -205,3 +205,15 @@ def test_the_skipped_feature_is_named_whatever_the_others_hold(tmp_path, propert
     (tmp_path / "survey.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     with said(None if kind == "Feature" else "3 features, but only 2 could be read. Left out, counting from 1: 2"):
         read_points(tmp_path / "survey.geojson")
+
+
+def test_geojson_coordinates_in_quotation_marks(tmp_path):
+    shapes = [["5.5", "50.25"], [5.75, "-5e1"], ["6", 51], [7, 52]]
+    features = [
+        {"type": "Feature", "geometry": {"coordinates": xy, "type": "Point"}, "properties": {"code": "007"}}
+        for xy in shapes
+    ]
+    (tmp_path / "survey.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    points = read_points(tmp_path / "survey.geojson")
+    assert points.get_coordinates().to_numpy().tolist() == [[5.5, 50.25], [5.75, -50], [6, 51], [7, 52]]
+    assert set(points.code) == {"007"}
