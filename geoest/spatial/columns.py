@@ -78,6 +78,7 @@ def with_columns(table: pd.DataFrame, new: Mapping[int, Any]) -> pd.DataFrame:
     kept = [position for position in range(table.shape[1]) if position not in new]
     changed = pd.DataFrame(new, table.index)
     joined = pd.concat([table.iloc[:, kept], changed.set_axis(table.columns[list(new)], axis=1)], axis=1)
+    joined.attrs = table.attrs
     return joined.iloc[:, np.argsort([*kept, *new])]
 
 

@@ -120,3 +120,14 @@ def test_codes_in_rasters(tmp_path, table, code):
         surface = ge.interpolate(table, "z", covariates={"height": coded}, nodata=[named], **options)
     np.testing.assert_array_equal(surface.prediction, expected.prediction)
     assert len(ge.read_points(coded, nodata=named)) == 40 * 40 - 2
+
+
+def test_blanking_codes_keeps_all_else_about_a_geodataframe(meuse):
+    points = meuse.rename_geometry("place").assign(outline=meuse.buffer(1)).set_axis(meuse.index // 2)
+    points.attrs["survey"] = "spring"
+    blanked = ge.read_points(points, nodata=1022)
+    assert (blanked.active_geometry_name, blanked.crs, blanked.attrs) == ("place", meuse.crs, points.attrs)
+    assert blanked.columns.equals(points.columns)
+    assert blanked.index.equals(points.index)
+    assert blanked.zinc.isna().tolist() == (points.zinc == 1022).tolist()
+    assert points.zinc.notna().all()
