@@ -9,13 +9,14 @@ import pandas as pd
 import shapely
 
 from geoest.errors import InputError, counted
-from geoest.spatial.columns import column_numbers, folded, matching_names
+from geoest.spatial.columns import column_numbers, folded, matching_names, with_columns
 from geoest.spatial.nodata import declared_codes, is_declared
 from geoest.spatial.places import PointsLike, places_of
 from geoest.spatial.region import misplacement
 from geoest.spatial.strays import find_strays
 
 _Warn: TypeAlias = Callable[[str], None]
+_KEEP_REMOTE = "geoest_keep_remote"
 _HEIGHT, _ALWAYS_HEIGHT = "z", "geometry.z"
 
 
@@ -59,13 +60,15 @@ def with_heights(points: PointsLike, name: object) -> PointsLike:
 
 def without_codes(table: pd.DataFrame, nodata: object, but: Collection[str] = ()) -> pd.DataFrame:
     """The table with no value wherever a cell is one of the declared codes."""
-    if not declared_codes(nodata):
+    if not (codes := declared_codes(nodata)):
         return table
-    blanked = table.copy(deep=False)
+    blanked = {}
     for position, (name, cells) in enumerate(table.items()):
         if name not in but and cells.dtype.kind in "fiuO" and cells.dtype.name != "geometry":
-            blanked.isetitem(position, values_without_codes(cells, nodata))
-    return blanked
+            coded = is_declared(column_numbers(cells)[0], codes)
+            if coded.any():
+                blanked[position] = cells.mask(coded)
+    return with_columns(table, blanked)
 
 
 def values_without_codes(values: Any, nodata: object) -> Any:
@@ -78,10 +81,16 @@ def values_without_codes(values: Any, nodata: object) -> Any:
     return blanked if isinstance(values, pd.Series) else blanked.to_numpy()
 
 
-def without_strays(points: gpd.GeoDataFrame, warn: _Warn, *, surveyed: bool) -> gpd.GeoDataFrame:
-    """The points with no geometry for each row that cannot be right, and a warning of what else looks misplaced."""
+def without_strays(points: gpd.GeoDataFrame, warn: _Warn, *, surveyed: bool, keep_remote: bool) -> gpd.GeoDataFrame:
+    """The points with no geometry for each row that cannot be right, and a warning of what else looks misplaced.
+
+    The table remembers `keep_remote`, since every job that it is passed to screens it again.
+    """
+    if keep_remote:
+        points = points.copy(deep=False)
+        points.attrs[_KEEP_REMOTE] = True
     places = places_of(points)
-    strays = find_strays(places, surveyed=surveyed)
+    strays = find_strays(places, surveyed=surveyed, keep_remote=_KEEP_REMOTE in points.attrs)
     for message in filter(None, [*strays.messages, misplacement(places.xy[places.located & ~strays.rows], places.crs)]):
         warn(message)
     if not strays.rows.any():
