@@ -37,6 +37,17 @@ def triangular_product(lower: Floats, columns: Floats, *, transpose: bool = Fals
     return columns
 
 
+def triangular_square(lower: Floats) -> Floats:
+    """`lower.T @ lower`, in a new array."""
+    size, square = len(lower), lower.copy()
+    _call("lapack", "dlauum", b"U", size, square, size, _Integer(0))
+    for start in range(0, size, 128):
+        rows = slice(start, start + 128)
+        square[rows, rows] += np.tril(square[rows, rows], -1).T
+        square[rows, start + 128 :] = square[start + 128 :, rows].T
+    return square
+
+
 def add_product(columns: Floats, left: Floats, right: Floats) -> None:
     """Add `left.T @ right` to (n, m) `columns` in place, for (p, n) and (p, m) factors."""
     (size, count), one = columns.shape, ctypes.c_double(1)

@@ -48,6 +48,11 @@ class Engine:
     perturbed: Covariance | None = None
     """The covariance that `sensitivity` compares the weights with."""
 
+    @property
+    def cost(self) -> float:
+        """Roughly, the multiplications that one target takes."""
+        return self.neighbourhood.cost * self.rule.effort
+
     def evaluate(self, targets: Targets, outputs: Collection[str]) -> dict[str, Floats]:
         """Return the outputs at the targets, and the rule's flags as 0 or 1.
 

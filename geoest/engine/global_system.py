@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.blas import add_product, invert_cholesky, triangular_product
+from geoest.engine.blas import add_product, invert_cholesky, triangular_product, triangular_square
 from geoest.engine.kernels.covariances import Covariance, covariance_matrix
 from geoest.engine.kernels.solves import SMALLEST_TERM
 from geoest.engine.system import Sites, Solution, System, condition_number, dot
@@ -58,6 +58,15 @@ class SharedMatrix:
         if not invert_cholesky(matrix):
             raise SingularError
         return matrix
+
+    @cached_property
+    def precisions(self) -> Floats:
+        """The diagonal of the inverse: one over each site's variance given the others."""
+        return dot(self.whitener, self.whitener)
+
+    @cached_property
+    def inverse(self) -> Floats:
+        return triangular_square(self.whitener)
 
 
 class GlobalSystem(System):

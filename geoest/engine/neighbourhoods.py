@@ -132,6 +132,11 @@ class Moving:
         suspects = np.flatnonzero(closest <= (model.tolerance * self._stretch) ** 2)
         return MovingSystem(model, self.sites, targets, index, count, suspects)
 
+    def hits(self, model: Covariance, targets: Targets) -> Integers:
+        """For a search of one neighbour: the site that each target lies on, or -1."""
+        index, _, closest = self.find(targets.position, targets.exclude)
+        return np.where(closest <= model.tolerance**2, index[0], -1)
+
     def find(self, targets: Floats, exclude: Integers | None = None) -> tuple[Integers, Integers, Floats]:
         """Each target's neighbours, their count, and the squared distance to the nearest."""
         targets = np.ascontiguousarray(self._turned(targets))
@@ -162,7 +167,7 @@ class Global:
     def __init__(self, sites: Sites, minimum: int = 1) -> None:
         self.sites, self.size, self.minimum = sites, len(sites.values), minimum
         check_global_size(self.size)
-        self._nearest = Moving(sites, Search(1))
+        self.nearest = Moving(sites, Search(1))
         self._shared: SharedMatrix | None = None
 
     @property
@@ -175,9 +180,7 @@ class Global:
         return self._shared.under(model)
 
     def system(self, model: Covariance, targets: Targets) -> System:
-        index, _, closest = self._nearest.find(targets.position, targets.exclude)
-        hits = np.where(closest <= model.tolerance**2, index[0], -1)
-        return GlobalSystem(self.shared(model), targets, hits)
+        return GlobalSystem(self.shared(model), targets, self.nearest.hits(model, targets))
 
 
 def check_global_size(sites: int) -> None:

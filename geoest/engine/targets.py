@@ -1,6 +1,6 @@
 """What is to be predicted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,11 +21,14 @@ class Targets:
         (q, m) further numbers for the rule: the map coordinates, then the covariates.
     exclude
         For each, the site that it lies on and must not use; or None.
+    gridded
+        They are the cells of a raster, which keeps fewer digits than a table.
     """
 
     position: Floats
     features: Floats
     exclude: Integers | None = None
+    gridded: bool = False
 
     @classmethod
     def at(cls, position: Floats, exclude: Integers | None = None) -> Self:
@@ -37,12 +40,12 @@ class Targets:
 
     def __getitem__(self, part: slice | Integers) -> Self:
         exclude = None if self.exclude is None else self.exclude[part]
-        return type(self)(self.position[:, part], self.features[:, part], exclude)
+        return replace(self, position=self.position[:, part], features=self.features[:, part], exclude=exclude)
 
     def padded(self) -> Self:
         """With the last one repeated to fill whole lanes."""
         exclude = None if self.exclude is None else padded(self.exclude)
-        return type(self)(padded(self.position), padded(self.features), exclude)
+        return replace(self, position=padded(self.position), features=padded(self.features), exclude=exclude)
 
     def variance(self, model: Covariance) -> Floats:
         """c0: the variance of each target's true value."""

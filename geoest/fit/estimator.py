@@ -12,8 +12,10 @@ from geoest._types import Booleans, Floats, Integers
 from geoest.covariance.models import Model, perturbed
 from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.neighbourhoods import Global
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order, thread_count
+from geoest.engine.tiles.engine import TiledEngine, suits_tiles
 from geoest.engine.whole.neighbourhood import Whole, WholeEngine
 from geoest.engine.whole.trend import TrendRule
 from geoest.errors import warn
@@ -72,17 +74,20 @@ class Estimator:
     def model(self) -> Model:
         return self.setting.model
 
-    @property
+    @cached_property
     def engine(self) -> Engine:
-        neighbourhood = self.setting.neighbourhood
-        if isinstance(neighbourhood, Whole) and neighbourhood.surface and isinstance(self.rule, TrendRule):
-            return WholeEngine(self.rule, self.setting.covariance, neighbourhood)
-        return Engine(self.rule, self.setting.covariance, neighbourhood)
+        rule, model, neighbourhood = self.rule, self.setting.covariance, self.setting.neighbourhood
+        if isinstance(neighbourhood, Whole) and neighbourhood.surface and isinstance(rule, TrendRule):
+            return WholeEngine(rule, model, neighbourhood)
+        if isinstance(neighbourhood, Global) and isinstance(rule, KrigingRule) and suits_tiles(neighbourhood, model):
+            terms = rule.drift.at_sites(neighbourhood.size)
+            return TiledEngine(rule, model, neighbourhood, terms=terms, terms_at=rule.drift.at)
+        return Engine(rule, model, neighbourhood)
 
     @property
     def task_size(self) -> int:
         """How many targets make a good task for one thread."""
-        return int(np.clip(_TASK_COST / (self.setting.neighbourhood.cost * self.rule.effort), 256, 2**16))
+        return int(np.clip(_TASK_COST / self.engine.cost, 256, 2**16))
 
     def targets(self, xy: Floats, covariates: Floats, exclude: Integers | None = None) -> Targets:
         """For (m, 2) places with (p, m) covariates."""
@@ -96,6 +101,8 @@ class Estimator:
         outputs: Sequence[str],
         wanted: Booleans | None = None,
         exclude: Integers | None = None,
+        *,
+        gridded: bool = False,
     ) -> Evaluated:
         """The outputs at places in the observations' CRS. They are NaN where an input is, or not `wanted`."""
         events: Counter[str] = Counter()
@@ -109,7 +116,7 @@ class Estimator:
         results = {name: np.full(len(xy), np.nan) for name in outputs}
         if usable.any():
             targets = self.targets(xy[rows], covariates[:, rows], None if exclude is None else exclude[rows])
-            for name, values in self._outputs(targets, outputs).items():
+            for name, values in self._outputs(replace(targets, gridded=gridded), outputs).items():
                 if name in results:
                     results[name][rows] = values
                 elif name in EVENTS:

@@ -46,10 +46,10 @@ def _least_variance(covariance: Covariance, neighbourhood: Neighbourhood) -> flo
     if not isinstance(neighbourhood, Global):
         return float(np.nanmin(_leave_one_out(covariance, neighbourhood)[1], initial=np.inf))
     try:
-        whitener = neighbourhood.shared(covariance).whitener
+        precisions = neighbourhood.shared(covariance).precisions
     except SingularError:
         return 0.0
-    return float(1 / np.einsum("ij,ij->j", whitener, whitener)[1:].max(initial=1e-300))
+    return float(1 / precisions[1:].max(initial=1e-300))
 
 
 def _leave_one_out(covariance: Covariance, neighbourhood: Neighbourhood) -> tuple[Floats, Floats]:

@@ -53,7 +53,7 @@ class Mapper:
         crs = self.fitted.observations.crs or grid.crs
         xy = reproject(cell_centres(grid, window), grid.crs, crs)
         covariates = self.fitted.covariates.at(None, xy, crs)
-        results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
+        results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside, gridded=True)
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
     def some_cells(self) -> tuple[Floats, Floats]:

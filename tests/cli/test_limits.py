@@ -22,7 +22,7 @@ def no_fit(monkeypatch):
     def fail(*_, **__):
         pytest.fail("a fit started")
 
-    monkeypatch.setattr(Predictor, "_fitted_to", fail)
+    monkeypatch.setattr(Predictor, "_model_for", fail)
     monkeypatch.setattr("geoest.workflow.recipe.fit_chosen", fail)
 
 
@@ -44,6 +44,7 @@ def test_limits_of_options(geoest, words, way_out):
 @pytest.mark.parametrize("command", [["interpolate", "-o", "out.tif"], ["cross-validate"], ["compare"], ["explain"]])
 @pytest.mark.parametrize(("neighbours", "way_out"), [("all", "--neighbours 64"), ("5000", "smaller count")])
 def test_limits_of_neighbourhoods(geoest, command, neighbours, way_out):
+    command = [*command, "--methods" if command == ["compare"] else "--method", "pls"]  # kriging takes any number
     np.savetxt("many.txt", np.random.default_rng(0).uniform(1e3, 1e4, (10_001, 3)), "%.3f", header="x y z", comments="")
     assert way_out in geoest(*command, "many.txt", "z", "--neighbours", neighbours, status=2).stderr
 

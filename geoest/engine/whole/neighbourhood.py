@@ -103,7 +103,7 @@ class WholeEngine(Engine):
         if targets.exclude is not None:
             return self._leave_out(targets, targets.exclude, outputs)
         found = super().evaluate(targets, searched) if (searched := _FROM_A_SEARCH.intersection(outputs)) else {}
-        goals, hits = self.rule.terms_at(targets), self._hits(targets)
+        goals, hits = self.rule.terms_at(targets), self._surface.nearest.hits(self.model, targets)
         found |= {"site": hits.astype(np.float64), "drift": self.rule.drift(goals)}
         found["redundant term"] = np.full(len(targets), float(self.rule.trend.redundant))
         if "prediction" in outputs:
@@ -113,7 +113,7 @@ class WholeEngine(Engine):
         return found
 
     def weights(self, target: Targets) -> Floats:
-        sites, hit = self.neighbourhood.sites, self._hits(target)
+        sites, hit = self.neighbourhood.sites, self._surface.nearest.hits(self.model, target)
         if hit[0] >= 0 and not self._noise(hit)[0]:
             return np.asarray(np.arange(len(sites.values)) == hit[0], dtype=np.float64)
         solver = self.neighbourhood.solver(self.model, self.rule.terms)
@@ -136,10 +136,6 @@ class WholeEngine(Engine):
     def _noise(self, sites: Integers) -> Floats:
         noise = self.neighbourhood.sites.noise
         return np.zeros(len(sites)) if noise is None else noise[sites]
-
-    def _hits(self, targets: Targets) -> Integers:
-        index, _, closest = self._surface.nearest.find(targets.position)
-        return np.where(closest <= self.model.tolerance**2, index[0], -1)
 
     def _predictions(self, targets: Targets, drift: Floats, hits: Integers) -> Floats:
         found = sum((field.at(targets.position) for field in self._surface.fields), drift.copy())
