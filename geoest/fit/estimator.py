@@ -19,8 +19,9 @@ from geoest.engine.tiles.engine import TiledEngine, suits_tiles
 from geoest.engine.whole.neighbourhood import Whole, WholeEngine
 from geoest.engine.whole.trend import TrendRule
 from geoest.errors import warn
-from geoest.fit.distributions.calibration import Calibration, Roughness
+from geoest.fit.distributions.calibration import Calibration
 from geoest.fit.distributions.distribution import NORMAL, Distribution, make_certain
+from geoest.fit.distributions.roughness import Roughness
 from geoest.fit.distributions.transforms import IDENTITY, Transform
 from geoest.fit.drift import KrigingRule
 from geoest.fit.events import EVENTS

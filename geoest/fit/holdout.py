@@ -14,7 +14,8 @@ from geoest.engine.progress import tracked
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
 from geoest.engine.whole.trend import TrendRule
-from geoest.fit.distributions.calibration import NEIGHBOURS, Calibration, HeldOut, Roughness
+from geoest.fit.distributions.calibration import Calibration, HeldOut
+from geoest.fit.distributions.roughness import Around, Roughness
 from geoest.fit.drift import KrigingRule
 from geoest.fit.estimator import Estimator
 from geoest.fit.neighbours import EverySite, NearAndFar, search_in_use
@@ -93,12 +94,13 @@ def _without(estimator: Estimator, rule_for: RuleFor, held: Booleans) -> Estimat
 def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:
     """Of every site, or of those that (3, m) places draw on."""
     bare, scaled = estimator.on_model_scale(), estimator.setting.observations
-    sites = np.arange(len(scaled))
+    search = Moving(bare.setting.neighbourhood.sites, Search(_ERROR_NEIGHBOURS), scaled.geographic)
+    around, sites = Around(search), search.walk
     if len(scaled) > _MOST_GLOBAL:
-        search = Moving(bare.setting.neighbourhood.sites, Search(_ERROR_NEIGHBOURS), scaled.geographic)
-        sites = search.walk if near is None else np.unique(search.wider(NEIGHBOURS).find(near)[0])
+        if near is not None:
+            sites = np.unique(np.concatenate([each[2].ravel() for each in around.of(Targets.at(near))]))
         bare = replace(bare, setting=replace(bare.setting, neighbourhood=search))
     errors, variance = np.full((2, len(scaled)), np.nan)
     found = bare.leave_one_out(["prediction", "variance"], sites)[0]
     errors[sites], variance[sites] = found["prediction"] - scaled.values[sites], found["variance"]
-    return Roughness.of(scaled.position, errors, variance, 0.0 if scaled.noise is None else scaled.noise)
+    return Roughness.of(around, errors, variance, 0.0 if scaled.noise is None else scaled.noise)

@@ -20,13 +20,14 @@ from typing import Any
 from geoest._stored import FORMAT, blank, migrated
 from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
-from geoest.engine.neighbourhoods import Search
+from geoest.engine.neighbourhoods import Moving, Search
 from geoest.errors import silenced
 from geoest.fit.covariates import Covariates
-from geoest.fit.distributions.calibration import Calibration, Roughness
+from geoest.fit.distributions.calibration import Calibration
 from geoest.fit.distributions.distribution import Shape
+from geoest.fit.distributions.roughness import Around, Roughness
 from geoest.fit.estimator import Estimator
-from geoest.fit.neighbours import EverySite, NearAndFar, SearchLike, search_in_use
+from geoest.fit.neighbours import EverySite, NearAndFar, SearchLike, search_in_use, sites_of
 from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
 from geoest.predictors.registry import is_built_in
@@ -101,7 +102,7 @@ def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
         parts["doubts"] = Doubts(position=scaled.position[:, doubts["sites"]], **doubts)
     if calibration := fit.get("calibration"):
         parts["calibration"] = Calibration(**calibration | {"shape": Shape(**calibration["shape"])})
-        parts["roughness"] = Roughness(scaled.position, **fit["roughness"])
+        parts["roughness"] = Roughness(Around(Moving(sites_of(scaled), Search(1))), **fit["roughness"])
     with silenced():
         predictor._adopt(Estimator.of(setting, predictor._rule(setting), transform, observations, **parts))
     asked = fit.get("asked") and _built(fit["asked"])

@@ -7,22 +7,15 @@ leave its prior.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize
 
 from geoest._types import Floats
-from geoest.engine.neighbourhoods import Moving, Search
-from geoest.engine.system import Sites
-from geoest.engine.targets import Targets
 from geoest.fit.distributions.distribution import Shape
 from geoest.fit.latent import log_probability
 
-NEIGHBOURS = 32
-_USUAL_SIZE = np.sqrt(2 / np.pi)  # the mean absolute value of a standard normal error
-_LARGEST_SIZE = 6.0
 # The heavy-tailed priors of the five slopes, the skew and the tails: their centres and widths, and hard bounds.
 # They lean to caution: a model is seldom better across a gap than it claims, and real errors have long tails.
 _CENTRES = np.array([0.02, 0.1, 0.0, 0.0, 0.05, 0.0, 0.07])
@@ -30,36 +23,6 @@ _WIDTHS = np.array([0.08, 0.15, 0.06, 0.12, 0.2, 0.06, 0.08])
 _BOUNDS = [(-3, 3), (0, 2), (-1, 1), (0, 1), (0, 1.2), (-0.7, 0.7), (-0.15, 0.7)]
 _FIRMNESS = 1.5
 _WILD = -10.0  # the least log likelihood of one error, so that a blunder does not decide the fit
-
-
-@dataclass(frozen=True)
-class Roughness:
-    """How large the standardised leave-one-out errors are at (3, n) sites, and how much each tells."""
-
-    position: Floats
-    sizes: Floats
-    weights: Floats
-
-    @classmethod
-    def of(cls, position: Floats, errors: Floats, variance: Floats, noise: Floats | float) -> Self:
-        total = np.maximum(variance + noise, 1e-300)
-        sizes = np.minimum(np.abs(errors) / np.sqrt(total), _LARGEST_SIZE) / _USUAL_SIZE
-        return cls(position, np.nan_to_num(sizes), np.nan_to_num(variance / total))
-
-    def at(self, targets: Targets) -> Floats:
-        """(2, m) logarithms of the mean size: of the nearest sites, and of all those around."""
-        near, count, _ = self._search.find(targets.position, targets.exclude)
-        squared = sum((sites[near] - own) ** 2 for sites, own in zip(self.position, targets.position, strict=True))
-        squared = squared / np.maximum(np.max(squared, axis=0), 1e-300)
-        around = (1 - squared) ** 2 * self.weights[near] * (np.arange(len(near))[:, None] < count)
-        sizes, found = self.sizes[near], []
-        for weights in (around / (1 + 20 * squared) ** 2, around):
-            found.append(((weights * sizes).sum(axis=0) + 0.02) / (weights.sum(axis=0) + 0.02))
-        return np.log(np.maximum(found, 0.02))
-
-    @cached_property
-    def _search(self) -> Moving:
-        return Moving(Sites(self.position, self.sizes), Search(NEIGHBOURS))
 
 
 class HeldOut(NamedTuple):

@@ -126,7 +126,6 @@ def _choose_mean(
     if names:
         mean, reason = _choose_covariates(sample, trial.fit.model, mean, names)
         reasons.append(reason)
-    # A moving neighbourhood follows a trend by itself.
     if not mean.covariates and options.neighbours in ("auto", "all"):
         mean, reason = _choose_trend(sample, options, trial.fit)
         reasons.append(reason)
