@@ -55,7 +55,9 @@ class Search:
             check_number("The search radius", self.radius, above=0, most=1e100)
         check_integer("The minimum number of neighbours", self.minimum, most=most)
         if check_integer("The number of sectors", self.sectors, most=min(most, 64)) > 1 and self.count is None:
-            raise InputError("Sectors share out a count of neighbours: give the count too.")
+            raise InputError(
+                "Sectors share out a count of neighbours: give it too, as --neighbours N or Search(N, ...)."
+            )
         check_number("The search ratio (minor axis over major axis)", self.ratio, least=1e-6, most=1)
         check_number("The search azimuth", self.azimuth)
         if self.pls_threshold is not None:

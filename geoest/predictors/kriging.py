@@ -39,7 +39,7 @@ class OrdinaryKriging(Predictor):
     model
         A covariance model or its text. None fits one.
     neighbours
-        "auto", "all", a count of nearest points, or a `Search`.
+        "auto", "all", a count of nearest points, or a `Search`. The first two predict from every point.
     transform
         "log", "box-cox", "box-cox:POWER", "normal-score" or "ranks". The model, and any mean, describe the
         transformed values. Outputs are in the data's units.

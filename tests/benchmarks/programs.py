@@ -54,6 +54,27 @@ def gstat_kriging(xy, values, targets, neighbours):
     return _in_r(call, ("var1.pred", "var1.var"), points=np.column_stack([xy, values]), targets=targets)
 
 
+def geoest_prediction(xy, values, targets, _):
+    import geoest as ge
+
+    return ge.OrdinaryKriging(GEOEST_MODEL).fit(xy, values).predict(targets, outputs=["prediction"]).to_numpy().ravel()
+
+
+def ferreus_prediction(xy, values, targets, _):
+    from ferreus_rbf import RBFInterpolator
+    from ferreus_rbf.interpolant_config import Drift, InterpolantSettings, RBFKernelType
+
+    settings = InterpolantSettings(RBFKernelType.Exponential, drift=Drift.Constant, nugget=NUGGET / SILL)
+    return RBFInterpolator(xy / RANGE, values, settings).evaluate(targets / RANGE).ravel()
+
+
+def geoest_default(xy, values, targets, _):
+    import geoest as ge
+
+    surface = ge.interpolate(xy, values, bounds=(0, 0, SIDE, SIDE), resolution=SIDE / len(targets) ** 0.5)
+    return surface.to_array().to_numpy().reshape(3, -1)[:2]
+
+
 def geoest_leave_one_out(xy, values):
     import geoest as ge
 
@@ -87,7 +108,14 @@ def gstat_variogram(xy, values):
 # Other predictors, timed on kriging's job. Their results are not meant to equal kriging's.
 SIBLINGS = {"geoest pls": "SpatialPLS", "geoest idw": "InverseDistance"}
 PROGRAMS = {
-    "geoest": {"kriging": geoest_kriging, "leave-one-out": geoest_leave_one_out, "variogram": geoest_variogram},
+    "geoest": {
+        "kriging": geoest_kriging,
+        "prediction": geoest_prediction,
+        "default": geoest_default,
+        "leave-one-out": geoest_leave_one_out,
+        "variogram": geoest_variogram,
+    },
+    "ferreus_rbf": {"prediction": ferreus_prediction},
     **{name: {"kriging": functools.partial(geoest_kriging, predictor=each)} for name, each in SIBLINGS.items()},
     "boitata": {"kriging": boitata_kriging, "variogram": boitata_variogram},
     "pykrige": {"kriging": pykrige_kriging},
@@ -112,7 +140,7 @@ def prepare(program, workload):
 
 
 def _arguments(workload):
-    grid = (workload.targets(), workload.neighbours) if workload.task == "kriging" else ()
+    grid = (workload.targets(), workload.neighbours) if workload.cells_per_side else ()
     return *workload.observations(), *grid
 
 

@@ -1,6 +1,6 @@
 """Time geoest beside its fastest peers, and check that their results agree.
 
-    pip install boitata pykrige
+    pip install boitata ferreus-rbf pykrige
     python -m tests.benchmarks.speed [WORKLOAD ...] [--also krigekit gstat]
 
 Kriging is timed from fit to prediction and variance, after a tiny job has loaded each Python program.
@@ -10,6 +10,7 @@ The exit code is 1 if results differ.
 
 import argparse
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,10 +22,15 @@ PEERS = {
     "local": [*SIBLINGS, "boitata"],
     "dense": ["boitata"],
     "global": ["pykrige"],
+    "exact": ["ferreus_rbf"],
+    "million": [],
+    "default-2000": ["boitata"],
+    "default-20000": ["boitata"],
     "leave-one-out": ["gstat"],
     "variogram": ["boitata", "gstat"],
 }
 TOLERANCES = dict.fromkeys(PROGRAMS, 1e-8) | {"krigekit": 1e-4}  # it differs from all the others by 1e-6
+TOLERANCES["ferreus_rbf"] = 1e-3  # both solve by iteration
 
 
 def compare(name, workload, peers, repeats):
@@ -36,22 +42,27 @@ def compare(name, workload, peers, repeats):
     for peer in dict.fromkeys(peers):
         if not is_installed(peer):
             print(f"{name}: skipped {peer}, which is not installed", file=sys.stderr)
+        elif workload.task == "default":  # no peer does that job, so it is set against their quickest map
+            local = replace(WORKLOADS["local"], cells_per_side=workload.cells_per_side)
+            theirs = replace(measure(prepare, peer, local, repeats=repeats), result=None)
+            yield _row(name, f"{peer}, local", theirs, ours)
         elif workload.task in PROGRAMS[peer]:
             yield _row(name, peer, measure(prepare, peer, workload, repeats=repeats), ours)
 
 
 def _row(name, program, theirs, ours):
-    difference = np.abs(np.asarray(theirs.result) - ours.result).max()
     row = {
         "workload": name,
         "program": program,
         "seconds": f"{theirs.seconds:.3f}",
         "ratio to geoest": f"{theirs.seconds / ours.seconds:.1f}",
         "peak MiB": f"{theirs.mebibytes:,.0f}",
-        "largest difference": f"{difference:.0e}" if difference else "0",
-        "agrees": "yes" if difference <= TOLERANCES[program] else "NO",
     }
-    return row | {"largest difference": "-", "agrees": "-"} if program in SIBLINGS else row
+    if program in SIBLINGS or theirs.result is None:
+        return row | {"largest difference": "-", "agrees": "-"}
+    difference = np.abs(np.asarray(theirs.result) - ours.result).max()
+    agrees = "yes" if difference <= TOLERANCES[program] else "NO"
+    return row | {"largest difference": f"{difference:.0e}" if difference else "0", "agrees": agrees}
 
 
 def _options():

@@ -13,7 +13,7 @@ _WAVES = 64
 
 @dataclass(frozen=True)
 class Workload:
-    """Kriging of a square grid, from every point if `neighbours` is None; its leave-one-out; or a variogram."""
+    """A job. Kriging, its bare prediction and the default map are of a square grid, from every point by default."""
 
     task: str
     points: int
@@ -41,7 +41,7 @@ class Workload:
 
     def tiny(self):
         """The least job that still loads all the code. A mean is estimated by other kernels past 3,000 points."""
-        most = 4000 if self.neighbours else 100
+        most = 4000 if self.neighbours or self.task in ("prediction", "default") else 100
         return replace(self, points=min(self.points, most), cells_per_side=min(self.cells_per_side, 30))
 
 
@@ -49,6 +49,10 @@ WORKLOADS = {
     "local": Workload("kriging", 20_000, 500, neighbours=32),
     "dense": Workload("kriging", 500_000, 500, neighbours=32),
     "global": Workload("kriging", 1_000, 300),
+    "exact": Workload("prediction", 200_000, 500),
+    "million": Workload("prediction", 1_000_000, 500),
+    "default-2000": Workload("default", 2_000, 500),
+    "default-20000": Workload("default", 20_000, 500),
     "leave-one-out": Workload("leave-one-out", 500),
     "variogram": Workload("variogram", 20_000),
 }

@@ -126,10 +126,10 @@ def _settle(level: Level, pairs: Integers, model: Covariance, chart: Chart, tole
         closest = np.array([np.where(far, distance / radii, np.inf).argmin()])
         tested = closest if chart.is_flat else np.append(closest, np.where(far, radii, 0).argmax())
         far &= is_smooth(far, tested, range(_LEAST_ORDER, MOST_ORDER + 1))
-    if bent.any():
-        crossing = np.abs(distance[bent, None] - profile.kinks(model)).min(axis=1) < radii[bent] / 3
-        tested = np.flatnonzero(bent)[np.argsort(~crossing, kind="stable")[:3]]
-        far |= bent & is_smooth(bent, tested, range(level.order, max(level.order, 10) + 1))
+    # A kink that only clips the corners of two boxes could slip between the places that test them.
+    crossed = bent & (np.abs(distance[:, None] - profile.kinks(model)) < radii[:, None] / 4).any(axis=1)
+    if crossed.any():
+        far |= bent & is_smooth(bent, np.flatnonzero(crossed)[:3], range(level.order, max(level.order, 10) + 1))
     most = _NEAR_PER_ORDER * level.order * (1 if chart.is_flat else _ON_EARTH)
     crowded = sites_among(~apart) > most
     level.split = (crowded | (sites_among(apart & ~far, counts * crowded) > 8 * most)) & (level.depth < DEPTH)

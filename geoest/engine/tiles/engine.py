@@ -111,7 +111,7 @@ class _Kriging:
         self.scene = Scene(model, sites.position, Chart.of(sites, np.eye(3)))
         gain = np.sqrt(np.mean(linear[0] ** 2)) / (sites.values.std() or 1.0)
         precision, every = shared.precisions.max(), np.arange(len(data))
-        tolerance = 1 / max(1 / model.variance, gain / 10, precision / 100)
+        tolerance = 1 / max(1 / model.variance, gain / 2, precision / 100)
         floats = np.float32 if precision * model.variance <= _MOST_SINGLE_PRECISION else np.float64
         self.root = Basis(every, shared.inverse, linear, Weights(shared.inverse, every, floats), tolerance)
 

@@ -5,17 +5,20 @@ across the gap. Between the two the results are blended, so that no seam shows.
 """
 
 import itertools
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.engine.evaluation import NOTABLE_WEIGHT
+from geoest.engine.global_system import SingularError
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.kernels.lanes import LANES
 from geoest.engine.layered import Layered
 from geoest.engine.moving_system import MovingSystem
-from geoest.engine.neighbourhoods import Moving, Search
+from geoest.engine.neighbourhoods import Global, Moving, Search
 from geoest.engine.sums.chart import Chart
 from geoest.engine.sums.profile import sill_of
 from geoest.engine.system import Sites, dot
@@ -24,8 +27,11 @@ from geoest.engine.threads import map_in_order
 from geoest.engine.whole.pools import Pools
 from geoest.engine.whole.trend import Trend, krige_residuals
 
+_Search: TypeAlias = Moving | Global
+
 _SIZES = 24, 48, 96, 192
-_TOLERATED = 1.04**2  # the variance at any probe, over that of the widest search
+_TOLERATED = 1.055**2  # the variance at any probe, over that of the widest search
+_MOST_POOLS = 4_000  # that a very smooth model takes all at once
 _PROBES = 256
 _BATCH = LANES * 127
 # Where the nearest sites begin to count as leaving a target exposed, and where they wholly do.
@@ -39,6 +45,8 @@ class Surroundings:
     def __init__(self, model: Covariance, sites: Sites, terms: Floats, trend: Trend, chart: Chart) -> None:
         self._model, self._trend, self._chart = model._replace(variance=sill_of(model)), trend, chart
         self._pools = Pools.of(model, sites, terms, chart)
+        self._near: _Search
+        self._wide: _Search
         self._lags = np.ascontiguousarray(chart.lags(self._pools.sites.position).T)
         nugget, pools = model.variance - self._model.variance, self._pools.sites
         nearest = Moving(pools, Search(_SIZES[0]), sites.radii is not None, metric=chart.stretch)
@@ -60,34 +68,43 @@ class Surroundings:
             found[:, exposed] += found[-1, exposed] * (wide - found[:, exposed])
         return found[:-1]
 
-    def _cheapest(self, nearest: Moving, widest: Layered, nugget: float) -> tuple[Moving, Moving]:
-        """The near and the wide search that cost least, of those whose blend is close to the widest at every probe."""
-        probes, beside = _probes(self._pools.sites, nearest)
-        near, wide = [nearest.wider(size) for size in _SIZES[:2]], [widest.resized(size) for size in _SIZES[1:]]
-        goals = self._pools.terms[:, beside]
-        searches = [*near, *wide]
-        found = dict(zip(searches, map_in_order(lambda each: self._solved(each, probes, goals), searches), strict=True))
-        offers = [(each.cost, each, each, found[each][0]) for each in searches]
-        for first, second in itertools.product(near, wide):
-            variance, exposure = found[first][[0, -1]]
-            blended = variance + exposure * (found[second][0] - variance)
-            offers.append((first.cost + np.mean(exposure > 0) * second.cost, first, second, blended))
-        most = _TOLERATED * np.maximum(found[wide[-1]][0] + nugget, 0.0)
-        good = [offer for offer in offers if (offer[3] + nugget <= most).all()]
-        return min(good, key=lambda offer: offer[0])[1:3] if good else (wide[-1], wide[-1])
+    def _cheapest(self, nearest: Moving, widest: Layered, nugget: float) -> tuple[_Search, _Search]:
+        """The near and the wide search that cost least, of those whose blend is close to the widest at every probe.
 
-    def _solved(self, search: Moving, position: Floats, goals: Floats) -> Floats:
+        If only the widest will do, a still wider one may do better, so all the pools are tried where they are few.
+        """
+        probes, beside = _probes(self._pools.sites, nearest)
+        near: list[_Search] = [nearest.wider(size) for size in _SIZES[:2]]
+        wide: list[_Search] = [widest.resized(size) for size in _SIZES[1:]]
+
+        def probed(search: _Search) -> Floats:
+            return self._solved(search, probes, self._pools.terms[:, beside])
+
+        found = dict(zip(near + wide, map_in_order(probed, near + wide), strict=True))
+        chosen = _best_blend(near, wide, found, nugget)
+        if chosen[1] is wide[-1] and len(self._pools.sites.values) <= _MOST_POOLS:
+            with suppress(SingularError):
+                every = Global(self._pools.sites)
+                found[every] = probed(every)
+                chosen = _best_blend(near, [*wide, every], found, nugget)
+        return chosen
+
+    def _solved(self, search: _Search, position: Floats, goals: Floats) -> Floats:
         found = np.empty((7, position.shape[1]))
         for start in range(0, position.shape[1], _BATCH):
             batch = slice(start, start + _BATCH)
             found[:, batch] = self._batch(search, position[:, batch], goals[:, batch])
         return found
 
-    def _batch(self, search: Moving, position: Floats, goals: Floats) -> Floats:
+    def _batch(self, search: _Search, position: Floats, goals: Floats) -> Floats:
         """Simple kriging, plus the error of the drift where the weights do not reproduce it."""
         targets, cells, trend = Targets.at(position).padded(), position.shape[1], self._trend
-        index, count, _ = search.find(targets.position)
-        system = MovingSystem(self._model, search.sites, targets, index, count, count[:0])
+        if isinstance(search, Global):
+            system = search.system(self._model, targets)
+            index, count = np.repeat(np.arange(search.size)[:, None], len(targets), axis=1), system.count
+        else:
+            index, count, _ = search.find(targets.position)
+            system = MovingSystem(self._model, search.sites, targets, index, count, count[:0])
         solution = krige_residuals(system)
         assert solution.weights is not None
         sums, met, shape = np.zeros((4, cells)), np.zeros(goals.shape), np.empty((2, cells))
@@ -104,6 +121,19 @@ class Surroundings:
         return np.vstack([variance, explained, sums, exposure])
 
 
+def _best_blend(
+    near: list[_Search], wide: list[_Search], found: dict[_Search, Floats], nugget: float
+) -> tuple[_Search, _Search]:
+    offers = [(each.cost, each, each, found[each][0]) for each in near + wide]
+    for first, second in itertools.product(near, wide):
+        variance, exposure = found[first][[0, -1]]
+        blended = variance + exposure * (found[second][0] - variance)
+        offers.append((first.cost + np.mean(exposure > 0) * second.cost, first, second, blended))
+    most = _TOLERATED * np.maximum(found[wide[-1]][0] + nugget, 0.0)
+    good = [offer for offer in offers if (offer[3] + nugget <= most).all()]
+    return min(good, key=lambda offer: offer[0])[1:3] if good else (wide[-1], wide[-1])
+
+
 def _probes(sites: Sites, nearest: Moving) -> tuple[Floats, Integers]:
     """Places in the gaps, beyond the edges and among the sites; and for each, the site that it was reached from."""
     random = np.random.default_rng(0)
@@ -117,7 +147,7 @@ def _probes(sites: Sites, nearest: Moving) -> tuple[Floats, Integers]:
     probes = start + along * step + across * np.cross(up, step, axis=0)
     if sites.radii is not None:
         probes /= np.linalg.norm(probes / np.array(sites.radii)[:, None], axis=0)
-    return probes, first
+    return probes[:, first != second], first[first != second]  # on a site, the variance is all rounding
 
 
 def _ramp(values: Floats, start: float, stop: float) -> Floats:

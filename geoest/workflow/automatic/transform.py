@@ -24,6 +24,7 @@ _LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 _OUTPUTS = ["prediction", *(f"quantile_{level}" for level in _LEVELS)]
 _THRESHOLDS = [0.1, 0.3, 0.5, 0.7, 0.9]  # as quantiles of the values
 _LEAST_GAIN = 0.01  # in the mean of the relative errors
+_CLEAR_GAIN = 0.05
 _MOST_GLOBAL, _NEIGHBOURS = 150, 32
 
 
@@ -59,16 +60,11 @@ def choose_transform(observations: Observations, options: Modelling, *, robust: 
     ties = [mass.value for mass in fit_transform("ranks", observations).masses()]
     if len(np.unique(values)) == 2 and ties:
         return "ranks", "There are two values, so the map gives the chance of each (the ranks transform).", None
-    if inner := [value for value in ties if value not in limits]:
-        return (
-            "ranks",
-            f"The ranks transform: many values are exactly {inner[0]:g}, which gets its own probability.",
-            None,
-        )
-    if abs(skew := skewness(values)) < _LEAST_SKEW:
+    inner = [value for value in ties if value not in limits]
+    if abs(skew := skewness(values)) < _LEAST_SKEW and not inner:
         return "none", f"No transform: the values are hardly skewed ({skew:.2g}).", None
     names = ["none"]
-    if skew > 0 and values.min() >= 0:
+    if skew >= _LEAST_SKEW and values.min() >= 0:
         names += ["box-cox:0.5", "log" if values.min() > 0 else "box-cox:0.25"]
     trials: dict[str, Trial] = {}
     with silenced(), np.errstate(all="ignore"):
@@ -77,6 +73,9 @@ def choose_transform(observations: Observations, options: Modelling, *, robust: 
             trials[name] = Trial.of(name, observations, options, robust, after)
             after = trials[name].fit
         errors = {name: _errors(trial, observations, options, robust, gaps) for name, trial in trials.items()}
+    if inner:
+        best, reason = _for_ties(errors, inner[0], gaps)
+        return best, reason, trials[best]
     plain = errors["none"]
     best = min(errors, key=lambda name: errors[name].merit(plain)) if np.min(plain) > 0 else "none"
     if best == "none" or errors[best].merit(plain) > 1 - _LEAST_GAIN:
@@ -88,6 +87,20 @@ def choose_transform(observations: Observations, options: Modelling, *, robust: 
         f"{errors[best].quantile_loss / plain.quantile_loss - 1:+.0%}."
     )
     return best, reason, trials[best]
+
+
+def _for_ties(errors: dict[str, _Errors], tie: float, gaps: Gaps) -> tuple[str, str]:
+    """A value that is often exact gets its own probability, unless the sites were chosen for it, as on a contour.
+
+    Held-out sites then lie on contours too, which flatters the ties. So sites in lines must show that these help.
+    """
+    best = min(errors.keys() - {"ranks"}, key=lambda name: errors[name].rmse)
+    if errors[best].rmse < errors["ranks"].rmse * (1 + (_CLEAR_GAIN if gaps.block_size else -_CLEAR_GAIN)):
+        return best, (
+            f"{'No' if best == 'none' else f'The {best}'} transform: many values are exactly {tie:g}, but held-out "
+            "sites do not show that the field keeps to that value. They may lie on contours."
+        )
+    return "ranks", f"The ranks transform: many values are exactly {tie:g}, which gets its own probability."
 
 
 def _errors(trial: Trial, observations: Observations, options: Modelling, robust: bool, gaps: Gaps) -> _Errors:

@@ -84,7 +84,7 @@ def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout):
     model = ge.Nugget(0.02) + ge.Exponential(1, range=600)
     z, targets = naive.simulate(model, xy, rng), rng.uniform(0, 1000, (500, 2))
     every, auto, nearest = (
-        ge.OrdinaryKriging(model, neighbours=n).fit(xy, z).predict(targets) for n in ("all", "auto", 32)
+        ge.RedundancyAnalysis(model, neighbours=n, mean=0).fit(xy, z).predict(targets) for n in ("all", "auto", 32)
     )
     gaps = [np.mean((each["prediction"] - every["prediction"]) ** 2) for each in (auto, nearest)]
     assert gaps[0] < 0.03 * every["variance"].mean()

@@ -278,3 +278,11 @@ def test_one_find_among_many_is_neither_ruled_out_nor_expected(rare, rest, thres
 def test_nothing_but_non_detects_is_refused():
     with pytest.raises(ge.InputError, match="Every value of 'value' is censored"):
         ge.choose_predictor(field(20)[0], ["<0.5", "<1"] * 10)
+
+
+def test_the_ground_slopes_between_contours():
+    angles, heights = np.meshgrid(np.linspace(0, 2 * np.pi, 60, endpoint=False), [20.0, 40, 60, 80, 100])
+    xy = np.column_stack([((120 - heights) * 5 * turn(angles)).ravel() for turn in (np.cos, np.sin)])
+    radii = np.arange(110, 500, 15.0)
+    found = ge.choose_predictor(xy, heights.ravel()).predict(np.column_stack([0.6 * radii, 0.8 * radii]))
+    assert_allclose(found["prediction"], 120 - radii / 5, atol=2)
