@@ -75,7 +75,8 @@ def test_a_map_far_beyond_the_points_draws_a_warning():
 
 
 @pytest.mark.parametrize("layout", ["tracks", "clusters"])
-def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout):
+def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout, monkeypatch):
+    monkeypatch.setattr(ge.OrdinaryKriging, "_kriges", False)  # so that it searches, as the other methods do
     rng = np.random.default_rng(0)
     if layout == "tracks":
         xy = np.column_stack([rng.uniform(0, 1000, 2400), rng.integers(0, 5, 2400) * 250.0])
@@ -84,7 +85,7 @@ def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout):
     model = ge.Nugget(0.02) + ge.Exponential(1, range=600)
     z, targets = naive.simulate(model, xy, rng), rng.uniform(0, 1000, (500, 2))
     every, auto, nearest = (
-        ge.RedundancyAnalysis(model, neighbours=n, mean=0).fit(xy, z).predict(targets) for n in ("all", "auto", 32)
+        ge.OrdinaryKriging(model, neighbours=n).fit(xy, z).predict(targets) for n in ("all", "auto", 32)
     )
     gaps = [np.mean((each["prediction"] - every["prediction"]) ** 2) for each in (auto, nearest)]
     assert gaps[0] < 0.03 * every["variance"].mean()
