@@ -5,10 +5,16 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from geoest._types import Floats
 from geoest.errors import InputError
+from geoest.io.write.ramps import Category
 from geoest.report.canvas import axes_or_new
+from geoest.report.colours import legend_of_classes
+from geoest.report.frame import fitted_size, frame_map, shape_of, surround
 from geoest.report.graph import plot_graph
+from geoest.spatial.crs import as_crs, compact_longitudes
 from geoest.structure.autocorrelation import Moran
 from geoest.structure.findings import Finding
 from geoest.structure.local import LEVEL, QUADRANTS, clusters
@@ -21,10 +27,27 @@ _COLOURS = dict(zip(QUADRANTS, ("#b2182b", "#f4a582", "#92c5de", "#2166ac"), str
 
 
 def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw each value against the mean of its neighbours, from what `moran` returns for one column.
+    """Draw each value against the mean of its neighbours.
 
     The line is the least-squares fit. Its slope is Moran's I if the weights are row-standardised and every
-    site has a neighbour. Without `ax`, a new pyplot figure is made.
+    site has a neighbour.
+
+    Parameters
+    ----------
+    result
+        What `moran` returns for one column.
+    ax
+        Where to draw. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> ge.plot_moran(ge.moran(sites["zinc"], ge.neighbour_graph(sites))).figure.savefig("moran.png")
     """
     if not isinstance(result, Moran) or result.values.size > len(result.values):
         raise InputError("plot_moran draws the result of moran for one column: plot_moran(moran(values, graph)).")
@@ -37,7 +60,7 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
     if np.ptp(values) > 0:
         ax.plot(*np.polynomial.Polynomial.fit(values, lag, 1).linspace(2), color="0.2")
     row = result.table.iloc[0]
-    ax.set_title(f"Moran's I = {row['statistic']:.3f}, p = {row['p_value']:.3g}", loc="left")
+    ax.set_title(f"Moran's I = {row['statistic']:.2f}, p = {row['p_value']:.2g}", fontsize="medium")
     ax.set_xlabel(str(row.name), parse_math=False)
     ax.set_ylabel("Mean of the neighbours")
     ax.spines[["top", "right"]].set_visible(False)
@@ -46,11 +69,13 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
 
 def plot_findings(canvas: "Figure", table: Any, graph: Any, findings: dict[str, Finding]) -> None:
     """A row for each column, with the graph on the left of the first. Sites without places get no maps."""
-
-    maps = int(isinstance(table, gpd.GeoDataFrame))
-    across = 1 + maps * (2 if all(each.local is not None for each in findings.values()) else 1)
-    canvas.set_size_inches(4.6 * across, 4.2 * len(findings))
-    cells = canvas.add_gridspec(len(findings), across)
+    maps, widths = int(isinstance(table, gpd.GeoDataFrame)), [4.0]
+    local = all(each.local is not None for each in findings.values())
+    if maps:
+        width = max(fitted_size(shape_of(_outline(table.geometry), as_crs(table.crs)), 6, 3.6)[0], 1.5)
+        widths = [width, *widths, *[width] * local]
+    canvas.set_size_inches(sum(widths) + 0.9 * len(widths) + 1.9 * maps * local, 4.7 * len(findings))
+    cells = canvas.add_gridspec(len(findings), len(widths), width_ratios=widths)
     if maps:
         plot_graph(table, graph, ax=canvas.add_subplot(cells[0, 0]))
     for row, finding in enumerate(findings.values()):
@@ -59,21 +84,22 @@ def plot_findings(canvas: "Figure", table: Any, graph: Any, findings: dict[str, 
             _plot_clusters(table, finding.local, canvas.add_subplot(cells[row, 2]))
 
 
+def _outline(shapes: gpd.GeoSeries) -> Floats:
+    return compact_longitudes(shapes.get_coordinates().to_numpy(), as_crs(shapes.crs))
+
+
 def _plot_clusters(sites: gpd.GeoDataFrame, local: pd.DataFrame, ax: "Axes") -> None:
     """Map the sites that `local_moran` finds significant, coloured by quadrant."""
-    from matplotlib.lines import Line2D
-
-    colours = {**_COLOURS, "not significant": "#d0d0d0"}
+    colours, crs = {**_COLOURS, "not significant": "#d0d0d0"}, as_crs(sites.crs)
     found = clusters(local).astype(object).fillna("not significant")
-    shapes = sites.geometry.loc[local.index]
+    outline = _outline(shapes := sites.geometry.loc[local.index])
+    shapes = gpd.GeoSeries(shapely.set_coordinates(shapely.force_2d(shapes.to_numpy()), outline))
     shapes.plot(ax=ax, color=found.map(colours).to_numpy(), markersize=_dot_area(len(local)), linewidth=0)
-    keys = [
-        Line2D([], [], color=colour, marker="o", linestyle="", label=f"{name} ({(found == name).sum():,})")
-        for name, colour in colours.items()
-    ]
-    ax.legend(handles=keys, frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    ax.set_title(f"Local Moran, {LEVEL:.0%} false discovery rate", loc="left")
-    ax.set_axis_off()
+    surround(ax, outline, crs)
+    frame_map(ax, crs)
+    keys = [Category(f"{name} ({(found == name).sum():,})", colour) for name, colour in colours.items()]
+    legend_of_classes(ax, keys, f"{LEVEL:.0%} false discovery rate")
+    ax.set_title("Local Moran", fontsize="medium")
 
 
 def _dot_area(count: int) -> float:

@@ -4,37 +4,60 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from geoest._types import Floats
 from geoest.diagnostics.explanation import Explanation
 from geoest.diagnostics.place import describe, weight_columns
 from geoest.predictors.registry import METHODS
-from geoest.report.canvas import figure_or_new, stretch
+from geoest.report.canvas import figure_or_new, number
+from geoest.report.frame import stretch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _POSITIVE, _NEGATIVE = "#2166ac", "#d6604d"
-_LARGEST_AREA = 420.0  # square points
+_LARGEST_AREAS = 70.0, 420.0  # square points: the least and the most that the heaviest weight gets
+_SIDE = 190.0  # points: about that of a map
+_MOST_COMPARED = 12
 _NOTABLE_SHARE = 0.05  # of a method's largest weight: the maps show every observation that has more
 
 
 def plot_weights(explanation: Explanation, *, figure: "Figure | None" = None) -> "Figure":
     """Map each method's weights around the place: area shows size, on one scale for all, and colour shows sign.
 
-    Without `figure`, a new pyplot figure is made.
+    Parameters
+    ----------
+    explanation
+        What `explain` returns.
+    figure
+        An empty figure to draw in. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> result = ge.explain("data/meuse/meuse.shp", "elev", (179_500, 331_000), methods=["ordinary", "idw"])
+    >>> ge.plot_weights(result).savefig("weights.png")
     """
     rows, columns = _layout(explanation)
     figure = figure_or_new(figure, figure_size(explanation))
-    largest = float(weight_columns(explanation.weights).abs().max().max()) or 1.0
-    for number, method in enumerate(explanation.table.index):
-        ax = figure.add_subplot(rows, columns, number + 1)
-        _draw(ax, explanation, method, largest)
-        _frame(ax, explanation)
-        ax.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= len(explanation.table))
+    sizes = weight_columns(explanation.weights).abs().to_numpy()
+    shrink = 1 / stretch(explanation.crs, explanation.at[1])
+    offsets = (explanation.weights[["x", "y"]].to_numpy() - explanation.at) * (shrink, 1)
+    largest, reach = float(sizes.max()) or 1.0, _reach(np.abs(offsets).max(axis=1), sizes)
+    unit_area = _largest_area(offsets * _SIDE / (2 * reach), sizes / largest) / largest
+    for index, method in enumerate(explanation.table.index):
+        ax = figure.add_subplot(rows, columns, index + 1)
+        _draw(ax, explanation, method, unit_area)
+        _frame(ax, explanation.at, reach, shrink)
+        ax.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= len(explanation.table))
     figure.suptitle(f"Weights at {describe(explanation.at)}")
-    _legend(figure, largest)
+    _legend(figure, largest, unit_area)
     return figure
 
 
@@ -49,26 +72,25 @@ def _layout(explanation: Explanation) -> tuple[int, int]:
     return rows, math.ceil(count / rows)
 
 
-def _draw(ax: "Axes", explanation: Explanation, method: str, largest: float) -> None:
+def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float) -> None:
+    """Smaller discs lie on larger ones, and each has an outline, so that none is lost where they overlap."""
     x, y, weights = (explanation.weights[name].to_numpy() for name in ("x", "y", method))
     ax.plot(x, y, ".", color="0.7", markersize=2, zorder=1, rasterized=len(x) > 5_000)
     used = np.flatnonzero(weights)
     used = used[np.argsort(-np.abs(weights[used]))]
-    colours = np.where(weights[used] > 0, _POSITIVE, _NEGATIVE)
-    ax.scatter(x[used], y[used], _LARGEST_AREA * np.abs(weights[used]) / largest, colours, alpha=0.8, linewidths=0)
-    ax.plot(*explanation.at, "+", color="black", markersize=10)
+    colours, areas = np.where(weights[used] > 0, _POSITIVE, _NEGATIVE), unit_area * np.abs(weights[used])
+    outlines = np.minimum(np.sqrt(areas) / 8, 0.8)
+    ax.scatter(x[used], y[used], areas, colours, alpha=0.85, edgecolors="white", linewidths=outlines, zorder=2)
+    ax.plot(*explanation.at, "+", color="black", markersize=10, zorder=3)
     outputs, title = explanation.table.loc[method], METHODS[method].title
-    numbers = f"{outputs['prediction']:.5g}, variance {outputs['variance']:.5g}"
+    numbers = f"{number(outputs['prediction'], 4)}, variance {number(outputs['variance'])}"
     ax.set_title(f"{title[0].upper()}{title[1:]}\n{numbers}", fontsize="medium")
 
 
-def _frame(ax: "Axes", explanation: Explanation) -> None:
-    (x, y), crs = explanation.at, explanation.crs
-    shrink = 1 / stretch(crs, y)
-    offsets = np.maximum(shrink * np.abs(explanation.weights["x"] - x), np.abs(explanation.weights["y"] - y))
-    reach = _reach(np.asarray(offsets), weight_columns(explanation.weights).abs().to_numpy())
+def _frame(ax: "Axes", at: tuple[float, float], reach: float, shrink: float) -> None:
+    x, y = at
     ax.set(xlim=(x - reach / shrink, x + reach / shrink), ylim=(y - reach, y + reach), aspect=1 / shrink)
-    ax.locator_params(nbins=4)
+    ax.locator_params(nbins=3)
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.tick_params(labelsize="x-small")
 
@@ -79,13 +101,24 @@ def _reach(offsets: Floats, sizes: Floats) -> float:
     return 1.15 * float(offsets[notable].max(initial=np.sort(offsets)[:5][-1])) or 1.0
 
 
-def _legend(figure: "Figure", largest: float) -> None:
+def _largest_area(places: Floats, shares: Floats) -> float:
+    """The area for the heaviest weight at which each method's heavy discs stay apart. `places` are in points."""
+    areas = [_LARGEST_AREAS[1]]
+    for column in shares.T:
+        heavy = np.argsort(-column)[: min(_MOST_COMPARED, np.count_nonzero(column))]
+        radii, (first, second) = np.sqrt(column[heavy]) / 2, np.triu_indices(len(heavy), 1)
+        gaps = pdist(places[heavy])
+        areas += list((gaps / (radii[first] + radii[second]))[gaps > 0] ** 2)
+    return max(min(areas), _LARGEST_AREAS[0])
+
+
+def _legend(figure: "Figure", largest: float, unit_area: float) -> None:
     from matplotlib.lines import Line2D
 
     def dot(weight: float) -> Line2D:
-        size, colour = math.sqrt(_LARGEST_AREA * abs(weight) / largest), _POSITIVE if weight > 0 else _NEGATIVE
+        size, colour = math.sqrt(unit_area * abs(weight)), _POSITIVE if weight > 0 else _NEGATIVE
         return Line2D([], [], linestyle="", marker="o", markersize=size, color=colour, mew=0, label=f"{weight:+g}")
 
     handles = [dot(float(f"{share * largest:.1g}")) for share in (0.7, 0.1, -0.1)]
     handles.append(Line2D([], [], linestyle="", marker="+", markersize=10, color="black", label="the place"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False, borderpad=0.8)
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, borderpad=0.8)

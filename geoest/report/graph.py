@@ -6,8 +6,9 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.errors import InputError, counted
-from geoest.report.canvas import axes_or_new, stretch
-from geoest.spatial.crs import compact_longitudes, full_turn, unit_name
+from geoest.report.canvas import axes_or_new
+from geoest.report.frame import frame_map, surround
+from geoest.spatial.crs import compact_longitudes, full_turn
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.polygons import locate_centres
 from geoest.structure.weights import GraphLike, aligned_links
@@ -19,7 +20,24 @@ if TYPE_CHECKING:
 def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the sites and their links. One-way links are dashed, and isolates are crosses.
 
-    Polygons stand at their centroids. Without `ax`, a new pyplot figure is made.
+    Parameters
+    ----------
+    points
+        The sites, indexed like the graph. Polygons stand at their centroids.
+    graph
+        What `neighbour_graph` or `read_graph` returns.
+    ax
+        Where to draw. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> ge.plot_graph(sites, ge.neighbour_graph(sites, "gabriel")).figure.savefig("graph.png")
     """
     from matplotlib.collections import LineCollection
 
@@ -42,9 +60,10 @@ def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None
     ax.scatter(x[~alone], y[~alone], 14 * thin**2, color="C0", linewidths=0, zorder=3)
     if alone.any():
         ax.scatter(x[alone], y[alone], 30, color="C3", marker="x", zorder=3, label=counted(int(alone.sum()), "isolate"))
-        ax.legend()  # framed, or its cross would pass for a site
-    ax.set_title(f"{counted(len(xy), 'site')}, {counted(linked.nnz, 'link')}", loc="left", fontsize="medium")
-    _label(ax, places)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")  # or its cross would pass for a site
+    ax.set_title(f"{counted(len(xy), 'site')}, {counted(linked.nnz, 'link')}", fontsize="medium")
+    surround(ax, xy, places.crs)
+    frame_map(ax, places.crs)
     return ax
 
 
@@ -56,17 +75,3 @@ def _segments(start: Floats, end: Floats, places: Places) -> Floats:
         shift[:, 0] = turn * np.round((end - start)[:, 0] / turn)
     returning = np.stack([start + shift, end], axis=1)[shift[:, 0] != 0]
     return np.concatenate([np.stack([start, end - shift], axis=1), returning])
-
-
-def _label(ax: "Axes", places: Places) -> None:
-    if places.crs is not None and places.crs.is_geographic:
-        names = ("Longitude", "Latitude")
-    else:
-        unit = "" if places.crs is None else f" ({unit_name(places.crs)})"
-        names = (f"x{unit}", f"y{unit}")
-    ax.set_aspect(stretch(places.crs, places.xy[places.located, 1].mean()), adjustable="datalim")
-    ax.set_xlabel(names[0], parse_math=False)
-    ax.set_ylabel(names[1], parse_math=False)
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=5)
-    ax.spines[["top", "right"]].set_visible(False)

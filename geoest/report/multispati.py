@@ -5,9 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
+from scipy.optimize import isotonic_regression
 
+from geoest._types import Floats
 from geoest.errors import InputError
-from geoest.report.canvas import figure_or_new, stretch
+from geoest.io.write.ramps import centred_ramp
+from geoest.report.canvas import figure_or_new
+from geoest.report.colours import Graded
+from geoest.report.frame import fitted_size, frame_map, shape_of, surround
+from geoest.spatial.crs import compact_longitudes
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.duality import analysed_rows
 from geoest.structure.multispati import Multispati, kept_ranks
@@ -19,34 +26,64 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 12
 _MOST_ARROWS = 500
+_LINE = 0.06  # of the height of the loadings, for one label
+_CHARTS, _MAPS = 3.8, 5.0  # inches for a row of each
 
 
 def plot_multispati(axes: Multispati, points: PointsLike, *, figure: "Figure | None" = None) -> "Figure":
     """Draw the eigenvalues, the loadings, the scores with arrows to their lags, and a map of each axis.
 
-    `points` are the sites, indexed like the analysed table; polygons are drawn at their centres. Loadings and
-    arrows show the first two axes. Without `figure`, a new pyplot figure is made.
+    Loadings and arrows show the first two axes.
+
+    Parameters
+    ----------
+    axes
+        What `multispati` returns.
+    points
+        The sites, indexed like the analysed table. Polygons are drawn at their centres.
+    figure
+        An empty figure to draw in. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> axes = ge.multispati(ge.pca(sites[["copper", "zinc", "elev"]]), ge.neighbour_graph(sites))
+    >>> ge.plot_multispati(axes, sites).savefig("axes.png")
     """
     if not isinstance(axes, Multispati):
         raise InputError(f"axes must be the result of multispati, not this {type(axes).__name__}.")
     places, scores = _places(points, axes), axes.scores
     figure = figure_or_new(figure, figure_size(scores.shape[1]))
-    grid = figure.add_gridspec(_rows(scores.shape[1]), 3)
-    _draw_eigenvalues(figure.add_subplot(grid[0]), axes)
-    _draw_loadings(figure.add_subplot(grid[1]), axes.loadings)
-    _draw_lags(figure.add_subplot(grid[2]), scores, axes.lagged_scores)
-    for cell, (name, moran) in enumerate(axes.summary()["moran"].items(), start=3):
-        _draw_map(figure.add_subplot(grid[cell]), places, scores[name], moran)
+    xy = places.xy.copy()
+    xy[places.located] = compact_longitudes(xy[places.located], places.crs)
+    upper, lower = figure.subfigures(2, height_ratios=[_CHARTS, figure_size(scores.shape[1])[1] - _CHARTS])
+    _draw_eigenvalues(upper.add_subplot(1, 3, 1), axes)
+    _draw_loadings(upper.add_subplot(1, 3, 2), axes.loadings)
+    _draw_lags(upper.add_subplot(1, 3, 3), scores, axes.lagged_scores)
+    rows, columns = _arrangement(scores.shape[1], shape_of(xy, places.crs))
+    for cell, (name, moran) in enumerate(axes.summary()["moran"].items(), start=1):
+        _draw_map(lower.add_subplot(rows, columns, cell), xy, places.crs, scores[name], moran)
     return figure
 
 
 def figure_size(count: int) -> tuple[float, float]:
     """Inches for a figure of `count` axes."""
-    return 12.0, 3.8 * _rows(count)
+    return 12.0, _CHARTS + _MAPS * math.ceil(count / 3)
 
 
-def _rows(count: int) -> int:
-    return 1 + math.ceil(count / 3)
+def _arrangement(count: int, shape: float) -> tuple[int, int]:
+    """The rows and columns in which maps of this shape come out largest."""
+    width, height = figure_size(count)
+
+    def size(cells: tuple[int, int]) -> float:
+        return fitted_size(shape, width / cells[1] - 1.6, (height - _CHARTS) / cells[0] - 1.1)[0]
+
+    return max(((math.ceil(count / columns), columns) for columns in range(1, count + 1)), key=size)
 
 
 def _places(points: PointsLike, axes: Multispati) -> Places:
@@ -80,11 +117,26 @@ def _draw_loadings(ax: "Axes", loadings: pd.DataFrame) -> None:
         ax.set_xlabel(plane.columns[0])
         return
     _draw_arrows(ax, np.zeros(plane.shape), plane.to_numpy())
-    for name, (x, y) in zip(longest.index, longest.to_numpy(), strict=True):
-        ax.text(x, y, str(name), size="x-small", ha="center", va="bottom" if y > 0 else "top", parse_math=False)
-    ax.set(xlabel=plane.columns[0], ylabel=plane.columns[1])
+    low, high = np.minimum(plane.min(), 0).to_numpy(), np.maximum(plane.max(), 0).to_numpy()
+    side = max(2.0 * (high - low)[0], 1.15 * (high - low)[1])  # with room for a column of labels on either hand
+    (left, bottom), leftwards = (low + high - side) / 2, longest.iloc[:, 0] < 0
     ax.set_adjustable("box")
-    ax.margins(0.15)
+    ax.set(xlim=(left, left + side), ylim=(bottom, bottom + side), xlabel=plane.columns[0], ylabel=plane.columns[1])
+    _label_tips(ax, longest[leftwards], low[0] - 0.04 * side, "right")
+    _label_tips(ax, longest[~leftwards], high[0] + 0.04 * side, "left")
+
+
+def _label_tips(ax: "Axes", tips: pd.DataFrame, x: float, align: str) -> None:
+    """In a column, each as near the height of its tip as a line of text between them allows."""
+    if tips.empty:
+        return
+    tips, (bottom, top) = tips.iloc[np.argsort(tips.iloc[:, 1].to_numpy())], ax.get_ylim()
+    line = _LINE * (top - bottom)
+    lines = line * np.arange(len(tips))
+    heights = isotonic_regression(tips.iloc[:, 1] - lines).x.clip(bottom + line, top - line - lines[-1]) + lines
+    for name, (tip_x, tip_y), y in zip(tips.index, tips.to_numpy(), heights, strict=True):
+        ax.plot([tip_x, x], [tip_y, y], color="C0", linewidth=0.5, linestyle=":")
+        ax.text(x, y, str(name), size="x-small", ha=align, va="center", parse_math=False)
 
 
 def _draw_lags(ax: "Axes", scores: pd.DataFrame, lagged: pd.DataFrame) -> None:
@@ -107,13 +159,10 @@ def _draw_arrows(ax: "Axes", starts: Any, ends: Any) -> None:
     ax.autoscale_view()
 
 
-def _draw_map(ax: "Axes", places: Places, scores: pd.Series, moran: float) -> None:
-    limit, many = scores.abs().max(), len(scores) > 2000
-    style: dict[str, Any] = {"cmap": "RdBu_r", "edgecolors": "0.3", "linewidths": 0 if many else 0.3}
-    area = np.clip(5000 / len(scores), 1, 40)
-    x, y = places.xy.T
-    dots = ax.scatter(x, y, area, scores, vmin=-limit, vmax=limit, rasterized=many, **style)
-    ax.figure.colorbar(dots, ax=ax, shrink=0.8)
-    ax.set_aspect(stretch(places.crs, float(np.nanmean(y))), adjustable="datalim")
-    ax.locator_params(nbins=4)
+def _draw_map(ax: "Axes", xy: Floats, crs: CRS | None, scores: pd.Series, moran: float) -> None:
+    colours, many = Graded(centred_ramp(scores.to_numpy()), ""), len(scores) > 2000
+    style: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0 if many else 0.3, "rasterized": many}
+    dots = ax.scatter(*xy.T, np.clip(7000 / len(scores), 2, 45), scores, **style, **colours.style())
+    surround(ax, xy, crs)
+    colours.legend(ax, dots, frame_map(ax, crs))
     ax.set_title(f"{scores.name}: Moran's I {moran:.2f}")

@@ -24,17 +24,26 @@ from geoest.errors import counted, silenced
 from geoest.fit.fitted import Fitted
 from geoest.fit.outputs import parametric_output
 from geoest.io.files.staging import staged
+from geoest.io.write.ramps import legible_units
 from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import METHODS
-from geoest.report.canvas import stretch
-from geoest.report.evidence import BASELINE_NEIGHBOURS, baseline_errors, modelled_variogram
+from geoest.report.canvas import number
+from geoest.report.evidence import (
+    BASELINE_NEIGHBOURS,
+    LESS_THE_DRIFT,
+    baseline_errors,
+    modelled_directions,
+    modelled_variogram,
+)
+from geoest.report.maps import RunMaps
 from geoest.report.preview import MapPreview, TargetsPreview
-from geoest.report.surface import MOST_DOTS, mark_samples, plot_surface, plot_targets
+from geoest.report.surface import map_size
 from geoest.report.validation import plot_errors, plot_validation
-from geoest.report.variogram import plot_variogram
-from geoest.spatial.crs import reproject, wrap_longitudes
+from geoest.report.variogram import is_mappable, plot_variogram, plot_variogram_map
+from geoest.report.wording import for_a_reader
 
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FLATTEST_PAIRED = 0.4  # height over width: flatter maps each get a row
 _STYLE = {
     "svg.fonttype": "none",  # the browser sets the text, so that names in any script can be read
     "svg.hashsalt": "geoest",
@@ -56,6 +65,8 @@ class Page:
         Labelled lines for the record.
     repeat, in_python
         The command that repeats the run, or the call.
+    title, units
+        The heading, in place of one made from the variable's name; and the units of its values.
     """
 
     source: str
@@ -66,6 +77,8 @@ class Page:
     warnings: Sequence[str]
     repeat: str
     in_python: bool
+    title: str | None = None
+    units: str | None = None
 
 
 def write_page(path: Path, page: Page) -> None:
@@ -81,57 +94,32 @@ def write_page(path: Path, page: Page) -> None:
             "method": METHODS[fitted.method.name].title,
             "variogram": _variogram(fitted),
             "validation": _validation(fitted, page.accuracy),
-            **_maps(fitted, page.preview),
+            "units": legible_units({"units": page.units}),
+            "cautions": for_a_reader(page.warnings),
+            **_maps(page),
         }
-    text = _template().render(facts, run=page, fitted=fitted, most_dots=MOST_DOTS, version=__version__)
+    text = _template().render(facts, run=page, fitted=fitted, version=__version__)
     with staged([path]) as (temporary,):
         temporary.write_text(_legible(text), encoding="utf-8")
 
 
-def _maps(fitted: Fitted, preview: MapPreview | TargetsPreview) -> dict[str, Any]:
+def _maps(page: Page) -> dict[str, Any]:
+    preview = page.preview
     if isinstance(preview, MapPreview):
-        draw, outputs, thinned, places = _on_grid(fitted, preview), preview.outputs, preview.thinned, None
-        west, south, east, north = preview.grid.bounds
-        shape = (north - south) / (east - west) * stretch(preview.grid.crs, (north + south) / 2)
+        outputs, thinned, places, shown = preview.outputs, preview.thinned, None, None
     else:
-        draw, outputs, places = _at_targets(fitted, preview), list(preview.table), preview.total
-        thinned, shape = len(preview.table) < places, 1.0
+        outputs, places, shown = list(preview.table), preview.total, len(preview.table)
+        thinned = shown < places
+    maps = RunMaps(page.fitted, preview, outputs, page.units)
     extras = {name: parsed for name in outputs if (parsed := parametric_output(name))}
+    flat = maps.shape < _FLATTEST_PAIRED
+    small = map_size(maps.shape, 7.5 if flat else 3.0, 4.2)
     pictures = {
-        name: _picture(partial(draw, name), _map_size(shape, large=name == "prediction"))
+        name: _picture(partial(maps.draw, name), map_size(maps.shape, 7.5, 7.0) if name == "prediction" else small)
         for name in ("prediction", "standard_deviation", "sparsity", *extras)
     }
-    return {"maps": pictures, "extras": extras, "gridded": places is None, "places": places, "thinned": thinned}
-
-
-def _map_size(shape: float, *, large: bool) -> tuple[float, float]:
-    """Inches for a map of this height over width, with room for its labels and its colour bar."""
-    side = 5.0 if large else 3.2
-    return side / float(np.clip(shape, 0.7 if large else 1, 2.5)) + 1.8, side * float(np.clip(shape, 0.5, 1)) + 0.7
-
-
-def _on_grid(fitted: Fitted, preview: MapPreview) -> Callable[[str, Axes], None]:
-    surface, observations, crs = preview.surface(), fitted.observations, preview.grid.crs
-    samples = reproject(observations.xy, observations.crs, crs)
-
-    def draw(output: str, ax: Axes) -> None:
-        mark_samples(plot_surface(surface, output, ax=ax), samples, crs)
-
-    return draw
-
-
-def _at_targets(fitted: Fitted, preview: TargetsPreview) -> Callable[[str, Axes], None]:
-    observations = fitted.observations
-    table = preview.table.assign(standard_deviation=np.sqrt(preview.table["variance"]))
-    titles = fitted.titles(preview.table) | {"standard_deviation": f"standard deviation of {observations.name}"}
-    xy = wrap_longitudes(preview.xy, observations.crs, fitted.middle)
-
-    def draw(output: str, ax: Axes) -> None:
-        ax.update_datalim([observations.xy.min(axis=0), observations.xy.max(axis=0)])
-        plot_targets(xy, table[output].to_numpy(), observations.crs, output, titles[output], ax)
-        mark_samples(ax, observations.xy, observations.crs)
-
-    return draw
+    where = {"gridded": places is None, "places": places, "thinned": thinned, "shown": shown}
+    return {"maps": pictures, "extras": extras, "flat": flat, **where}
 
 
 def _variogram(fitted: Fitted) -> dict[str, Any] | None:
@@ -141,8 +129,16 @@ def _variogram(fitted: Fitted) -> dict[str, Any] | None:
     def draw(ax: Axes) -> None:
         plot_variogram(variogram, fitted.model, ax=ax).set_title("", loc="left")
 
-    return {"picture": _picture(draw, (6.2, 3.7)), "name": variogram.name, "points": variogram.points} | {
-        "directional": "azimuth" in variogram.table
+    directions, mapped = modelled_directions(fitted), None
+    if directions is not None and is_mappable(directions):
+        mapped = _picture(lambda ax: plot_variogram_map(directions, fitted.model, ax=ax), (5.0, 4.0))
+    return {
+        "picture": _picture(draw, (4.7, 4.0) if mapped else (6.2, 4.0)),
+        "map": mapped,
+        "name": variogram.name,
+        "points": variogram.points,
+        "directional": "azimuth" in variogram.table,
+        "of_residuals": variogram.name.endswith(LESS_THE_DRIFT),
     }
 
 
@@ -166,8 +162,8 @@ def _validation(fitted: Fitted, accuracy: Accuracy | None) -> dict[str, Any] | N
         "explained": accuracy.explained,
         "in_blocks": accuracy.gaps.block_size is not None,
         "neighbours": min(BASELINE_NEIGHBOURS, len(fitted.observations) - 1),
-        "scatter": _picture(lambda ax: plot_validation(result, ax=ax), (4.5, 4.0)),
-        "histogram": _picture(partial(plot_errors, result), (4.5, 4.0)),
+        "scatter": _picture(lambda ax: plot_validation(result, ax=ax), (4.5, 4.4)),
+        "histogram": _picture(partial(plot_errors, result), (4.5, 4.4)),
     }
 
 
@@ -187,10 +183,5 @@ def _legible(text: str) -> str:
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": _number, "counted": counted, "percent": "{:.0%}".format}
+    environment.filters |= {"number": number, "counted": counted, "percent": "{:.0%}".format}
     return environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))
-
-
-def _number(value: float, digits: int = 3) -> str:
-    """At least so many significant digits, with an exponent only for the very large and the very small."""
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"

@@ -1,6 +1,6 @@
-"""The maps on the report, taken from the run's own results. Only outputs that the run lacks are computed for it."""
+"""The maps on the report and in a figure, taken from the run's own results. Only outputs that it lacks are computed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from geoest.fit.fitted import Fitted, Located
 from geoest.fit.outputs import DEFAULT_OUTPUTS, parametric_output
 from geoest.io.write.layout import Layout, Tile, as_dataset
 from geoest.mapping.mapper import Mapper
-from geoest.report.surface import MOST_DOTS
 from geoest.spatial.grid import Grid, coarsened
 
 if TYPE_CHECKING:
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_EXTRA_MAPS = 4
 _MOST_CELLS_A_SIDE = 500
+_MOST_TARGETS = 50_000
 
 
 def shown_outputs(outputs: Iterable[str]) -> list[str]:
@@ -50,14 +50,22 @@ class MapPreview:
                 self._arrays[name][down, across] = results[name][cells]
             yield (rows, columns), results
 
-    def surface(self) -> "xr.Dataset":
-        """Once every tile has passed."""
-        fitted, arrays = self._mapper.fitted, dict(self._arrays)
-        if lacking := [name for name in self.outputs if name not in arrays]:
+    @property
+    def computed(self) -> list[str]:
+        """The outputs that the run itself has."""
+        return list(self._arrays)
+
+    def surface(self, outputs: Sequence[str] | None = None) -> "xr.Dataset":
+        """Once every tile has passed. By default it holds all the outputs that a page shows."""
+        fitted, arrays, whole = self._mapper.fitted, dict(self._arrays), self._mapper.layout
+        outputs = self.outputs if outputs is None else outputs
+        if lacking := [name for name in outputs if name not in arrays]:
             mapper = Mapper.of(fitted, self.grid, self._mapper.mask, lacking)
             arrays |= {str(name): layer.to_numpy() for name, layer in mapper.gather(mapper.tiles()).items()}
-        variables = {name: {"long_name": title} for name, title in fitted.titles(self.outputs).items()}
-        return as_dataset(Layout(self.grid, variables, {}), arrays)
+        variables = {
+            name: {"long_name": title} | whole.variables.get(name, {}) for name, title in fitted.titles(outputs).items()
+        }
+        return as_dataset(Layout(self.grid, variables, whole.attrs), arrays)
 
 
 def _under_centres(fine: int, coarse: int) -> Integers:
@@ -65,17 +73,21 @@ def _under_centres(fine: int, coarse: int) -> Integers:
 
 
 class TargetsPreview(NamedTuple):
-    """The coordinates and outputs of as many targets as a page can show, out of the `total`."""
+    """The coordinates and outputs of as many targets as a page can show, out of the `total`.
+
+    `computed` names the outputs that the run itself has.
+    """
 
     xy: Floats
     table: pd.DataFrame
     total: int
+    computed: list[str]
 
     @classmethod
     def of(cls, fitted: Fitted, targets: Located, results: pd.DataFrame) -> "TargetsPreview":
-        rows = np.random.default_rng(0).permutation(len(results))[:MOST_DOTS]
+        rows = np.random.default_rng(0).permutation(len(results))[:_MOST_TARGETS]
         outputs = shown_outputs(results)
         table = results.iloc[rows].filter(outputs)
         if lacking := [name for name in outputs if name not in table]:
             table = table.assign(**fitted.evaluate_all(targets.xy[rows], targets.covariates[:, rows], lacking)[0])
-        return cls(targets.xy[rows], table[outputs], len(results))
+        return cls(targets.xy[rows], table[outputs], len(results), [name for name in results if name in outputs])

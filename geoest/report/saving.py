@@ -1,5 +1,6 @@
 """Writing a figure, without a screen, together with a job's other files."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,15 @@ from geoest.io.write.results import check_table_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def figure_path(path: object) -> Path:
+    """Check that a name tells a format."""
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"Cannot tell a figure's format from the name {path}. End it in .png, .svg or .pdf.")
+    return Path(path).expanduser()
 
 
 @contextmanager
@@ -26,11 +36,10 @@ def drawing(
         with staged(inputs=inputs):
             yield None
         return
-    if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
-        raise InputError(f"Cannot tell a figure's format from the name {path}. End it in .png, .svg or .pdf.")
+    path = figure_path(path)
     from matplotlib.figure import Figure
 
     with staged([path], inputs=inputs) as (temporary,):
-        figure = Figure(figsize=size, dpi=130, layout="constrained")
+        figure = Figure(figsize=size, dpi=150, layout="constrained")
         yield figure
-        figure.savefig(temporary)
+        figure.savefig(temporary, bbox_inches="tight", pad_inches=0.15)

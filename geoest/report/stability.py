@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from geoest.diagnostics.place import describe
 from geoest.diagnostics.stability import Stability
-from geoest.report.canvas import figure_or_new
+from geoest.report.canvas import figure_or_new, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +16,22 @@ FIGURE_SIZE = (9.0, 4.2)
 def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "Figure":
     """Draw each neighbour's weight against its distance, before and after, for kriging and for PLS.
 
-    Without `figure`, a new pyplot figure is made.
+    Parameters
+    ----------
+    stability
+        What `stability` returns.
+    figure
+        An empty figure to draw in. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> result = ge.stability("data/meuse/meuse.shp", "elev", (179_500, 331_000))
+    >>> ge.plot_stability(result).savefig("stability.png")
     """
     figure = figure_or_new(figure, FIGURE_SIZE)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
@@ -24,8 +39,8 @@ def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "
     _draw(right, stability, "pls", "Spatial PLS")
     left.set_xlim(0, _reach(stability))
     left.set_ylabel("Weight")
-    right.legend(frameon=False)
-    figure.suptitle(f"Stability at {describe(stability.at)}: condition number {stability.condition_number:.4g}")
+    figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize="small")
+    figure.suptitle(f"Stability at {describe(stability.at)}: condition number {number(stability.condition_number)}")
     return figure
 
 

@@ -1,17 +1,26 @@
 """The map of one output, on a grid or at scattered targets."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_choice
+from geoest.errors import InputError, check_choice, counted, listed
 from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables, unpacked
-from geoest.io.write.ramps import ramp_name
-from geoest.report.canvas import axes_or_new, stretch
-from geoest.spatial.crs import reproject, unit_name, wrap_longitudes
+from geoest.io.write.ramps import categories, root_of_units
+from geoest.report.canvas import figure_or_new
+from geoest.report.colours import Classed, Graded, colouring
+from geoest.report.frame import fitted_size, frame_map, shape_of, surround
+from geoest.report.samples import Marks
+from geoest.report.targets import cell_outlines, draw_targets
+from geoest.spatial.columns import find_column
+from geoest.spatial.crs import reproject
+from geoest.spatial.frame import Frame
+from geoest.spatial.observations import Samples, ValuesLike
 from geoest.spatial.places import PointsLike, locate
 
 if TYPE_CHECKING:
@@ -19,15 +28,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
-MOST_DOTS = 3_000
 _MOST_PIXELS_PER_SIDE = 2_000
-_THINNEST = 1 / 25  # a transect is widened to this shape, or it would be a hairline
 
 
 def plot_surface(
-    surface: "xr.Dataset", output: str = "prediction", *, points: PointsLike = None, ax: "Axes | None" = None
+    surface: "xr.Dataset",
+    output: str = "prediction",
+    *,
+    points: PointsLike = None,
+    values: ValuesLike = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw one output of a surface as a map, with a colour bar.
+    """Draw one output of a surface as a map, with a legend and a scale bar.
+
+    The ramp is stretched to suit the values, and an arrow on its bar leads to any that lie beyond it. The legend
+    takes the variable's `long_name` and `units`. A variable whose attributes name classes gets a colour for each.
 
     Parameters
     ----------
@@ -36,81 +51,134 @@ def plot_surface(
     output
         One of its variables, or "standard_deviation" for the square root of its variance.
     points
-        Samples to mark, reprojected if need be. Of more than 3,000 on the map, that many are drawn.
+        Samples to mark, reprojected if need be. More than 1,000 on the map are thinned evenly, and a note says so.
+    values
+        A column of the points, or an array: colours their dots as the map is coloured. By default they are white.
     ax
         Where to draw. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points = ge.read_points("data/meuse/meuse.shp")
+    >>> surface = ge.interpolate(points, "zinc", mask="data/meuse/floodplain.shp", resolution=80)
+    >>> ge.plot_surface(surface, points=points, values="zinc").figure.savefig("zinc.png")
     """
-    layer, label = _layer(surface, output)
-    transform, (rows, columns), crs = labelled_frame(layer, "The surface")
-    places = None if points is None else locate(points)
-    step = math.ceil(max(rows, columns) / _MOST_PIXELS_PER_SIDE)
-    values = unpacked(as_plane(layer, "The surface")[::step, ::step])
-    if output not in surface:
-        values = np.sqrt(values)
-    ax = axes_or_new(ax)
-    x, y = (transform.c, transform.c + transform.a * columns), (transform.f + transform.e * rows, transform.f)
-    image = ax.imshow(values, extent=(*x, *y), origin="upper", interpolation="nearest", **_colours(values, output))
-    ax.set(xlim=sorted(x), ylim=sorted(y))
-    _finish(ax, image, label, crs)
-    if places is not None:
-        mark_samples(ax, reproject(places.xy, places.crs, crs), crs)
+    layer, attributes = _layer(surface, output)
+    frame = labelled_frame(layer, "The surface")
+    marks = _marks(points, values, frame.crs, categories(output, attributes, surface.attrs))
+    if ax is None:
+        shape = shape_of(np.transpose(_edges(frame)), frame.crs)
+        ax = figure_or_new(None, map_size(shape, 6, 5), "compressed").add_subplot()
+    plot_grid(ax, surface, output, marks)
     return ax
 
 
-def plot_targets(xy: Floats, values: Floats, crs: CRS | None, output: str, label: str, ax: "Axes") -> None:
-    """Draw an output at scattered places, as coloured squares."""
-    area = float(np.clip(30_000 / max(len(xy), 1), 8, 60))
-    x, y = xy.T
-    dots = ax.scatter(x, y, area, values, marker="s", linewidths=0, rasterized=True, **_colours(values, output))
-    _finish(ax, dots, label, crs)
+def plot_grid(ax: "Axes", surface: "xr.Dataset", output: str, marks: Marks | None) -> None:
+    """Draw an output of a surface, and samples that are in its CRS."""
+    layer, attributes = _layer(surface, output)
+    frame = labelled_frame(layer, "The surface")
+    step = math.ceil(max(frame.shape) / _MOST_PIXELS_PER_SIDE)
+    cells = unpacked(as_plane(layer, "The surface")[::step, ::step])
+    if output not in surface:
+        cells = np.sqrt(cells)
+    x, y = _edges(frame)
+    ax.set(xlim=sorted(x), ylim=sorted(y))
+    _compose(
+        ax,
+        frame.crs,
+        lambda style: ax.imshow(cells, extent=(*x, *y), origin="upper", interpolation="nearest", **style),
+        marks,
+        lambda samples: colouring(output, attributes, surface.attrs, cells, samples),
+    )
 
 
-def mark_samples(ax: "Axes", xy: Floats, crs: CRS | None) -> None:
-    """Mark the places that lie on the map, or a fixed random choice of them, in dots that show on any colour."""
-    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
-    x, y = wrap_longitudes(xy, crs, (west + east) / 2).T
-    shown = np.flatnonzero((west <= x) & (x <= east) & (south <= y) & (y <= north))
-    if len(shown) > MOST_DOTS:
-        shown = np.random.default_rng(0).choice(shown, MOST_DOTS, replace=False)
-    size = float(np.clip(45 / math.sqrt(len(shown) or 1), 1.1, 4.5))
-    style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "0.1", "mew": size / 6, "rasterized": len(shown) > 500}
-    ax.plot(x[shown], y[shown], "o", scalex=False, scaley=False, clip_on=False, **style)
+def plot_targets(
+    ax: "Axes", xy: Floats, values: Floats, crs: CRS | None, output: str, attributes: Mapping[str, Any], marks: Marks
+) -> None:
+    """Draw an output at places of the user's, and the samples."""
+    outlines = cell_outlines(xy) if len(xy) else None
+    surround(ax, np.vstack([xy if outlines is None else outlines.reshape(-1, 2), marks.xy]), crs)
+    _compose(
+        ax,
+        crs,
+        lambda style: draw_targets(ax, xy, values, outlines, style),
+        marks,
+        lambda samples: colouring(output, attributes, {}, values, samples),
+    )
 
 
-def _layer(surface: "xr.Dataset", output: str) -> "tuple[xr.DataArray, str]":
-    """The variable to draw, or to take the root of, and the output's title."""
+def map_size(shape: float, width: float, height: float) -> tuple[float, float]:
+    """Inches for the largest map of this shape within a rectangle, and for its labels and its legend."""
+    across, down = fitted_size(shape, width, height)
+    return max(across, 1.2) + 2.0, max(down, 0.42 * across) + 1.2
+
+
+def _compose(
+    ax: "Axes",
+    crs: CRS | None,
+    draw: "Callable[[dict[str, Any]], ScalarMappable]",
+    marks: Marks | None,
+    choose: Callable[[Floats | None], Graded | Classed],
+) -> None:
+    """On axes that have their limits. The colours are chosen once the samples on the map are known."""
+    marks = marks and marks.within(ax, crs)
+    colours = choose(marks and marks.values)
+    drawn = draw(style := colours.style())
+    note = "" if marks is None else marks.draw(ax, crs, style)
+    colours.legend(ax, drawn, frame_map(ax, crs, note))
+
+
+def _edges(frame: Frame) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The x of the first and the last column's outer edges, and the y of the last and the first row's."""
+    transform, (rows, columns), _ = frame
+    return (transform.c, transform.c + transform.a * columns), (transform.f + transform.e * rows, transform.f)
+
+
+def _layer(surface: "xr.Dataset", output: str) -> "tuple[xr.DataArray, dict[Any, Any]]":
+    """The variable to draw, or to take the root of, and the output's attributes."""
     if not hasattr(surface, "data_vars"):
         raise InputError(f"plot_surface draws a Dataset, as interpolate returns, not a {type(surface).__name__}.")
     layers = map_variables(surface, "The surface")
     check_choice("output", output, dict.fromkeys([*layers, *(["standard_deviation"] if "variance" in layers else [])]))
     if output in layers:
-        return layers[output], str(layers[output].attrs.get("long_name", output))
-    title = str(layers["variance"].attrs.get("long_name", "variance"))
-    return layers["variance"], title.removeprefix("error ").replace("variance", "standard deviation", 1)
+        return layers[output], layers[output].attrs
+    variance = layers["variance"]
+    title = str(variance.attrs.get("long_name", "variance")).removeprefix("error ")
+    units = root_of_units(str(variance.attrs.get("units", "")))
+    return variance, {"long_name": title.replace("variance", "standard deviation", 1), "units": units}
 
 
-def _colours(values: Floats, output: str) -> dict[str, Any]:
-    known = values[np.isfinite(values)]
-    low, high = (known.min(), known.max()) if known.size and not output.startswith("exceedance_") else (0.0, 1.0)
-    if high - low <= 1e-12 * abs(high):  # rounding error must not pass for a pattern
-        low, high = (low - 0.1 * abs(low), high + 0.1 * abs(high)) if high else (0.0, 1.0)
-    return {"cmap": ramp_name(output), "vmin": low, "vmax": high}
+def _marks(points: PointsLike, values: ValuesLike, crs: CRS | None, classes: Mapping[int, Any]) -> Marks | None:
+    if points is None:
+        if values is not None:
+            raise InputError("values= colours the dots of samples. Give their places too, with points=.")
+        return None
+    places = locate(points)
+    if values is not None and classes:
+        values = _codes(points, values, {category.name: code for code, category in classes.items()})
+    numbers = None if values is None else Samples.read(points, values).values
+    return Marks(reproject(places.xy, places.crs, crs), numbers)
 
 
-def _finish(ax: "Axes", colours: "ScalarMappable", label: str, crs: CRS | None) -> None:
-    shape = ax.get_data_ratio() * stretch(crs, sum(ax.get_ylim()) / 2)  # height over width
-    shape = float(np.clip(shape, _THINNEST, 1 / _THINNEST))
-    ax.set_aspect(shape / ax.get_data_ratio())
-    unit = {"metre": " (m)", "unit": ""}.get(unit_name(crs), f" ({unit_name(crs)})")
-    names = ("Longitude", "Latitude") if crs is not None and crs.is_geographic else (f"x{unit}", f"y{unit}")
-    ax.set_xlabel(names[0], parse_math=False)
-    ax.set_ylabel(names[1], parse_math=False)
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(axis="x", nbins=max(1, round(4 / max(shape, 1))))
-    ax.locator_params(axis="y", nbins=max(1, round(5 * min(shape, 1))))
-    ax.tick_params(labelsize="small")
-    height = max(1.0, 0.5 / shape)  # a flat map still needs a bar that can be read
-    beside = ax.inset_axes((1 + 0.03 * max(shape, 1), (1 - height) / 2, 0.04 * max(shape, 1), height))
-    bar = ax.figure.colorbar(colours, cax=beside)
-    bar.set_label(label, parse_math=False)
-    bar.ax.tick_params(labelsize="small")
+def _codes(points: PointsLike, values: ValuesLike, codes: Mapping[str, int]) -> ValuesLike:
+    """Of classes that are given by name. CF's names have underscores for spaces."""
+
+    def plain(name: object) -> str:
+        return "_".join(str(int(name) if isinstance(name, float) and name.is_integer() else name).split())
+
+    if isinstance(values, str) and not isinstance(points, pd.DataFrame):
+        raise InputError(f"The points are bare coordinates, with no column {values!r}. Pass its values.")
+    given = points[find_column(points, values)] if isinstance(values, str) else values
+    names = pd.Series(given, dtype=object).map(plain, na_action="ignore")
+    found = names.map({plain(name): code for name, code in codes.items()}).astype(float)
+    if len(unknown := names[found.isna()].dropna().unique()):
+        raise InputError(
+            f"The map has no class for {counted(len(unknown), 'value')} of the points: {listed(unknown, 5)}. "
+            f"Its classes are {listed(codes)}. Give the column that was mapped, or leave out values=."
+        )
+    return found if isinstance(given, pd.Series) else found.to_numpy()

@@ -1,5 +1,6 @@
 """The figures of a cross-validation and of a comparison."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from geoest.diagnostics.validation import Validation
 from geoest.errors import InputError
-from geoest.report.canvas import axes_or_new
+from geoest.report.canvas import axes_or_new, legend_below, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,22 @@ _WIDEST_ERROR = 6.0  # standard deviations; larger errors join the outermost bar
 def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     """Draw observed against predicted values, and mark those outside their 95% interval.
 
-    `result` comes from `cross_validate`. Without `ax`, a new pyplot figure is made.
+    Parameters
+    ----------
+    result
+        What `cross_validate` returns.
+    ax
+        Where to draw. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> result = ge.cross_validate(ge.OrdinaryKriging(transform="log"), "data/meuse/meuse.shp", "zinc")
+    >>> ge.plot_validation(result).figure.savefig("errors.png")
     """
     if not isinstance(result, Validation):
         raise InputError(f"plot_validation draws the result of cross_validate, not a {type(result).__name__}.")
@@ -27,14 +43,14 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     table = result.table.dropna(subset="prediction")
     inside = table["observed"].between(table["lower"], table["upper"]).to_numpy()
     area, many = float(np.clip(4_000 / len(table), 2, 20)), len(table) > _MOST_VECTOR_DOTS
-    for rows, colour, label in ((table[inside], "C0", "Inside"), (table[~inside], "C1", "Outside")):
+    for rows, colour, label in ((table[inside], "C0", "Inside its 95% interval"), (table[~inside], "C1", "Outside")):
         ax.scatter(rows["prediction"], rows["observed"], area, color=colour, label=label, lw=0, rasterized=many)
     low, high = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot([low, high], [low, high], color="0.4", linewidth=1, zorder=0)
     ax.set(xlim=(low, high), ylim=(low, high), aspect="equal")
-    ax.legend(title="95% interval", frameon=False, loc="lower right")
+    legend_below(ax, 2, markerscale=math.sqrt(20 / area))
     _label(ax, f"Predicted {result.name}", f"Observed {result.name}")
-    _title(ax, f"{result.scheme.capitalize()}: RMSE {result.scores['rmse']:.4g}")
+    _title(ax, f"{result.scheme.capitalize()}: RMSE {number(result.scores['rmse'])}")
     return ax
 
 
@@ -46,16 +62,16 @@ def plot_errors(result: Validation, ax: "Axes") -> None:
         ax.hist(errors, int(4 * reach), range=(-reach, reach), density=True, color="C0", edgecolor="white")
     steps = np.linspace(-reach, reach, 200)
     ax.plot(steps, np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi), color="0.2", label="Normal")
-    ax.legend(frameon=False)
+    legend_below(ax, 1)
     _label(ax, "Error / standard deviation", "Density")
     scores = result.scores
-    _title(ax, f"Root mean square {scores['standardised_error']:.2f}, coverage {scores['coverage']:.1%}")
+    _title(ax, f"Root mean square {scores['standardised_error']:.2f}, coverage {scores['coverage']:.0%}")
 
 
 def plot_comparison(scores: pd.DataFrame, ax: "Axes") -> None:
     """Draw each method's RMSE as a bar, the best on top, from the table of `compare`."""
     bars = ax.barh(list(scores.index), scores["rmse"], color=["C0"] + ["0.7"] * (len(scores) - 1))
-    labels = [f"{rmse:.4g} ({share:.0%})" for rmse, share in zip(scores["rmse"], scores["coverage"], strict=True)]
+    labels = [f"{number(rmse)} ({share:.0%})" for rmse, share in scores[["rmse", "coverage"]].to_numpy()]
     ax.bar_label(bars, labels, padding=4)
     ax.invert_yaxis()
     ax.set_xlim(0, 1.25 * scores["rmse"].max() or 1)
