@@ -103,4 +103,4 @@ def _plot_clusters(sites: gpd.GeoDataFrame, local: pd.DataFrame, ax: "Axes") -> 
 
 
 def _dot_area(count: int) -> float:
-    return float(np.clip(4000 / count, 1, 24))
+    return float(np.clip(6000 / count, 3, 28))

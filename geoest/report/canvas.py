@@ -1,5 +1,6 @@
 """What every figure needs: somewhere to draw, and labels fit to read. pyplot is imported only for a new figure."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ def number(value: float, digits: int = 3) -> str:
     """At least so many significant digits, with an exponent only for the very large and the very small."""
     rounded = float(f"{value:.{digits}g}")
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def place_label(place: tuple[float, float], reach: float) -> str:
+    """Coordinates, to a hundredth of some distance in their unit."""
+    decimals = max(2 - math.floor(math.log10(reach)), 0)
+    return "({:.12g}, {:.12g})".format(*(round(coordinate, decimals) + 0.0 for coordinate in place))
 
 
 def with_units(title: str, units: str) -> str:

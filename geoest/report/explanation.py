@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from geoest._types import Floats
+from geoest._types import Booleans, Floats
 from geoest.diagnostics.explanation import Explanation
-from geoest.diagnostics.place import describe, weight_columns
+from geoest.diagnostics.place import weight_columns
 from geoest.predictors.registry import METHODS
-from geoest.report.canvas import figure_or_new, number
+from geoest.report.canvas import figure_or_new, number, place_label
 from geoest.report.frame import stretch
 
 if TYPE_CHECKING:
@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 _POSITIVE, _NEGATIVE = "#2166ac", "#d6604d"
 _LARGEST_AREAS = 70.0, 420.0  # square points: the least and the most that the heaviest weight gets
 _SIDE = 190.0  # points: about that of a map
-_MOST_COMPARED = 12
-_NOTABLE_SHARE = 0.05  # of a method's largest weight: the maps show every observation that has more
+_HEAVIEST = 12  # of each method's weights: the maps hold those that are notable, and keep them apart
+_NOTABLE_SHARE = 0.05  # of the largest weight of all
 
 
 def plot_weights(explanation: Explanation, *, figure: "Figure | None" = None) -> "Figure":
     """Map each method's weights around the place: area shows size, on one scale for all, and colour shows sign.
+
+    The maps close in on the heaviest weights, and each says how much of its method's weight lies beyond it.
 
     Parameters
     ----------
@@ -53,17 +55,17 @@ def plot_weights(explanation: Explanation, *, figure: "Figure | None" = None) ->
     unit_area = _largest_area(offsets * _SIDE / (2 * reach), sizes / largest) / largest
     for index, method in enumerate(explanation.table.index):
         ax = figure.add_subplot(rows, columns, index + 1)
-        _draw(ax, explanation, method, unit_area)
+        _draw(ax, explanation, method, unit_area, np.abs(offsets).max(axis=1) > reach)
         _frame(ax, explanation.at, reach, shrink)
         ax.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= len(explanation.table))
-    figure.suptitle(f"Weights at {describe(explanation.at)}")
+    figure.suptitle(f"Weights at {place_label(explanation.at, reach)}")
     _legend(figure, largest, unit_area)
     return figure
 
 
 def figure_size(explanation: Explanation) -> tuple[float, float]:
     rows, columns = _layout(explanation)
-    return max(3.0 * columns + 0.7, 5.5), 3.45 * rows + 1.0
+    return max(3.0 * columns + 0.7, 5.5), 3.6 * rows + 1.0
 
 
 def _layout(explanation: Explanation) -> tuple[int, int]:
@@ -72,7 +74,7 @@ def _layout(explanation: Explanation) -> tuple[int, int]:
     return rows, math.ceil(count / rows)
 
 
-def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float) -> None:
+def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float, beyond: Booleans) -> None:
     """Smaller discs lie on larger ones, and each has an outline, so that none is lost where they overlap."""
     x, y, weights = (explanation.weights[name].to_numpy() for name in ("x", "y", method))
     ax.plot(x, y, ".", color="0.7", markersize=2, zorder=1, rasterized=len(x) > 5_000)
@@ -85,6 +87,8 @@ def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float) -
     outputs, title = explanation.table.loc[method], METHODS[method].title
     numbers = f"{number(outputs['prediction'], 4)}, variance {number(outputs['variance'])}"
     ax.set_title(f"{title[0].upper()}{title[1:]}\n{numbers}", fontsize="medium")
+    if (unseen := np.abs(weights[beyond]).sum() / (np.abs(weights).sum() or 1.0)) >= 0.005:
+        ax.set_xlabel(f"{unseen:.0%} of the weight lies beyond this map", size="small", color="0.3")
 
 
 def _frame(ax: "Axes", at: tuple[float, float], reach: float, shrink: float) -> None:
@@ -97,15 +101,16 @@ def _frame(ax: "Axes", at: tuple[float, float], reach: float, shrink: float) -> 
 
 def _reach(offsets: Floats, sizes: Floats) -> float:
     """Half the side of a square that holds the notable weights, and at least the five nearest observations."""
-    notable = (sizes > _NOTABLE_SHARE * sizes.max(axis=0)).any(axis=1)
-    return 1.15 * float(offsets[notable].max(initial=np.sort(offsets)[:5][-1])) or 1.0
+    heavy = np.argsort(-sizes, axis=0)[:_HEAVIEST]
+    notable = heavy[np.take_along_axis(sizes, heavy, axis=0) > _NOTABLE_SHARE * sizes.max()]
+    return 1.2 * float(offsets[notable].max(initial=np.sort(offsets)[:5][-1])) or 1.0
 
 
 def _largest_area(places: Floats, shares: Floats) -> float:
     """The area for the heaviest weight at which each method's heavy discs stay apart. `places` are in points."""
     areas = [_LARGEST_AREAS[1]]
     for column in shares.T:
-        heavy = np.argsort(-column)[: min(_MOST_COMPARED, np.count_nonzero(column))]
+        heavy = np.argsort(-column)[: min(_HEAVIEST, np.count_nonzero(column))]
         radii, (first, second) = np.sqrt(column[heavy]) / 2, np.triu_indices(len(heavy), 1)
         gaps = pdist(places[heavy])
         areas += list((gaps / (radii[first] + radii[second]))[gaps > 0] ** 2)

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from geoest.diagnostics.place import describe
 from geoest.diagnostics.stability import Stability
-from geoest.report.canvas import figure_or_new, number
+from geoest.report.canvas import figure_or_new, number, place_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +37,11 @@ def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "
     _draw(left, stability, "simple", "Simple kriging")
     _draw(right, stability, "pls", "Spatial PLS")
     left.set_xlim(0, _reach(stability))
+    left.locator_params(axis="x", nbins=4)
     left.set_ylabel("Weight")
     figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize="small")
-    figure.suptitle(f"Stability at {describe(stability.at)}: condition number {number(stability.condition_number)}")
+    place = place_label(stability.at, float((stability.weights[["x", "y"]] - stability.at).abs().median().max()) or 1.0)
+    figure.suptitle(f"Stability at {place}: condition number {number(stability.condition_number)}")
     return figure
 
 

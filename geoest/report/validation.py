@@ -65,7 +65,7 @@ def plot_errors(result: Validation, ax: "Axes") -> None:
     legend_below(ax, 1)
     _label(ax, "Error / standard deviation", "Density")
     scores = result.scores
-    _title(ax, f"Root mean square {scores['standardised_error']:.2f}, coverage {scores['coverage']:.0%}")
+    _title(ax, f"Root mean square {number(scores['standardised_error'], 2)}, coverage {scores['coverage']:.0%}")
 
 
 def plot_comparison(scores: pd.DataFrame, ax: "Axes") -> None:
