@@ -36,7 +36,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Kriging, or regression kriging, as a scikit-learn regressor. It needs the extra ``geoest[sklearn]``.
 
     The first two columns of `X` are the coordinates, x and then y. The others are covariates of a linear drift or,
-    with `regressor`, that model's features.
+    with `regressor`, that model's features. If there are no others, its features are the coordinates.
 
     Parameters
     ----------
@@ -44,6 +44,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         As for `interpolate`. "auto" is `choose_predictor`, which keeps the covariates that help.
     model, neighbours, transform
         See `OrdinaryKriging`. With `regressor` they describe its residuals, which take no transform.
+        Read `transform` back with `get_params`: an attribute of that name would mark a transformer.
     regressor
         Any scikit-learn regressor. A clone of it is fitted to the features, and its errors at held-out places, in
         ten folds, are kriged and added to its prediction.
@@ -90,7 +91,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     @transform.setter
     def transform(self, name: str | None) -> None:
-        vars(self)["transform"] = name
+        self.__dict__["transform"] = name
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the options by name; with `deep`, those of the regressor too, as ``regressor__NAME``."""
@@ -106,7 +107,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         values, regressor = values.astype(np.float64), None
         self._check_coordinate_names()
         if self.regressor is not None:
-            self._check_regressor(features)
+            self._check_regressor()
             values, regressor = self._held_out_errors(xy, features, values), clone(self.regressor).fit(features, values)
         # A column that is constant, as a rare category's is within a fold, is the drift's intercept over again.
         self._varying = [] if regressor is not None else np.flatnonzero(np.ptp(features, axis=0) > 0).tolist()
@@ -131,12 +132,13 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 "X holds a geometry, but its first two columns must be the coordinates. "
                 "Give points.get_coordinates().join(points[features])."
             )
-        if self.regressor is not None and isinstance(X, pd.DataFrame):
+        if self.regressor is not None and isinstance(X, pd.DataFrame) and X.shape[1] > 2:
             validate_data(self, X, reset=reset, skip_check_array=True)
-            return check_array(X.iloc[:, :2], dtype=np.float64, ensure_min_features=2, estimator=self), X.iloc[:, 2:]
+            return check_array(X.iloc[:, :2], dtype=np.float64, estimator=self), X.iloc[:, 2:]
         rules = {"ensure_min_features": 2 if reset else 1, "ensure_all_finite": self.regressor is None}
         numbers = validate_data(self, X, reset=reset, dtype=np.float64, **rules)
-        return check_array(numbers[:, :2], estimator=self), numbers[:, 2:]
+        xy = check_array(numbers[:, :2], estimator=self)
+        return xy, xy if self.regressor is not None and numbers.shape[1] == 2 else numbers[:, 2:]
 
     def _check_coordinate_names(self) -> None:
         x, y = map(folded, getattr(self, "feature_names_in_", ["", ""])[:2])
@@ -145,14 +147,9 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if self.crs is None and {"lat", "latitude"} & {x, y}:
             warn(f"The coordinates {x!r} and {y!r} are treated as a plane. If they are degrees, give crs=4326.")
 
-    def _check_regressor(self, features: Any) -> None:
+    def _check_regressor(self) -> None:
         if not (hasattr(self.regressor, "__sklearn_tags__") and is_regressor(self.regressor)):
             raise InputError(f"regressor must be one of scikit-learn's, such as Ridge(), not {self.regressor!r:.60}.")
-        if not features.shape[1]:
-            raise InputError(
-                "The regressor's features are the columns of X after the two coordinates, and there are none. "
-                "Add some, or leave out regressor=."
-            )
         if self.get_params()["transform"] not in (None, "none"):
             raise InputError(
                 "A regressor's residuals take no transform. Leave out transform=, and to model transformed values "

@@ -11,8 +11,8 @@ from geoest._types import Floats
 from geoest.errors import InputError
 from geoest.io.write.ramps import Category
 from geoest.report.canvas import axes_or_new
-from geoest.report.colours import legend_of_classes
-from geoest.report.frame import fitted_size, frame_map, shape_of, surround
+from geoest.report.cartography.colours import legend_of_classes
+from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
 from geoest.report.graph import plot_graph
 from geoest.spatial.crs import as_crs, compact_longitudes
 from geoest.structure.autocorrelation import Moran

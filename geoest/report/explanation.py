@@ -10,8 +10,7 @@ from geoest._types import Booleans, Floats
 from geoest.diagnostics.explanation import Explanation
 from geoest.diagnostics.place import weight_columns
 from geoest.predictors.registry import METHODS
-from geoest.report.canvas import figure_or_new, number, place_label
-from geoest.report.frame import stretch
+from geoest.report.canvas import figure_or_new, number, place_label, stretch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

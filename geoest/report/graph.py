@@ -7,7 +7,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import InputError, counted
 from geoest.report.canvas import axes_or_new
-from geoest.report.frame import frame_map, surround
+from geoest.report.cartography.frame import frame_map, surround
 from geoest.spatial.crs import compact_longitudes, full_turn
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.polygons import locate_centres

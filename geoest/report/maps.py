@@ -1,5 +1,6 @@
 """The maps of a run, drawn from its preview: for the report, and as a figure by itself."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,15 +11,17 @@ from geoest.errors import silenced
 from geoest.fit.fitted import Fitted
 from geoest.fit.outputs import parametric_output
 from geoest.io.write.ramps import unit_attributes
-from geoest.report.frame import shape_of
+from geoest.report.cartography.frame import shape_of
+from geoest.report.cartography.samples import Marks
 from geoest.report.preview import MapPreview, TargetsPreview
-from geoest.report.samples import Marks
 from geoest.report.saving import drawing
 from geoest.report.surface import map_size, plot_grid, plot_targets
 from geoest.spatial.crs import reproject, wrap_longitudes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LETTERS_AN_INCH = 7  # of a title
 
 
 class RunMaps:
@@ -78,4 +81,5 @@ def write_figure(
             figure.set_layout_engine("compressed")
             maps.draw(output, ax := figure.add_subplot())
             if title:
-                ax.set_title(title, wrap=True, parse_math=False, size="x-large", pad=12)
+                lines = textwrap.fill(title, round(_LETTERS_AN_INCH * figure.get_figwidth()))
+                ax.set_title(lines, parse_math=False, size="x-large", pad=12)

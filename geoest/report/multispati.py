@@ -12,8 +12,8 @@ from geoest._types import Floats
 from geoest.errors import InputError
 from geoest.io.write.ramps import centred_ramp
 from geoest.report.canvas import figure_or_new
-from geoest.report.colours import Graded
-from geoest.report.frame import fitted_size, frame_map, shape_of, surround
+from geoest.report.cartography.colours import Graded
+from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
 from geoest.spatial.crs import compact_longitudes
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.duality import analysed_rows
@@ -61,7 +61,8 @@ def plot_multispati(axes: Multispati, points: PointsLike, *, figure: "Figure | N
     figure = figure_or_new(figure, figure_size(scores.shape[1]))
     xy = places.xy.copy()
     xy[places.located] = compact_longitudes(xy[places.located], places.crs)
-    upper, lower = figure.subfigures(2, height_ratios=[_CHARTS, figure_size(scores.shape[1])[1] - _CHARTS])
+    bands = figure.add_gridspec(2, height_ratios=[_CHARTS, figure_size(scores.shape[1])[1] - _CHARTS])
+    upper, lower = figure.add_subfigure(bands[0]), figure.add_subfigure(bands[1])
     _draw_eigenvalues(upper.add_subplot(1, 3, 1), axes)
     _draw_loadings(upper.add_subplot(1, 3, 2), axes.loadings)
     _draw_lags(upper.add_subplot(1, 3, 3), scores, axes.lagged_scores)
@@ -162,7 +163,7 @@ def _draw_arrows(ax: "Axes", starts: Any, ends: Any) -> None:
 def _draw_map(ax: "Axes", xy: Floats, crs: CRS | None, scores: pd.Series, moran: float) -> None:
     colours, many = Graded(centred_ramp(scores.to_numpy()), ""), len(scores) > 2000
     style: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0 if many else 0.3, "rasterized": many}
-    dots = ax.scatter(*xy.T, np.clip(7000 / len(scores), 2, 45), scores, **style, **colours.style())
+    dots = ax.scatter(xy[:, 0], xy[:, 1], np.clip(7000 / len(scores), 2, 45), scores, **style, **colours.style())
     surround(ax, xy, crs)
     colours.legend(ax, dots, frame_map(ax, crs))
     ax.set_title(f"{scores.name}: Moran's I {moran:.2f}")

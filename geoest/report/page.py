@@ -27,7 +27,7 @@ from geoest.io.files.staging import staged
 from geoest.io.write.ramps import legible_units
 from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import METHODS
-from geoest.report.canvas import number
+from geoest.report.canvas import number, with_units
 from geoest.report.evidence import (
     BASELINE_NEIGHBOURS,
     LESS_THE_DRIFT,
@@ -84,6 +84,7 @@ class Page:
 def write_page(path: Path, page: Page) -> None:
     """Write the report. It issues no warning: they would be about its previews, and not about the map."""
     fitted, observations = page.fitted, page.fitted.observations
+    units = legible_units({"units": page.units})
     with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
         facts = {
             "name": observations.name,
@@ -93,8 +94,8 @@ def write_page(path: Path, page: Page) -> None:
             "noisy": observations.noise is not None,
             "method": METHODS[fitted.method.name].title,
             "variogram": _variogram(fitted),
-            "validation": _validation(fitted, page.accuracy),
-            "units": legible_units({"units": page.units}),
+            "validation": _validation(fitted, page.accuracy, units),
+            "units": units,
             "cautions": for_a_reader(page.warnings),
             **_maps(page),
         }
@@ -142,10 +143,10 @@ def _variogram(fitted: Fitted) -> dict[str, Any] | None:
     }
 
 
-def _validation(fitted: Fitted, accuracy: Accuracy | None) -> dict[str, Any] | None:
+def _validation(fitted: Fitted, accuracy: Accuracy | None, units: str) -> dict[str, Any] | None:
     if accuracy is None or np.ptp(fitted.observations.values) == 0:
         return None
-    result = Validation(accuracy.sites, accuracy.scores, fitted.observations.name, "held out")
+    result = Validation(accuracy.sites, accuracy.scores, with_units(fitted.observations.name, units), "held out")
     tested = accuracy.sites["prediction"].notna().to_numpy()
     errors, weights = baseline_errors(fitted, accuracy)[tested], accuracy.gaps.weights[tested]
 

@@ -13,10 +13,10 @@ from geoest.errors import InputError, check_choice, counted, listed
 from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables, unpacked
 from geoest.io.write.ramps import categories, root_of_units
 from geoest.report.canvas import figure_or_new
-from geoest.report.colours import Classed, Graded, colouring
-from geoest.report.frame import fitted_size, frame_map, shape_of, surround
-from geoest.report.samples import Marks
-from geoest.report.targets import cell_outlines, draw_targets
+from geoest.report.cartography.colours import Classed, Graded, colouring
+from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
+from geoest.report.cartography.samples import Marks
+from geoest.report.cartography.targets import cell_outlines, draw_targets
 from geoest.spatial.columns import find_column
 from geoest.spatial.crs import reproject
 from geoest.spatial.frame import Frame

@@ -14,7 +14,7 @@ from geoest.covariance.parsing import as_model
 from geoest.errors import InputError
 from geoest.io.write.ramps import ramp_for
 from geoest.report.canvas import axes_or_new, distance_label, legend_below
-from geoest.report.colours import Graded
+from geoest.report.cartography.colours import Graded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -107,6 +107,10 @@ feedback.progressChanged.connect(feedback.cancel, Qt.ConnectionType.DirectConnec
 large = {**QUICK, "INPUT": points, "RESOLUTION": 2, "OUTPUT": str(folder / "cancelled/large.tif")}
 facts["cancelled"] = [run("interpolate", large, feedback), feedback.progress()]
 
+unstyled = core.QgsRasterLayer(str(folder / "unstyled.tif"))
+sys.modules["geoest_qgis.styling"].own_style(unstyled)
+facts["classes"] = [[each.value, each.label] for each in unstyled.renderer().classes()]
+
 for raster in folder.glob("drawn_*.tif"):
     render(core.QgsRasterLayer(str(raster)), raster.with_suffix(".png"))
 

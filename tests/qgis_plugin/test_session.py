@@ -9,6 +9,7 @@ import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.colors import to_rgba_array
 from matplotlib.image import imread
 
 import geoest as ge
@@ -25,6 +26,10 @@ def test_a_desktop_session(qgis_python, tmp_path):
     cells = {"y": [35.0, 25.0, 15.0, 5.0], "x": [5.0, 15.0, 25.0]}
     surface = xr.Dataset({name: (("y", "x"), each) for name, each in values.items()}, cells)
     ge.write_surface(surface, tmp_path / "drawn.tif")
+    classes = (surface["slope"] > 0).assign_attrs(flag_values=[0, 1], flag_meanings="clay sand")
+    (tmp_path / "unstyled.csv").touch()  # which leaves no room for a style
+    for name in ("drawn_classes.tif", "unstyled.tif"):
+        ge.write_surface(classes, tmp_path / name)
     gpd.read_file(MEUSE).to_file(tmp_path / "sites.gpkg")
     river = save_covariates(tmp_path)
     done = qgis_python(Path(__file__).with_name("session.py"), MEUSE, tmp_path)
@@ -82,6 +87,7 @@ def check_results_are_styled(facts):
     maps = [f"multispati_axis1{name}" for name in ("", "_variance", "_sparsity")]
     assert facts["multispati"] == {"Scores": "graduatedSymbol", **dict.fromkeys(maps, STYLED)}
     assert facts["scores"] == ["axis1", 7]
+    assert facts["classes"] == [[0, "clay"], [1, "sand"]]
 
 
 def check_colours(folder):
@@ -90,6 +96,7 @@ def check_colours(folder):
         "slope": colormaps["viridis"](shares),
         "variance": colormaps["magma_r"](shares),
         "constant": colormaps["viridis"](np.full(SLOPE.shape, 0.5)),
+        "classes": to_rgba_array(["#e69f00", "#56b4e9"])[(SLOPE > 0).astype(int)],
         "empty": np.ones((*SLOPE.shape, 4)),
     }
     for name, colours in expected.items():

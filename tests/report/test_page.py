@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +14,9 @@ from scipy.spatial.distance import cdist
 import geoest as ge
 from geoest.mapping.accuracy import assess
 from geoest.predictors.base import state_of
-from geoest.report.evidence import baseline_errors, modelled_variogram
-from geoest.report.preview import preview_grid
+from geoest.report.evidence import baseline_errors, modelled_directions, modelled_variogram
+from geoest.report.page import Page, write_page
+from geoest.report.preview import TargetsPreview, preview_grid
 
 MODEL = "Nugget(0.1) + Exponential(sill=1, range=600)"
 XY = np.random.default_rng(0).uniform(1000, 2000, (60, 2))
@@ -104,3 +106,32 @@ def test_a_huge_grid_is_previewed_coarsely():
     preview = preview_grid(grid)
     assert max(preview.shape) <= 500
     assert preview.bounds == pytest.approx(grid.bounds)
+
+
+def test_the_map_comes_first_with_its_units_and_flags_come_last(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fitted = state_of(ge.OrdinaryKriging(MODEL).fit(XY, VALUES))
+    targets = fitted.locate(XY + 9)
+    preview = TargetsPreview.of(fitted, targets, fitted.predict(targets, ["prediction"]))
+    warning = "Dropped 1 of 61 rows: 1 with no geometry. Try --crs."
+    page = Page("in.csv", fitted, preview, None, {}, [warning], "geoest", False, title="Lot <7>", units="g/m^2")
+    write_page(Path("r.html"), page)
+    text, pictures = read_page()
+    body, record = text.partition("<body>")[2].split("Technical record")
+    assert body.index("<h1>Lot &lt;7&gt;</h1>") < body.index('alt="Prediction"') < body.index("were predicted")
+    assert f"{VALUES.max():.4g} g/m²" in body
+    assert "1 of 61 records could not be used" in body
+    assert "--" not in body
+    assert warning in record
+    assert "Distance north" in pictures[-1]
+    assert ["g/m²" in picture for picture in pictures[:3]] == [True, True, False]  # sparsity has no units
+
+
+def test_directions_in_degrees_are_those_on_the_ground():
+    lonlat = gpd.GeoSeries.from_xy(*(XY.T * 2e-5 + [[10], [60]]), crs=4326)
+    metres = lonlat.to_crs("+proj=aeqd +lon_0=10.03 +lat_0=60.03 +ellps=WGS84")
+    kriging = ge.OrdinaryKriging(ge.Exponential(sill=1, range=100, ratio=0.5, azimuth=120))
+    for found in (modelled_variogram, modelled_directions):
+        curved, flat = (found(state_of(kriging.fit(points, VALUES))) for points in (lonlat, metres))
+        assert curved.unit == flat.unit == "metre"
+        pd.testing.assert_frame_equal(curved.table, flat.table, rtol=1e-3)

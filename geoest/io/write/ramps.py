@@ -33,6 +33,7 @@ _AXIS = re.compile(r"(.* quantile of )?axis\d+")
 _TAIL = 0.01  # of the cells, at each end
 _LONG_TAIL = 0.25  # of the span of the rest: a shorter tail stays on the ramp
 _SAMPLE_TAIL = 0.1
+_FINEST = 1e-9  # of the values: a narrower span leaves no digits to cut or to bend
 _BENDS = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
 # Masataka Okabe and Kei Ito's colours, which readers who are colour-blind can tell apart.
 _PALETTE = ("#e69f00", "#56b4e9", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7", "#999999")
@@ -122,18 +123,25 @@ def centred_ramp(values: Floats, samples: Floats | None = None) -> Ramp:
 
 
 def categories(output: str, own: Mapping[Any, Any], shared: Mapping[Any, Any]) -> dict[int, Category]:
-    """The classes of a raster by their codes, from CF's `flag_values` and `flag_meanings` or a list of `classes`.
+    """The classes of a raster by their codes, or none.
 
-    These are among its `own` attributes or, for a prediction, those `shared` by the whole map, and may be the text
-    that a file's tags hold. Without `flag_values`, the codes count from 0.
+    They come from a `legend` of code to name, or else from CF's `flag_values` and `flag_meanings`. A list of `classes`
+    may stand for the meanings, and without `flag_values` the codes count from 0. These are among the raster's `own`
+    attributes or, for a prediction, those `shared` by the whole map. They may be the text that a file's tags hold.
     """
     attributes = {**shared, **own} if output == "prediction" else own
-    names = _class_names(attributes.get("classes")) or _words(attributes.get("flag_meanings", ""))
-    codes = re.findall(r"-?\d+(?:\.\d*)?", " ".join(_words(attributes.get("flag_values", range(len(names))))))
+    legend, classes = _parsed(attributes.get("legend")), _parsed(attributes.get("classes"))
+    if isinstance(legend, dict):
+        names, given = list(legend.values()), list(legend)
+    else:
+        meanings = [word.replace("_", " ") for word in _words(attributes.get("flag_meanings", ""))]
+        names = list(classes) if isinstance(classes, list | tuple | np.ndarray) else meanings
+        given = attributes.get("flag_values", range(len(names)))
+    codes = re.findall(r"-?\d+(?:\.\d*)?", " ".join(_words(given)))
     if len(codes) != len(names):
         return {}
-    pairs = zip(codes, names, _palette(len(names)), strict=True)
-    return {int(float(code)): Category(name, colour) for code, name, colour in pairs}
+    triples = zip(codes, names, _palette(len(names)), strict=True)
+    return {int(float(code)): Category(str(name), colour) for code, name, colour in triples}
 
 
 def unit_attributes(output: str, units: str | None) -> dict[str, str]:
@@ -181,7 +189,7 @@ def _ends(known: Floats, samples: Floats | None, least: float, greatest: float) 
     if samples is not None and samples.size:
         bulk = np.quantile(samples, [_SAMPLE_TAIL, 1 - _SAMPLE_TAIL])
         low, high = min(low, float(bulk[0])), max(high, float(bulk[1]))
-    if (span := high - low) <= 1e-6 * (greatest - least):  # the tails are all that varies
+    if (span := high - low) <= max(1e-6 * (greatest - least), _FINEST * abs(high)):  # only the tails vary
         return least, greatest
     return (
         roundest(low - 0.1 * span, low) if low - least > _LONG_TAIL * span else least,
@@ -197,7 +205,7 @@ def _stops(known: Floats, low: float, high: float) -> tuple[float, ...]:
     """
     inner = known[(low < known) & (known < high)]
     middle = (float(np.median(inner)) - low) / (high - low) if inner.size else 0.5
-    if (crowded := min(middle, 1 - middle)) >= 1 / 4:
+    if (crowded := min(middle, 1 - middle)) >= 1 / 4 or high - low <= _FINEST * abs(high):
         return _even(low, high)
     bend = next((each for each in _BENDS if math.log1p(each * crowded) >= math.log1p(each) / 3), _BENDS[-1])
     shares = np.expm1(np.linspace(0, 1, STOPS) * math.log1p(bend)) / bend
@@ -211,13 +219,12 @@ def _words(given: Any) -> list[str]:
     return given.split() if isinstance(given, str) else [str(each) for each in np.ravel(given)]
 
 
-def _class_names(given: Any) -> list[str]:
-    if isinstance(given, str):
-        try:
-            given = ast.literal_eval(given)
-        except (ValueError, SyntaxError):
-            return []
-    return [str(name) for name in given] if isinstance(given, list | tuple | np.ndarray) else []
+def _parsed(given: Any) -> Any:
+    """A list or a mapping from its text, as Python or JSON writes it."""
+    try:
+        return ast.literal_eval(given) if isinstance(given, str) else given
+    except (ValueError, SyntaxError, TypeError):
+        return None
 
 
 def _palette(count: int) -> list[str]:

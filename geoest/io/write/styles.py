@@ -5,6 +5,7 @@ wrote and nobody has changed since from any other.
 """
 
 import hashlib
+import math
 import os
 import re
 from collections.abc import Iterable
@@ -68,6 +69,7 @@ _PALETTE = """\
 _ENTRY = '        <paletteEntry value="{value}" label={label} color="{colour}" alpha="255"/>'
 _NOT_XML = re.compile("[\x00-\x1f\ufffe\uffff]")
 _MOST_READ_A_SIDE = 512
+_MOST_READ_BANDS = 12
 _SIGNATURE = b"<!-- Written by geoest, which replaces it only while it is unedited: "
 
 
@@ -85,8 +87,10 @@ def colour_stops(ramp: str) -> list[str]:
 
 
 def _renderer(output: str, dataset: Any) -> str:
+    """It draws the first band, in colours that serve them all."""
     tags = dataset.tags(1)
-    extremes = [float(tags[key]) for key in ("STATISTICS_MINIMUM", "STATISTICS_MAXIMUM") if key in tags]
+    bands = [dataset.tags(band) for band in dataset.indexes]
+    extremes = [float(own[key]) for own in bands for key in ("STATISTICS_MINIMUM", "STATISTICS_MAXIMUM") if key in own]
     if (classes := categories(output, tags, dataset.tags())) and all(value in classes for value in extremes):
         return _paletted(classes)
     ramp = ramp_for(output, tags.get("long_name", output), _some_values(dataset, extremes))
@@ -96,9 +100,11 @@ def _renderer(output: str, dataset: Any) -> str:
 def _some_values(dataset: Any, extremes: list[float]) -> Floats:
     """Cells from all over the raster, which a large one takes from its overviews, and its true extremes."""
     shape = tuple(min(size, _MOST_READ_A_SIDE) for size in dataset.shape)
-    values = dataset.read(1, out_shape=shape, out_dtype="float64")
+    bands = dataset.indexes[:: math.ceil(dataset.count / _MOST_READ_BANDS)]
+    values = np.array([dataset.read(band, out_shape=shape) for band in bands], dtype=np.float64)
     values = values[np.isfinite(values)]
-    return np.concatenate([values.clip(*extremes), extremes]) if extremes else np.empty(0)
+    ends = (min(extremes), max(extremes)) if extremes else None
+    return np.empty(0) if ends is None else np.concatenate([values.clip(*ends), ends])
 
 
 def _paletted(classes: dict[int, Category]) -> str:

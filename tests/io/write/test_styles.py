@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 
 import geoest as ge
 from geoest.io.files.staging import staged
-from geoest.io.write.ramps import RAMPS
+from geoest.io.write.ramps import DIVERGING, RAMPS
 from geoest.io.write.styles import colour_stops
 
 
@@ -24,7 +24,7 @@ def stops(path):
     return {float(item.get("value")): item.get("color") for item in ElementTree.parse(path).iter("item")}
 
 
-@pytest.mark.parametrize("ramp", sorted(set(RAMPS.values())))
+@pytest.mark.parametrize("ramp", sorted({*RAMPS.values(), DIVERGING}))
 def test_the_stops_are_matplotlibs(ramp):
     colours = colour_stops(ramp)
     table = colormaps[ramp.removesuffix("_r")](np.linspace(0, 1, len(colours)))[:, :3]
@@ -79,3 +79,33 @@ def test_styles_are_published_with_the_rasters(tmp_path):
 def test_styles_need_no_matplotlib():
     script = "import sys, geoest.io.write.styles; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def style_of(path, values, **attributes):
+    cells = {"y": -np.arange(values.shape[0]) - 0.5, "x": np.arange(values.shape[1]) + 0.5}
+    ge.write_surface(xr.DataArray(values, cells, name="prediction", attrs=attributes), path / "map.tif")
+    return ElementTree.parse(path / "map.qml")
+
+
+def test_the_legend_has_units_and_marks_what_lies_beyond(tmp_path):
+    values = np.linspace(10, 90, 400).reshape(20, 20)
+    values[0, :2] = -500, 2000
+    style = style_of(tmp_path, values, units='<g/m^2> &\x07"')
+    legend, units = next(style.iter("rampLegendSettings")), '<g/m²> & "'
+    assert legend.get("minimumLabel") == f"≤ 10 {units} (down to -500)"
+    assert legend.get("maximumLabel") == f"≥ 90 {units} (up to 2,000)"
+
+
+def test_classes_get_a_palette(tmp_path):
+    style = style_of(tmp_path, np.array([[1, 5], [5, 5]]), flag_values=np.array([1, 5]), flag_meanings="a&b wet_peat")
+    assert next(style.iter("rasterrenderer")).get("type") == "paletted"
+    entries = [(entry.get("value"), entry.get("label")) for entry in style.iter("paletteEntry")]
+    assert entries == [("1", "a&b"), ("5", "wet peat")]
+
+
+def test_the_rasters_of_axes_diverge_from_zero(geoest):
+    options = "--columns", "zinc,elev", "--positive", 1, "--maps", "m.tif", "--resolution", 400, "--permutations", 0
+    geoest("multispati", "{data}/meuse/meuse.shp", *options, "--model", "Spherical(sill=1, range=900)")
+    assert list(stops("m_axis1.qml").values()) == colour_stops(DIVERGING)
+    assert list(stops("m_axis1.qml"))[4] == pytest.approx(0, abs=1e-12)
+    assert list(stops("m_axis1_variance.qml").values()) == colour_stops("magma_r")

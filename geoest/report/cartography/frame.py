@@ -1,29 +1,23 @@
 """What surrounds any map: its shape, its axes and its scale bar."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyproj import CRS
 
 from geoest._types import Floats
 from geoest.errors import silenced
-from geoest.report.canvas import distance_label
-from geoest.spatial.crs import full_turn, is_geographic, positions, reproject, unit_name
+from geoest.report.canvas import distance_label, number, stretch
+from geoest.spatial.crs import is_geographic, positions, reproject, unit_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _THINNEST = 1 / 25  # a transect is widened to this shape, or it would be a hairline
 _EVEN_SCALE, _USABLE_SCALE = 1.05, 1.3  # the greatest scale on a map over the least
+_TICK_GAPS = 0.75, 0.6  # inches, along x and y
 _MARGIN = 0.04  # of the longer side
-
-
-def stretch(crs: CRS | None, y: float) -> float:
-    """How much longer on the ground a unit of y is than a unit of x."""
-    if crs is None or not crs.is_geographic:
-        return 1.0
-    return 1 / max(math.cos(2 * math.pi * y / full_turn(crs)), 0.1)
 
 
 def shape_of(xy: Floats, crs: CRS | None) -> float:
@@ -57,13 +51,14 @@ def frame_map(ax: "Axes", crs: CRS | None, note: str = "") -> float:
     ax.set_xlabel(names[0], parse_math=False, size="small")
     ax.set_ylabel(names[1], parse_math=False, size="small")
     ax.ticklabel_format(style="plain", useOffset=False)
-    inches = fitted_size(shape, *(ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi))
-    for axis, length, gap in (("x", inches[0], 0.75), ("y", inches[1], 0.6)):
-        count = int(np.clip(length / gap, 1, 6))
-        ax.locator_params(axis=axis, nbins=count, min_n_ticks=1, steps=[1, 2, 2.5, 5, 10])
+    room = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size) / ax.figure.dpi  # inches
+    across, down = np.clip(np.divide(fitted_size(shape, *room), _TICK_GAPS), 1, 6).astype(int)
+    ticks: dict[str, Any] = {"min_n_ticks": 1, "steps": [1, 2, 2.5, 5, 10]}
+    ax.locator_params(axis="x", nbins=across, **ticks)
+    ax.locator_params(axis="y", nbins=down, **ticks)
     ax.tick_params(labelsize="small")
-    if shape != true:
-        _footer(ax, None, [f"Widened {max(true / shape, shape / true):,.2g} times", note])
+    if not math.isclose(shape, true):
+        _footer(ax, None, [f"Widened {number(max(true / shape, shape / true), 2)} times", note])
     else:
         _footer(ax, _scale_bar(ax, crs, min(0.25 * max(shape, 1), 0.9)), [note])
     return shape
@@ -115,5 +110,5 @@ def _footer(ax: "Axes", bar: tuple[float, str] | None, notes: list[str]) -> None
         )
     if rows:
         stack = VPacker(children=list(rows), align="center", pad=0, sep=3)
-        place = {"xycoords": ax.xaxis.label, "boxcoords": "offset points", "box_alignment": (0.5, 1)}
+        place: dict[str, Any] = {"xycoords": ax.xaxis.label, "boxcoords": "offset points", "box_alignment": (0.5, 1)}
         ax.add_artist(AnnotationBbox(stack, (0.5, 0), (0, -4), frameon=False, pad=0, annotation_clip=False, **place))

@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS
 
 from geoest._types import Floats, Integers
-from geoest.report.frame import stretch
+from geoest.report.canvas import stretch
 from geoest.spatial.crs import wrap_longitudes
 
 if TYPE_CHECKING:

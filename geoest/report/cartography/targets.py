@@ -33,12 +33,14 @@ def cell_outlines(xy: Floats) -> Floats | None:
     return None
 
 
-def draw_targets(ax: "Axes", xy: Floats, values: Floats, outlines: Floats | None, style: Any) -> "Collection":
+def draw_targets(
+    ax: "Axes", xy: Floats, values: Floats, outlines: Floats | None, style: dict[str, Any]
+) -> "Collection":
     from matplotlib.collections import PolyCollection
 
     if outlines is None:
         area = float(np.clip(30_000 / len(xy), 3, 60))
-        return ax.scatter(*xy.T, area, values, marker="s", linewidths=0, rasterized=True, **style)
+        return ax.scatter(xy[:, 0], xy[:, 1], area, values, marker="s", linewidths=0, rasterized=True, **style)
     cells = PolyCollection(list(outlines), edgecolors="face", linewidths=0.5, antialiaseds=False, **style)
     cells.set(array=np.ma.masked_invalid(values), rasterized=True)
     ax.add_collection(cells, autolim=False)
