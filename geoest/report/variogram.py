@@ -177,6 +177,7 @@ def _label(ax: "Axes", variogram: Variogram) -> None:
     ax.set_xlabel(distance_label("Distance", variogram.unit), parse_math=False)
     ax.set_ylabel(textwrap.fill(f"Semivariance of {variogram.name}", 40), parse_math=False)
     ax.set_xlim(0, variogram.cutoff)
+    ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(0, ax.dataLim.ymax * 1.08 if ax.dataLim.ymax > 0 else 1)
     ax.spines[["top", "right"]].set_visible(False)
     legend_below(ax, 6, title="Azimuth" if "azimuth" in variogram.table else None)

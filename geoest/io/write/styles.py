@@ -67,7 +67,7 @@ _PALETTE = """\
       </colorPalette>
     </rasterrenderer>"""
 _ENTRY = '        <paletteEntry value="{value}" label={label} color="{colour}" alpha="255"/>'
-_NOT_XML = re.compile("[\x00-\x1f\ufffe\uffff]")
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_READ_A_SIDE = 512
 _MOST_READ_BANDS = 12
 _SIGNATURE = b"<!-- Written by geoest, which replaces it only while it is unedited: "

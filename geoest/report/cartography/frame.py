@@ -34,6 +34,11 @@ def fitted_size(shape: float, width: float, height: float) -> tuple[float, float
     return min(width, height / shape), min(height, width * shape)
 
 
+def inches(ax: "Axes", shape: float) -> tuple[float, float]:
+    """About how large a map of this shape will be drawn."""
+    return fitted_size(shape, *np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size) / ax.figure.dpi)
+
+
 def surround(ax: "Axes", xy: Floats, crs: CRS | None) -> None:
     """Limit the axes to some places, with one margin all round."""
     low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
@@ -51,8 +56,7 @@ def frame_map(ax: "Axes", crs: CRS | None, note: str = "") -> float:
     ax.set_xlabel(names[0], parse_math=False, size="small")
     ax.set_ylabel(names[1], parse_math=False, size="small")
     ax.ticklabel_format(style="plain", useOffset=False)
-    room = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size) / ax.figure.dpi  # inches
-    across, down = np.clip(np.divide(fitted_size(shape, *room), _TICK_GAPS), 1, 6).astype(int)
+    across, down = np.clip(np.divide(inches(ax, shape), _TICK_GAPS), 1, 6).astype(int)
     ticks: dict[str, Any] = {"min_n_ticks": 1, "steps": [1, 2, 2.5, 5, 10]}
     ax.locator_params(axis="x", nbins=across, **ticks)
     ax.locator_params(axis="y", nbins=down, **ticks)

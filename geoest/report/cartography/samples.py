@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from geoest._types import Floats, Integers
 from geoest.report.canvas import stretch
+from geoest.report.cartography.frame import inches, shape_of
 from geoest.spatial.crs import wrap_longitudes
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ class Marks(NamedTuple):
     def draw(self, ax: "Axes", crs: CRS | None, colours: dict[str, Any]) -> str:
         """Draw them, or an even choice of them, in dots that show on any colour. Returns a note of any thinning."""
         shown = _thinned(self.xy * (1, stretch(crs, sum(ax.get_ylim()) / 2)))
-        size = float(np.clip(80 / math.sqrt(len(shown) or 1), 3.4, 6.5))
+        area = math.prod(inches(ax, shape_of(np.transpose([ax.get_xlim(), ax.get_ylim()]), crs)))
+        size = float(np.clip(18 * math.sqrt(area / (len(shown) or 1)), 3.2, 6.5))  # a quarter of their spacing
         x, y = self.xy[shown].T
         if self.values is None:
             dots: dict[str, Any] = {"ms": 0.6 * size, "mfc": "white", "mec": "0.1", "mew": size / 12}

@@ -91,7 +91,7 @@ def test_the_legend_has_units_and_marks_what_lies_beyond(tmp_path):
     values = np.linspace(10, 90, 400).reshape(20, 20)
     values[0, :2] = -500, 2000
     style = style_of(tmp_path, values, units='<g/m^2> &\x07"')
-    legend, units = next(style.iter("rampLegendSettings")), '<g/m²> & "'
+    legend, units = next(style.iter("rampLegendSettings")), '<g/m²> &"'
     assert legend.get("minimumLabel") == f"≤ 10 {units} (down to -500)"
     assert legend.get("maximumLabel") == f"≥ 90 {units} (up to 2,000)"
 
