@@ -101,7 +101,7 @@ def plot_targets(
     ax: "Axes", xy: Floats, values: Floats, crs: CRS | None, output: str, attributes: Mapping[str, Any], marks: Marks
 ) -> None:
     """Draw an output at places of the user's, and the samples."""
-    outlines = cell_outlines(xy) if len(xy) else None
+    outlines = cell_outlines(xy)
     surround(ax, np.vstack([xy if outlines is None else outlines.reshape(-1, 2), marks.xy]), crs)
     _compose(
         ax,

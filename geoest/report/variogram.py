@@ -118,6 +118,11 @@ def plot_variograms(figure: "Figure", variogram: Variogram, directional: Variogr
     if directional is None:
         plot_variogram(variogram, model, ax=figure.subplots())
         return
+    if not is_mappable(directional):
+        raise InputError(
+            f"A variogram map needs {_FEWEST_PAIRS} pairs of points in each of {_FEWEST_DIRECTIONS} directions. Give a "
+            "longer --cutoff; or, if the points are few or on a line, leave the map out."
+        )
     figure.set_size_inches(12.0, 5.0)
     left, right = figure.subplots(1, 2, width_ratios=[1.3, 1])
     plot_variogram(variogram, model, ax=left)

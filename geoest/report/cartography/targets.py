@@ -39,7 +39,7 @@ def draw_targets(
     from matplotlib.collections import PolyCollection
 
     if outlines is None:
-        area = float(np.clip(30_000 / len(xy), 3, 60))
+        area = float(np.clip(30_000 / max(len(xy), 1), 3, 60))
         return ax.scatter(xy[:, 0], xy[:, 1], area, values, marker="s", linewidths=0, rasterized=True, **style)
     cells = PolyCollection(list(outlines), edgecolors="face", linewidths=0.5, antialiaseds=False, **style)
     cells.set(array=np.ma.masked_invalid(values), rasterized=True)
