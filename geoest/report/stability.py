@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from geoest.diagnostics.place import describe
 from geoest.diagnostics.stability import Stability
-from geoest.report.canvas import figure_or_new
+from geoest.report.canvas import figure_or_new, number, place_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,16 +15,33 @@ FIGURE_SIZE = (9.0, 4.2)
 def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "Figure":
     """Draw each neighbour's weight against its distance, before and after, for kriging and for PLS.
 
-    Without `figure`, a new pyplot figure is made.
+    Parameters
+    ----------
+    stability
+        What `stability` returns.
+    figure
+        An empty figure to draw in. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> result = ge.stability("data/meuse/meuse.shp", "elev", (179_500, 331_000))
+    >>> ge.plot_stability(result).savefig("stability.png")
     """
     figure = figure_or_new(figure, FIGURE_SIZE)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     _draw(left, stability, "simple", "Simple kriging")
     _draw(right, stability, "pls", "Spatial PLS")
     left.set_xlim(0, _reach(stability))
+    left.locator_params(axis="x", nbins=4)
     left.set_ylabel("Weight")
-    right.legend(frameon=False)
-    figure.suptitle(f"Stability at {describe(stability.at)}: condition number {stability.condition_number:.4g}")
+    figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize="small")
+    place = place_label(stability.at, float((stability.weights[["x", "y"]] - stability.at).abs().median().max()) or 1.0)
+    figure.suptitle(f"Stability at {place}: condition number {number(stability.condition_number)}")
     return figure
 
 
