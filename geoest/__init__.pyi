@@ -32,6 +32,7 @@ from .predictors.kriging import SimpleKriging as SimpleKriging
 from .predictors.kriging import UniversalKriging as UniversalKriging
 from .predictors.pls import SpatialPLS as SpatialPLS
 from .predictors.redundancy import RedundancyAnalysis as RedundancyAnalysis
+from .regressor import KrigingRegressor as KrigingRegressor
 from .report.autocorrelation import plot_moran as plot_moran
 from .report.explanation import plot_weights as plot_weights
 from .report.graph import plot_graph as plot_graph
@@ -40,6 +41,7 @@ from .report.stability import plot_stability as plot_stability
 from .report.surface import plot_surface as plot_surface
 from .report.validation import plot_validation as plot_validation
 from .report.variogram import plot_variogram as plot_variogram
+from .report.variogram import plot_variogram_map as plot_variogram_map
 from .spatial.grid import Grid as Grid
 from .structure.autocorrelation import geary as geary
 from .structure.autocorrelation import moran as moran

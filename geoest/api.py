@@ -144,6 +144,9 @@ def interpolate(
     mask: MaskLike | None = None,
     outputs: Iterable[str] = DEFAULT_OUTPUTS,
     report: FilePath | None = None,
+    figure: FilePath | None = None,
+    title: str | None = None,
+    units: str | None = None,
     layer: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -177,6 +180,10 @@ def interpolate(
         The variables of the Dataset. See `OrdinaryKriging.predict`.
     report
         Also write this HTML page of maps and checks.
+    figure, title
+        Also draw the map in this PNG, SVG or PDF file; and the heading of the figure and of the report.
+    units
+        Of the values, such as "mg/kg": for the rasters' metadata, the legends and the report.
     error_variance
         See `OrdinaryKriging.fit`.
     resolution, like, bounds
@@ -204,7 +211,7 @@ def interpolate_axes(
     names
         The axes to map, such as ``["axis1"]``. By default all that `multispati` kept, or an ordination's first two.
     **options
-        Those of `interpolate`, but for `report`.
+        Those of `interpolate`, but for `report` and `figure`.
 
     Returns
     -------
@@ -213,8 +220,8 @@ def interpolate_axes(
     """
     bound = inspect.signature(interpolate).bind(points, None, **options)
     bound.apply_defaults()
-    if bound.arguments["report"] is not None:
-        raise InputError("A report is of one map. For each axis, call interpolate with its scores and report=.")
+    if bound.arguments["report"] is not None or bound.arguments["figure"] is not None:
+        raise InputError("A report or a figure is of one map. For each axis, call interpolate with its scores.")
     with _job(bound.arguments) as (sites, arguments):
         return joined({name: run.surface for name, run in map_axes(sites, axes, names, *_mapping(sites, arguments))})
 
@@ -261,6 +268,7 @@ def variogram(
     azimuth: float | Sequence[float] | None = None,
     tolerance: float = 22.5,
     seed: int = 0,
+    degree: int = 0,
     transform: str | None = None,
     covariates: CovariatesLike = None,
     threads: int | None = None,
@@ -282,11 +290,12 @@ def variogram(
         either side. By default every pair counts.
     seed
         Beyond 100,000 points, that many are drawn at random with this seed.
-    transform, covariates
-        Use the transformed values, and their least-squares residuals from the covariates.
+    transform, degree, covariates
+        Use the transformed values, and their least-squares residuals from a polynomial of the coordinates and from
+        the covariates.
     """
     with _job(locals()) as (survey, arguments):
-        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed)
+        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed, degree)
 
 
 def fit_model(
@@ -496,4 +505,5 @@ def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, An
 def _mapping(survey: Survey, arguments: Mapping[str, Any]) -> tuple[Recipe, Extent, Delivery]:
     """From the arguments of `interpolate`."""
     recipe = Recipe(arguments["method"], pick(Modelling, arguments), arguments["options"], survey.covariates)
-    return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], report=arguments["report"])
+    shown = {name: arguments[name] for name in ("report", "figure", "title", "units")}
+    return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], **shown)

@@ -16,7 +16,7 @@ MODEL = ge.Nugget(0.05) + ge.Spherical(sill=0.59, range=900)
 PLACE = (179_500, 331_000)
 OUTPUTS = ("prediction", "variance", "sparsity", "weight_count", "negative_weight")
 PUBLIC = {name: getattr(ge, name) for name in ge.__all__ if name != "__version__"}
-PREDICTORS = [name for name, found in PUBLIC.items() if hasattr(found, "fit")]
+PREDICTORS = [name for name, found in PUBLIC.items() if hasattr(found, "surface")]
 
 
 def assert_short(thing, *words):

@@ -1,12 +1,13 @@
 """`geoest interpolate`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from geoest.cli.options import Column, Json, Points
+from geoest.cli.options import Column, Figure, Json, Points
 from geoest.cli.printing import say_fields, say_json, with_progress
 from geoest.fit.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.options import Gridding, Modelling, Observing, Reading, Tuning
@@ -33,6 +34,9 @@ def interpolate(
     outputs: Annotated[str, Option(metavar="A,B,...", help=_OUTPUTS_HELP)] = _DEFAULT_OUTPUTS,
     at: Annotated[Path | None, Option(metavar="TARGETS", help="Predict at these points, not on a grid.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page of maps and checks too.")] = None,
+    figure: Figure = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The heading of the figure and of the report.")] = None,
+    units: Annotated[str | None, Option(metavar="TEXT", help="Of the values, such as mg/kg.")] = None,
     reading: Reading,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=_SCHEDULER_HELP)] = None,
     as_json: Json = False,
@@ -50,6 +54,7 @@ def interpolate(
     delivery = Delivery(
         outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
     )
+    delivery = replace(delivery, figure=figure, title=title, units=units)
     run = Run(survey, recipe, Extent(gridding), delivery).execute()
     if as_json:
         say_json({**run.facts, "cross_validation": run.leave_one_out()})

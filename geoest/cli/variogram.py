@@ -19,8 +19,10 @@ def variogram(
     fit: Annotated[str, Option(metavar="METHOD", help="least-squares, or reml as the maps use.")] = "least-squares",
     model: Annotated[str | None, Option(metavar="TEXT", help="Draw this model, and fit none.")] = None,
     transform: Annotated[str | None, Option(metavar="NAME", help="Of the transformed values, such as log.")] = None,
+    degree: Annotated[int, Option(metavar="N", help="Of the residuals from a trend of this degree.")] = 0,
     observing: Observing,
     figure: Figure = None,
+    with_map: Annotated[bool, Option("--map", help="Add a variogram map to the figure.")] = False,
     reading: Reading,
     as_json: Json = False,
 ) -> None:
@@ -30,7 +32,15 @@ def variogram(
 
     survey = Survey(points, column, observing, reading)
     empirical, fitted = variogram_and_model(
-        survey, lagging, transform=transform, model=model, method=fit, families=family, figure=figure
+        survey,
+        lagging,
+        transform=transform,
+        model=model,
+        method=fit,
+        families=family,
+        figure=figure,
+        degree=degree,
+        with_map=with_map,
     )
     unit = unit_of(survey)
     if as_json:

@@ -15,8 +15,9 @@ from geoest.fit.drift import Drift
 from geoest.fit.latent import fit_model_of
 from geoest.fit.survey import Survey
 from geoest.options import Lagging, Modelling
+from geoest.report.evidence import in_every_direction, less_the_drift
 from geoest.report.saving import drawing
-from geoest.report.variogram import plot_variogram
+from geoest.report.variogram import plot_variograms
 from geoest.spatial.observations import Observations
 
 
@@ -28,14 +29,17 @@ def transformed(survey: Survey, transform: str | None, limits: LimitsLike = None
     return replace(fitted.applied(observations), name=name)
 
 
-def residual_variogram(observations: Observations, lagging: Lagging, seed: int = 0) -> Variogram:
-    drift = Drift.of(observations, 0).at_sites(len(observations))
-    return checked_variogram(residuals(observations, drift), lagging, seed)
+def residual_variogram(observations: Observations, lagging: Lagging, seed: int = 0, degree: int = 0) -> Variogram:
+    return checked_variogram(less_the_drift(observations, _drift(observations, degree)), lagging, seed)
+
+
+def _drift(observations: Observations, degree: int) -> Drift:
+    return Drift.of(observations, check_integer("The degree", degree, least=0, most=3))
 
 
 def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:
     check_choice("method of fitting", method, ("reml", "least-squares"))
-    mean = Drift.of(observations, check_integer("The degree", degree, least=0, most=3))
+    mean = _drift(observations, degree)
     drift = mean.at_sites(len(observations))
     if len(observations) <= len(drift):
         raise InputError(f"This model needs values at {len(drift) + 1} places or more, not {len(observations)}.")
@@ -55,16 +59,23 @@ def variogram_and_model(
     method: str,
     families: Sequence[str] | None,
     figure: Path | None,
+    degree: int = 0,
+    with_map: bool = False,
 ) -> tuple[Variogram, Model]:
-    """Both are of the residuals from any covariates. A model is fitted unless one is given."""
+    """Both are of the residuals from any trend and covariates. A model is fitted unless one is given."""
     spellings = {name.lower(): name for name in FAMILIES}
     families = families and [spellings.get(each.lower(), each) for each in families]
+    if with_map and figure is None:
+        raise InputError("--map adds to the figure. Name its file with --figure.")
     with drawing(figure, inputs=survey.inputs) as canvas:
         observations = transformed(survey, transform)
-        empirical = residual_variogram(observations, lagging)
+        empirical = residual_variogram(observations, lagging, degree=degree)
         fitted = (
-            fitted_model(observations, method, Modelling(families=families)) if model is None else parse_model(model)
+            fitted_model(observations, method, Modelling(families=families), degree)
+            if model is None
+            else parse_model(model)
         )
         if canvas is not None:
-            plot_variogram(empirical, fitted, ax=canvas.subplots())
+            left = less_the_drift(observations, _drift(observations, degree))
+            plot_variograms(canvas, empirical, in_every_direction(left, empirical.cutoff) if with_map else None, fitted)
     return empirical, fitted

@@ -23,6 +23,7 @@ from geoest.fit.survey import Survey
 from geoest.io.files.staging import check_writable, staged
 from geoest.io.points import load_targets
 from geoest.io.write.layout import Tile
+from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import check_table_format, with_results, write_table
 from geoest.io.write.surfaces import output_paths, write_tiles
 from geoest.mapping.accuracy import Accuracy, assess, stating
@@ -33,7 +34,9 @@ from geoest.mapping.gaps import keeping_known_cells
 from geoest.mapping.mapper import Mapper, check_memory
 from geoest.options import given
 from geoest.predictors.base import Predictor, state_of
+from geoest.report.maps import write_figure
 from geoest.report.preview import MapPreview, TargetsPreview
+from geoest.report.saving import figure_path
 from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
 from geoest.workflow.recipe import Recipe
@@ -69,6 +72,13 @@ class Delivery:
     scheduler: str | None = None
     progress: Callable[[Iterable[Tile], int], Iterator[Tile]] = lambda tiles, _: iter(tiles)
     summarised: bool = False
+    figure: FilePath | None = None
+    title: str | None = None
+    units: str | None = None
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.report is not None or self.figure is not None
 
 
 class Run:
@@ -99,7 +109,10 @@ class Run:
         connection = nullcontext() if delivery.scheduler is None else connected(delivery.scheduler)
         with warning_once() as warnings, staged(inputs=inputs), connection as cluster:
             preview = self._map(cluster) if delivery.at is None else self._predict(delivery.at)
-            if preview is not None:
+            if preview is not None and delivery.figure is not None:
+                path = figure_path(delivery.figure)
+                write_figure(path, self.fitted, preview, title=delivery.title, units=delivery.units)
+            if preview is not None and delivery.report is not None:
                 self._report(preview, warnings)
         return self
 
@@ -136,6 +149,8 @@ class Run:
         output, report, files = self.delivery.output, self.delivery.report, []
         if output is not None:
             files = output_paths(output, self.outputs) if self.delivery.at is None else [check_table_format(output)]
+        if self.delivery.figure is not None:
+            files = [*files, figure_path(self.delivery.figure)]
         if report is None:
             return files
         if not isinstance(report, str | os.PathLike) or Path(report).suffix.lower() not in (".html", ".htm"):
@@ -163,6 +178,8 @@ class Run:
         if grid is None or len(self.fitted.observations) != len(observations):  # rows came back without a covariate
             grid = self._lay_grid(self.fitted.observations)
         self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs)
+        for name, attributes in mapper.layout.variables.items():
+            attributes |= unit_attributes(name, self.delivery.units)
         mapper = keeping_known_cells(mapper) if self._filling else mapper
         self._places = mapper.some_cells()
         if not self._filling:
@@ -170,7 +187,7 @@ class Run:
         self._check()
         mapper = mapper if self.fitted.asked is None else stating(mapper, self.accuracy)
         tiles = self.delivery.progress(cluster.tiles(mapper) if cluster else mapper.tiles(), math.prod(grid.shape))
-        preview = None if self.delivery.report is None else MapPreview(mapper)
+        preview = MapPreview(mapper) if self.delivery.is_drawn else None
         tiles = tiles if preview is None else preview.watch(tiles)
         if self.delivery.output is None:
             self.surface = mapper.gather(tiles)
@@ -190,7 +207,7 @@ class Run:
         self._places = targets.xy, targets.covariates
         self._check()
         write_table(with_results(points, results), self.delivery.output)
-        return None if self.delivery.report is None else TargetsPreview.of(self.fitted, targets, results)
+        return TargetsPreview.of(self.fitted, targets, results) if self.delivery.is_drawn else None
 
     def _check(self) -> None:
         """A model that the user gave is tested only where the result is shown, which keeps that path the fastest."""
@@ -206,6 +223,7 @@ class Run:
         groups = [*settled_options(self.predictor, survey.observing), gridding, survey.reading]
         outputs = None if tuple(self.outputs) == DEFAULT_OUTPUTS else self.outputs
         own = {"method": self.fitted.method.name, "at": delivery.at, "outputs": outputs, "report": delivery.report}
+        own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}
         if delivery.output is None:
             return python_call(survey.source, survey.values, own, groups)
         return command_line(survey.source, survey.values, delivery.output, own, groups)
@@ -224,5 +242,7 @@ class Run:
             warnings=warnings,
             repeat=facts["repeat"],
             in_python=self.delivery.output is None,
+            title=self.delivery.title,
+            units=self.delivery.units,
         )
         write_page(self.files[-1], page)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import rasterio
 import rioxarray
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -105,3 +106,15 @@ def test_cross_validation_of_the_automatic_choice(geoest, meuse):
     facts = json.loads(geoest("cross-validate", MEUSE, "zinc", "--method", "auto", "--json").stdout)
     expected = ge.cross_validate(ge.choose_predictor(meuse, "zinc"), meuse, "zinc").scores
     assert facts["scores"] == pytest.approx(expected.to_dict())
+
+
+def test_a_figure_a_title_and_units(geoest):
+    shown = "--figure", "z.png", "--title", "Lot 7", "--units", "mg/kg"
+    options = "-o", "z.tif", "--resolution", 200, "--model", "Spherical(sill=1e5, range=900)", "--json"
+    facts = json.loads(geoest("interpolate", MEUSE, "zinc", *options, *shown).stdout)
+    assert facts["files"][-1] == "z.png"
+    assert Path("z.png").read_bytes().startswith(b"\x89PNG")
+    assert '--title "Lot 7" --units mg/kg' in facts["repeat"]
+    for name, units in (("z", "mg/kg"), ("z_variance", "(mg/kg)^2"), ("z_sparsity", None)):
+        with rasterio.open(f"{name}.tif") as raster:
+            assert raster.units == (units,)

@@ -22,6 +22,7 @@ from rasterio._err import CPLE_BaseError
 from geoest._types import Floats
 from geoest.errors import InputError, warn
 from geoest.io.write.layout import Layout, Tile
+from geoest.io.write.ramps import categories
 from geoest.spatial.grid import Grid, Window
 
 _BLOCK = 256
@@ -42,7 +43,8 @@ def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[Tile],
                 draft.write(window, arrays[name])
         for (name, draft), path in zip(drafts.items(), paths, strict=True):
             draft.finish(layout.attrs, layout.variables[name])
-            _optimise(draft.path, path, threads)
+            is_classes = bool(categories(name, layout.variables[name], layout.attrs))
+            _optimise(draft.path, path, threads, is_classes)
             draft.path.unlink()
 
 
@@ -150,7 +152,7 @@ def _as_tags(attributes: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def _optimise(draft: Path, path: Path, threads: int | None) -> None:
+def _optimise(draft: Path, path: Path, threads: int | None, is_classes: bool) -> None:
     rasterio.shutil.copy(
         draft,
         path,
@@ -158,7 +160,7 @@ def _optimise(draft: Path, path: Path, threads: int | None) -> None:
         compress="DEFLATE",
         level=1,
         predictor="YES",
-        overview_resampling="AVERAGE",  # the default, cubic, makes variances negative
+        overview_resampling="MODE" if is_classes else "AVERAGE",  # the default, cubic, makes variances negative
         bigtiff="IF_SAFER",
         num_threads=threads or "ALL_CPUS",
     )

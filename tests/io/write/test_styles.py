@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
@@ -109,3 +110,9 @@ def test_the_rasters_of_axes_diverge_from_zero(geoest):
     assert list(stops("m_axis1.qml").values()) == colour_stops(DIVERGING)
     assert list(stops("m_axis1.qml"))[4] == pytest.approx(0, abs=1e-12)
     assert list(stops("m_axis1_variance.qml").values()) == colour_stops("magma_r")
+
+
+def test_the_overviews_of_classes_invent_no_class(tmp_path):
+    style_of(tmp_path, np.indices((600, 600))[0] % 2 * 2, classes=["a", "b", "c"])
+    with rasterio.open(tmp_path / "map.tif", overview_level=0) as overview:
+        assert set(np.unique(overview.read())) <= {0, 2}
