@@ -10,6 +10,7 @@ from .api import read_graph as read_graph
 from .api import read_points as read_points
 from .api import stability as stability
 from .api import variogram as variogram
+from .covariance.joint.model import Coregionalisation as Coregionalisation
 from .covariance.models import Exponential as Exponential
 from .covariance.models import Gaussian as Gaussian
 from .covariance.models import HoleEffect as HoleEffect
@@ -23,7 +24,9 @@ from .engine.neighbourhoods import Search as Search
 from .errors import GeoestWarning as GeoestWarning
 from .errors import InputError as InputError
 from .io.write.surfaces import write_surface as write_surface
+from .predictors.cokriging import CoKriging as CoKriging
 from .predictors.external_drift import ExternalDriftKriging as ExternalDriftKriging
+from .predictors.indicator import IndicatorKriging as IndicatorKriging
 from .predictors.inverse_distance import InverseDistance as InverseDistance
 from .predictors.kernel.autoregression import KernelAutoregression as KernelAutoregression
 from .predictors.kernel.regression import KernelRegression as KernelRegression

@@ -46,7 +46,8 @@ class Variogram:
 
     def __repr__(self) -> str:
         pairs, lags = counted(int(self.table["pairs"].sum()), "pair"), counted(len(self.table), "lag")
-        return f"<Variogram of {self.name}: {self.estimator}, {pairs} at {lags} up to {self.cutoff:g}>"
+        unit = "m" if self.unit == "metre" else "map units" if self.unit == "unit" else self.unit
+        return f"<Variogram of {self.name}: {self.estimator}, {pairs} at {lags} up to {self.cutoff:g} {unit}>"
 
 
 def checked_variogram(observations: Observations, lagging: Lagging, seed: int = 0) -> Variogram:

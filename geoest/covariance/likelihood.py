@@ -48,15 +48,22 @@ class Evidence(NamedTuple):
 
 
 class Likelihood:
-    """For values scaled to variance 1, with a mean that is any combination of the (p, n) drift terms."""
+    """For values scaled to variance 1, with a mean that is any combination of the (p, n) drift terms.
 
-    def __init__(self, observations: Observations, drift: Floats, effort: Effort = FULL) -> None:
-        self.variance = float(observations.values.var())
-        values = (observations.values - observations.values.mean()) / math.sqrt(self.variance)
+    (r, n) `replicates` take the place of the values: independent fields with one covariance.
+    """
+
+    def __init__(
+        self, observations: Observations, drift: Floats, effort: Effort = FULL, replicates: Floats | None = None
+    ) -> None:
+        fields = observations.values[None] if replicates is None else replicates
+        self.variance, self._fields = float(fields.var(axis=1).mean()), len(fields)
+        fields = (fields - fields.mean(axis=1, keepdims=True)) / math.sqrt(self.variance)
+        values = fields[0]
         known = observations.noise is not None and observations.noise.any()
         noise = observations.noise / self.variance if observations.noise is not None and known else None
         self.sites = Sites(observations.position, values, noise)
-        self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], values])
+        self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], fields])
         exact, self.slow = len(values) <= effort.exact, len(values) > 1_000 and effort is not ROUGH
         self._vecchia = None if exact else Vecchia.of(self.sites, count=effort.predecessors, most=effort.terms)
 
@@ -66,12 +73,13 @@ class Likelihood:
             rows, variances = self._whiten(covariance)
         except linalg.LinAlgError:
             return Evidence(math.inf, 1.0, 0.0, np.empty(0), np.empty(0))
-        axes, triangle = np.linalg.qr(rows[:-1].T)
-        errors = rows[-1] - axes @ (rows[-1] @ axes)
-        squares, freedom = max(float(errors @ errors), 1e-300), max(1, len(errors) - len(triangle))
+        axes, triangle = np.linalg.qr(rows[: -self._fields].T)
+        errors = np.concatenate([field - axes @ (field @ axes) for field in rows[-self._fields :]])
+        squares, freedom = max(float(errors @ errors), 1e-300), self._fields * max(1, len(variances) - len(triangle))
+        variances = np.tile(variances, self._fields)
         level = squares / freedom if self.sites.noise is None else 1.0
         log_variances = np.log(variances)
-        determinants = log_variances.sum() + 2 * np.log(np.abs(np.diag(triangle))).sum()
+        determinants = log_variances.sum() + 2 * self._fields * np.log(np.abs(np.diag(triangle))).sum()
         misfit = 0.5 * (freedom * math.log(level) + squares / level + determinants)
         return Evidence(
             misfit, level, math.log(level * covariance.variance), errors * np.sqrt(variances), log_variances

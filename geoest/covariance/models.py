@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self
 
@@ -66,6 +66,9 @@ class Model:
             (type(part), part.scale, *(value for key, value in part._given.items() if key not in ("range", "scale")))
             for part in self.structures
         )
+
+    def _changed(self, change: "Callable[[Structure], Structure]") -> "Model":
+        return _sum([change(part) for part in self.structures])
 
     def __repr__(self) -> str:
         return " + ".join(part._text() for part in self.structures)
@@ -342,7 +345,7 @@ def perturbed(model: Model, parameter: str, factor: float) -> Model:
         key = "sill" if parameter != "range" else "range" if "range" in part._given else "scale"
         return part._replace(**{key: part._given[key] * factor})
 
-    return _sum([changed(part) for part in model.structures])
+    return model._changed(changed)
 
 
 def multiplied(model: Model, factor: float) -> Model:

@@ -47,15 +47,16 @@ def fit_reml(
     extras: bool = True,
     isotropic: bool = False,
     after: Fit | None = None,
+    replicates: Floats | None = None,
 ) -> Fit:
     """Fit a nugget and the best of the families to values that vary, then try a second structure and anisotropy.
 
-    Without `extras` the fit is a rough one, for choices that need no more.
+    Without `extras` the fit is a rough one, for choices that need no more. For `replicates`, see `Likelihood`.
     """
     with blas_threads(1):
         effort = ROUGH if not extras else BRISK if len(observations) > _MOST_EXPLORED_IN_FULL else FULL
-        likelihood = Likelihood(observations, drift, effort)
-        extent = _extent(observations)
+        likelihood = Likelihood(observations, drift, effort, replicates)
+        extent = survey_extent(observations)
         searches = [_Search(likelihood, observations, extent, family) for family in families if family != "Nugget"]
         if not searches:
             return Fit(_pure_nugget(likelihood, observations)[1], {})
@@ -80,7 +81,7 @@ def fit_reml(
         gains["anisotropy"] = (plain if "second structure" in gains else basic).evidence.misfit - best.evidence.misfit
     if effort is BRISK:  # it chose the form of the model, and the full likelihood now settles its numbers
         with blas_threads(1):
-            search = _Search(Likelihood(observations, drift, FULL), observations, extent, search.family)
+            search = _Search(Likelihood(observations, drift, FULL, replicates), observations, extent, search.family)
             best = search.scorer.minimise([best.parameters], most_steps=4)
     return Fit(search.model(best), gains, start)
 
@@ -93,7 +94,7 @@ def scaled_to(model: Model, observations: Observations, drift: Floats) -> Model:
     return multiplied(model, max(factor, 1.0))
 
 
-def _extent(observations: Observations) -> float:
+def survey_extent(observations: Observations) -> float:
     """The survey's diameter, but at most ten times that of an even survey as dense as this one.
 
     A remote point, or two small fields far apart, would otherwise put the priors and the starts out of scale.

@@ -77,5 +77,8 @@ def check_families(families: Sequence[str] | None) -> list[str]:
     names = [check_choice("family", spellings.get(str(name).lower(), name), FAMILIES) for name in given]
     if not names or "Power" in names:
         bounded = ", ".join(name for name in FAMILIES if name != "Power")
-        raise InputError(f'The likelihood fits one or more of {bounded}. For Power, use method="least-squares".')
+        raise InputError(
+            f"The likelihood fits one or more of {bounded}. Fit Power with `geoest variogram --family Power --fit "
+            'least-squares` (fit_model(method="least-squares") in Python), and give the result as --model.'
+        )
     return names

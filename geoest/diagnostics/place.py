@@ -29,7 +29,7 @@ class Place:
         if len(xy) != 1 or not np.isfinite(xy).all():
             raise InputError("Give one place with finite coordinates: (x, y), or a GeoDataFrame of one row.")
         xy = wrap_longitudes(xy, observations.crs, float(observations.xy[:, 0].mean()))
-        place = cls(xy, np.linalg.norm(observations.position - positions(xy, observations.crs), axis=0), observations)
+        place = cls(xy, np.empty(0), observations).towards(observations)
         if not np.isfinite(covariates).all():
             raise InputError(f"A covariate is missing at {describe(place.at)}. Choose a place where all are known.")
         if np.isnan(fitted.weights(xy, covariates)).any():
@@ -44,6 +44,11 @@ class Place:
     @property
     def at(self) -> tuple[float, float]:
         return float(self.xy[0, 0]), float(self.xy[0, 1])
+
+    def towards(self, observations: Observations) -> Self:
+        """The same place, with the distances to other sites."""
+        distances = np.linalg.norm(observations.position - positions(self.xy, observations.crs), axis=0)
+        return type(self)(self.xy, distances, observations)
 
     def rows(self) -> pd.DataFrame:
         """x, y, value and distance of each row that was used. Coincident rows show their site's mean value."""

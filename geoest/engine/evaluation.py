@@ -97,7 +97,7 @@ class Engine:
             solution.outputs["prediction"][solution.fallback.cells] = solution.fallback.prediction
         solution.outputs["prediction"] += self.rule.mean
         if self.rule.exact:
-            _honour_data(system, solution)
+            honour_data(system, solution)
         return solution
 
     def _needs_weights(self, targets: Targets, outputs: Collection[str]) -> bool:
@@ -114,7 +114,7 @@ class Engine:
         return np.sqrt(ratio(dot(after - before, after - before), dot(before, before)))
 
 
-def _honour_data(system: System, solution: Solution) -> None:
+def honour_data(system: System, solution: Solution) -> None:
     rows, cells = system.coincident()
     if not len(cells):
         return

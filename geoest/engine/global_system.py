@@ -129,7 +129,7 @@ class GlobalSystem(System):
         """The closed form: with A the sites' block of the inverse kriging matrix, w = -A[:, i] / A[i, i]."""
         columns = self.shared.whitener.take(exclude, axis=1)
         floor = SMALLEST_TERM * dot(columns, columns)
-        columns -= axes.T @ (axes @ columns)
+        self._take_out(columns, axes)
         precision = dot(columns, columns)
         variance = 1 / np.where(precision > floor, precision, np.nan)
         noise = 0.0 if self.sites.noise is None else self.sites.noise[exclude]
@@ -138,6 +138,10 @@ class GlobalSystem(System):
             return Solution(None, outputs)
         columns *= -variance
         return Solution(self.masked(triangular_product(self.shared.whitener, columns, transpose=True)), outputs)
+
+    def _take_out(self, columns: Floats, axes: Floats) -> None:
+        """Remove from whitened columns, in place, their part along the drift."""
+        columns -= axes.T @ (axes @ columns)
 
 
 def orthonormal_drift(terms: Floats, goals: Floats) -> tuple[Floats, Floats]:

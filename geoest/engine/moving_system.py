@@ -39,7 +39,7 @@ class MovingSystem(System):
 
     def times(self, vectors: Floats) -> Floats:
         out = np.zeros(self.index.shape)
-        solves.multiply(self.model, self._near, _whole(vectors, out.shape), solves.work_space(len(out)), out)
+        solves.multiply(self.model, self._near, whole_array(vectors, out.shape), solves.work_space(len(out)), out)
         return out
 
     def matrices(self) -> Iterator[tuple[slice, Floats]]:
@@ -59,14 +59,10 @@ class MovingSystem(System):
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
         (size, cells), terms = self.index.shape, len(drift)
         results, found = np.empty((6, cells)), np.zeros((size * weights, cells))
-        drift, goals = _whole(drift, (terms, size, cells)), _whole(goals, (terms, cells))
+        drift, goals = whole_array(drift, (terms, size, cells)), whole_array(goals, (terms, cells))
         work = solves.work_space(size, terms + 1)
         solves.krige(self.model, self._near, self.values - mean, drift, goals, work, results, found)
-        return Solution(
-            found if weights else None,
-            dict(zip(("prediction", "variance", "drift", "explained"), results, strict=False)),
-            {"redundant site": results[4] > 0, "redundant term": results[5] > 0},
-        )
+        return kriged(results, found if weights else None)
 
     def coincident(self) -> tuple[Integers, Integers]:
         cells = self.suspects
@@ -83,7 +79,13 @@ class MovingSystem(System):
         return solves.Neighbours(self.targets.position, self.positions, self.count.astype(np.float64), noise)
 
 
-def _whole(array: Floats, shape: tuple[int, ...]) -> Floats:
+def kriged(results: Floats, weights: Floats | None) -> Solution:
+    """From the rows that `solves.krige` writes."""
+    outputs = dict(zip(("prediction", "variance", "drift", "explained"), results, strict=False))
+    return Solution(weights, outputs, {"redundant site": results[4] > 0, "redundant term": results[5] > 0})
+
+
+def whole_array(array: Floats, shape: tuple[int, ...]) -> Floats:
     """The array in the one form that kernels take: full size, contiguous and writable."""
     if array.shape == shape and array.flags.c_contiguous and array.flags.writeable:
         return array

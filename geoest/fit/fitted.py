@@ -105,9 +105,7 @@ class Fitted(Estimator):
         """The weight at one place of each row that was used. Coincident rows share their site's."""
         if len(target.xy) != 1 or not (np.isfinite(target.xy).all() and np.isfinite(target.covariates).all()):
             raise InputError("Weights are for one place, (x, y), at which every covariate is known.")
-        site = self.observations.site
-        shared = self.weights(target.xy, target.covariates) / np.bincount(site)
-        return pd.Series(shared[site], index=self.observations.labels, name="weight")
+        return self.setting.by_row(self.weights(target.xy, target.covariates))
 
     def titles(self, outputs: Iterable[str]) -> dict[str, str]:
         """Check the names of outputs, and give each its title."""

@@ -17,7 +17,7 @@ from geoest.engine.whole.trend import TrendRule
 from geoest.fit.distributions.calibration import NEIGHBOURS, Calibration, HeldOut, Roughness
 from geoest.fit.drift import KrigingRule
 from geoest.fit.estimator import Estimator
-from geoest.fit.neighbours import EverySite, NearAndFar, search_in_use
+from geoest.fit.neighbours import EverySite, NearAndFar, search_in_use, sites_of
 from geoest.fit.setting import Setting
 from geoest.spatial.gaps import Gap, Gaps
 
@@ -83,7 +83,7 @@ def _without(estimator: Estimator, rule_for: RuleFor, held: Booleans) -> Estimat
     setting, keep = estimator.setting, ~held
     search, rule = search_in_use(setting.neighbourhood), estimator.rule
     is_large = isinstance(setting.neighbourhood, Global) and isinstance(rule, KrigingRule) and keep.sum() > _MOST_GLOBAL
-    setting = setting.on(setting.observations.subset(keep), _STAND_IN if is_large or search == EverySite() else search)
+    setting = setting.without(held, _STAND_IN if is_large or search == EverySite() else search)
     rule = rule.among(keep) if isinstance(rule, TrendRule) else rule_for(setting)
     doubts = estimator.doubts and estimator.doubts.among(keep)
     measured = estimator.observations.subset(keep)
@@ -95,9 +95,9 @@ def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:
     bare, scaled = estimator.on_model_scale(), estimator.setting.observations
     sites = np.arange(len(scaled))
     if len(scaled) > _MOST_GLOBAL:
-        search = Moving(bare.setting.neighbourhood.sites, Search(_ERROR_NEIGHBOURS), scaled.geographic)
+        search = Moving(sites_of(scaled), Search(_ERROR_NEIGHBOURS), scaled.geographic)
         sites = search.walk if near is None else np.unique(search.wider(NEIGHBOURS).find(near)[0])
-        bare = replace(bare, setting=replace(bare.setting, neighbourhood=search))
+        bare = replace(bare, setting=bare.setting.with_search(search))
     errors, variance = np.full((2, len(scaled)), np.nan)
     found = bare.leave_one_out(["prediction", "variance"], sites)[0]
     errors[sites], variance[sites] = found["prediction"] - scaled.values[sites], found["variance"]

@@ -7,6 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from geoest.engine.evaluation import Engine
+from geoest.engine.joint.moving import JointMoving
+from geoest.engine.joint.shared import JointGlobal
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.layered import Layered
 from geoest.engine.neighbourhoods import (
@@ -62,16 +64,16 @@ def for_kriging(neighbours: NeighboursLike, sites: int) -> SearchLike:
     """Kriging takes all the sites at any size. Asked for them all, it keeps their matrix for as long as that fits."""
     if neighbours == "auto":
         return EverySite() if sites > MOST_AUTOMATIC_GLOBAL else neighbours
-    search = _as_search(neighbours)
+    search = as_search(neighbours)
     plain = search.pls_threshold is None and search.minimum <= sites
-    return EverySite() if plain and _takes_every_site(search, sites) and sites > MOST_GLOBAL else neighbours
+    return EverySite() if plain and takes_every_site(search, sites) and sites > MOST_GLOBAL else neighbours
 
 
 def check_size(neighbours: SearchLike, sites: int) -> None:
     """Refuse a neighbourhood of too many points, before any work is spent on a fit."""
     if neighbours == "auto" or isinstance(neighbours, NearAndFar | EverySite):
         return
-    if _takes_every_site(search := _as_search(neighbours), sites):
+    if takes_every_site(search := as_search(neighbours), sites):
         check_global_size(sites)
     else:
         check_moving_size(search, sites)
@@ -81,7 +83,7 @@ def is_global(neighbours: NeighboursLike, sites: int) -> bool:
     """Whether all the sites share one matrix."""
     if neighbours == "auto":
         return sites <= MOST_AUTOMATIC_GLOBAL
-    return sites <= MOST_GLOBAL and _takes_every_site(_as_search(neighbours), sites)
+    return sites <= MOST_GLOBAL and takes_every_site(as_search(neighbours), sites)
 
 
 def build_neighbourhood(neighbours: SearchLike, observations: Observations, model: Covariance) -> Neighbourhood:
@@ -92,14 +94,16 @@ def build_neighbourhood(neighbours: SearchLike, observations: Observations, mode
         return Whole(sites, model)
     if neighbours == "auto" and size > MOST_AUTOMATIC_GLOBAL:
         return _automatic(observations, model)
-    search = _as_search(neighbours)
-    every = _takes_every_site(search, size)
+    search = as_search(neighbours)
+    every = takes_every_site(search, size)
     found = Global(sites, search.minimum) if every else Moving(sites, search, observations.geographic)
     return found if search.pls_threshold is None else Reduced(found, search.pls_threshold)
 
 
 def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar | EverySite:
     """What builds this neighbourhood again, with nothing left to choose."""
+    if isinstance(neighbourhood, JointMoving):
+        return search_in_use(neighbourhood.widest)
     if isinstance(neighbourhood, Reduced):
         wide = search_in_use(neighbourhood.wide)
         assert isinstance(wide, Search)
@@ -111,12 +115,12 @@ def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar | EverySi
     return neighbourhood.search if isinstance(neighbourhood, Moving) else Search(minimum=neighbourhood.minimum)
 
 
-def _as_search(neighbours: NeighboursLike) -> Search:
+def as_search(neighbours: NeighboursLike) -> Search:
     checked = check_neighbours(neighbours)
     return Search() if isinstance(checked, str) else checked
 
 
-def _takes_every_site(search: Search, sites: int) -> bool:
+def takes_every_site(search: Search, sites: int) -> bool:
     return search.radius is None and (search.count or math.inf) >= sites * search.sectors
 
 
@@ -143,6 +147,10 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
 
 
 def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
+    if isinstance(neighbourhood, JointMoving):
+        return f"{describe_neighbourhood(neighbourhood.widest)}, for each variable"
+    if isinstance(neighbourhood, JointGlobal):
+        return f"all {counted(neighbourhood.size, 'value')} of {counted(len(neighbourhood.sites.parts), 'variable')}"
     if isinstance(neighbourhood, Reduced):
         return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
     if isinstance(neighbourhood, Whole) and neighbourhood.failure:

@@ -19,10 +19,14 @@ OUTPUTS = {
 _PARAMETRIC = {"quantile": "# quantile of {name}", "exceedance": "probability that {name} exceeds #"}
 
 
+def output_names(outputs: str | Iterable[str]) -> list[str]:
+    return [each.strip() for each in outputs.split(",")] if isinstance(outputs, str) else list(outputs)
+
+
 def titled_outputs(outputs: str | Iterable[str], own: Mapping[str, str], name: str) -> dict[str, str]:
     """Check the names asked for against the common ones and a predictor's `own`, and give each its title."""
     titles = {**OUTPUTS, **own}
-    names = [each.strip() for each in outputs.split(",")] if isinstance(outputs, str) else list(outputs)
+    names = output_names(outputs)
     if not names:
         raise InputError(f"No output was asked for. Choose from: {', '.join(titles)}.")
     for each in names:

@@ -3,10 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+import pandas as pd
+
+from geoest._types import Booleans, Floats
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.models import Model, Nugget
 from geoest.engine.kernels.covariances import Covariance
-from geoest.engine.neighbourhoods import Neighbourhood
+from geoest.engine.neighbourhoods import Moving, Neighbourhood
 from geoest.fit.neighbours import SearchLike, build_neighbourhood
 from geoest.spatial.observations import Observations
 
@@ -30,6 +34,18 @@ class Setting:
         neighbourhood = build_neighbourhood(neighbours, observations, self.covariance)
         return replace(self, observations=observations, neighbourhood=neighbourhood)
 
+    def without(self, held: Booleans, neighbours: SearchLike) -> Self:
+        """With some sites held out, to stand for the cells of a map."""
+        return self.on(self.observations.subset(~held), neighbours)
+
+    def with_search(self, search: Moving) -> Self:
+        """With another search among the same sites."""
+        return replace(self, neighbourhood=search)
+
+    def by_row(self, weights: Floats) -> pd.Series:
+        """The engine's weights, for the rows of the input."""
+        return shared_among_rows(weights, self.observations)
+
     def with_model(self, model: Model) -> Self:
         if model is self.model:
             return self
@@ -38,6 +54,12 @@ class Setting:
     @property
     def centre(self) -> float:
         return self.observations.centre
+
+
+def shared_among_rows(weights: Floats, observations: Observations) -> pd.Series:
+    """Coincident rows share their site's weight."""
+    site = observations.site
+    return pd.Series((weights / np.bincount(site))[site], index=observations.labels, name="weight")
 
 
 def _covariance(model: Model, observations: Observations) -> Covariance:

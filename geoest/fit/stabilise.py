@@ -16,7 +16,8 @@ from geoest.errors import warn
 from geoest.fit.drift import Drift, KrigingRule
 from geoest.spatial.observations import Observations
 
-_LEAST_SHARE = 1e-10  # of the sill: a site that the others predict better than this costs ten digits
+LEAST_SHARE = 1e-10  # of the sill: a site that the others predict better than this costs ten digits
+NUGGET_SHARES = [10.0**power for power in range(-9, 0)]
 _PROBES = 2_000
 
 
@@ -25,20 +26,25 @@ def stabilised(
 ) -> Model:
     """The model itself if it is well conditioned; else with the nugget that cross-validates best."""
     level = model.sill if math.isfinite(model.sill) else float(model.variogram(observations.diameter))
-    if model.nugget >= _LEAST_SHARE * level:
+    if model.nugget >= LEAST_SHARE * level:
         return model
-    if _least_variance(covariance, neighbourhood) >= _LEAST_SHARE * level:
+    if _least_variance(covariance, neighbourhood) >= LEAST_SHARE * level:
         return model
     near = Moving(neighbourhood.sites, Search(32), observations.geographic)
-    nuggets = [rounded(Nugget(level * 10.0**power), 2) for power in range(-9, 0)]
+    nuggets = [rounded(Nugget(level * share), 2) for share in NUGGET_SHARES]
     errors = [_leave_one_out(compile_model(nugget + model, observations), near)[0] for nugget in nuggets]
-    scores = np.sqrt(np.nanmean(np.square(errors), axis=1))
-    nugget = nuggets[int(np.argmax(scores <= 1.01 * scores.min()))]
+    nugget = nuggets[least_sufficient(errors)]
     warn(
         f"{model} is nearly singular on these {len(observations):,} points, so {what} was stabilised by adding "
         f"{nugget}. To avoid this, give the model a nugget or use a rougher family, such as Matern."
     )
     return nugget + model
+
+
+def least_sufficient(errors: list[Floats]) -> int:
+    """The first of some nuggets whose errors are about as small as any's."""
+    scores = np.sqrt(np.nanmean(np.square(errors), axis=1))
+    return int(np.argmax(scores <= 1.01 * scores.min()))
 
 
 def _least_variance(covariance: Covariance, neighbourhood: Neighbourhood) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Integers
+from geoest.covariance.joint.model import Coregionalisation
 from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
 from geoest.covariance.residuals import check_families
@@ -60,6 +61,18 @@ def check_modelling(options: Modelling) -> None:
         options.families = check_families(options.families)
 
 
+def _check_kind(model: object, kind: type[Model], predictor: str) -> None:
+    if isinstance(model, Coregionalisation) and kind is not Coregionalisation:
+        raise InputError(
+            f"{predictor} takes the model of one variable, and a Coregionalisation has several. Use co-kriging "
+            f"(--method cokriging), or one variable's own model: {model.marginal(model.variables[0])}."
+        )
+    if model is not None and not isinstance(model, kind):
+        raise InputError(
+            f"{predictor} needs a Coregionalisation of all its variables. Give one, or no model to fit one."
+        )
+
+
 @dataclass(eq=False, repr=False)
 class Predictor(Modelling):
     """A rule that weighs the observations near a target.
@@ -75,9 +88,14 @@ class Predictor(Modelling):
     _tuned: ClassVar[tuple[str, ...]] = ()
     """The options that fitting chooses by the very errors that a cross-validation would report."""
     _own_outputs: ClassVar[Mapping[str, str]] = {}
+    _model_kind: ClassVar[type[Model]] = Model
+    _setting_kind: ClassVar[type[Setting]] = Setting
+    _estimator_kind: ClassVar[type[Estimator]] = Estimator
+    _fitted_kind: ClassVar[type[Fitted]] = Fitted
 
     def __post_init__(self) -> None:
         check_modelling(self)
+        _check_kind(self.model, self._model_kind, type(self).__name__)
         self.limits, self.calibrated = check_limits(self.limits).as_option(), bool(self.calibrated) or None
         self._covariates = Covariates()
         self._state: Fitted | None = None
@@ -94,6 +112,14 @@ class Predictor(Modelling):
     def _search(self, observations: Observations) -> SearchLike:
         """The neighbourhood to use."""
         return for_kriging(self.neighbours, len(observations)) if self._kriges else self.neighbours
+
+    def _observed(self, survey: Survey) -> Observations:
+        """Read what this predictor needs."""
+        return survey.observations
+
+    def _prepared(self, observations: Observations) -> Observations:
+        """Before the transform, fit whatever else the observations carry."""
+        return observations
 
     def _check(self, observations: Observations, transform: Transform) -> None:
         """Refuse observations that the options do not suit."""
@@ -119,7 +145,7 @@ class Predictor(Modelling):
             filtered: the map is of the true value, and does not pass through a noisy observation.
         """
         survey = Survey(points, values, Observing(self._covariates, error_variance))
-        fitted = self._fitted_to(survey.observations.announced())
+        fitted = self._fitted_to(self._observed(survey).announced())
         vars(self).update(vars(fitted))
         return fitted
 
@@ -236,22 +262,26 @@ class Predictor(Modelling):
                 f"A map needs at least two places with a value, and {observations.name!r} has only one. "
                 "Check the coordinates, and the rows that were dropped or merged."
             )
-        check_size(Predictor._search(self, observations), len(observations))
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
+        observations = fitted._prepared(observations)
+        check_size(Predictor._search(self, observations), len(observations))
         transform = fitted._scale(observations)
         scaled = transform.applied(observations)
         fitted._check(scaled, transform)
         setting, outliers = fitted._setting(scaled, fitted._model_for(scaled, {} if models is None else models))
         if self._factorises and setting.model.sill:
-            model = stabilised(setting.model, setting.covariance, setting.observations, setting.neighbourhood)
-            setting = setting.with_model(model)
+            setting = fitted._stabilised(setting)
         fitted.model, fitted._unfitted = setting.model, unfitted
         fitted.transform = None if str(transform) == "none" else str(transform)
         fitted._remember(setting.observations)
         fitted._adopt(fitted._assembled(fitted._settle(setting), outliers, transform, observations))
         warn_of_outliers(fitted._fitted)
         return fitted
+
+    def _stabilised(self, setting: Setting) -> Setting:
+        model = stabilised(setting.model, setting.covariance, setting.observations, setting.neighbourhood)
+        return setting.with_model(model)
 
     def _scale(self, observations: Observations) -> Transform:
         return fit_scale(self.transform, self.limits, observations, tamed=bool(self.calibrated))
@@ -274,7 +304,7 @@ class Predictor(Modelling):
             refit=Refit(estimator.observations, self._covariates.names, retuned._fit_state) if tuned else None,
         )
         parts = {field.name: getattr(estimator, field.name) for field in fields(estimator)}
-        self._state = Fitted(**parts, method=method, covariates=self._covariates)
+        self._state = self._fitted_kind(**parts, method=method, covariates=self._covariates)
         # One target now, so that threads and workers find the kernels compiled and the matrix factorised.
         self._state.evaluate(estimator.observations.xy[:1], estimator.observations.covariates[:, :1], ["variance"])
 
@@ -287,7 +317,10 @@ class Predictor(Modelling):
     def _assembled(
         self, setting: Setting, outliers: Integers, transform: Transform, measured: Observations
     ) -> Estimator:
-        estimator, scaled = Estimator.of(setting, self._rule(setting), transform, measured), setting.observations
+        estimator, scaled = (
+            self._estimator_kind.of(setting, self._rule(setting), transform, measured),
+            setting.observations,
+        )
         if len(outliers):
             mapped = estimator.on_model_scale().evaluate(
                 scaled.xy[outliers], scaled.covariates[:, outliers], ["prediction"]
@@ -296,6 +329,10 @@ class Predictor(Modelling):
         return calibrated(estimator, self._rule) if self.calibrated else estimator
 
     def _setting(self, observations: Observations, model: Model) -> tuple[Setting, Integers]:
+        observations, outliers = self._stand_ins(observations, model)
+        return self._setting_kind.of(observations, model, self._search(observations)), outliers
+
+    def _stand_ins(self, observations: Observations, model: Model) -> tuple[Observations, Integers]:
         """With stand-ins for any intervals, and with any outliers damped; and the sites of those outliers."""
         outliers = np.zeros(0, dtype=np.int64)
         if observations.bounds is not None and self._heeds_errors:
@@ -305,7 +342,7 @@ class Predictor(Modelling):
             observations = with_expected_values(observations, self._drift(observations), model)
         if self.robust:
             observations, outliers = damped(observations, self._drift(observations), model)
-        return Setting.of(observations, model, self._search(observations)), outliers
+        return observations, outliers
 
     def _model_for(self, observations: Observations, models: SharedModels) -> Model:
         constant = np.ptp(observations.values) == 0
@@ -328,6 +365,11 @@ _Predictor = TypeVar("_Predictor", bound=Predictor)
 def fit_to(predictor: _Predictor, observations: Observations, models: SharedModels | None = None) -> _Predictor:
     """A copy that is fitted to clean observations, which carry the predictor's covariates."""
     return predictor._fitted_to(observations, models)
+
+
+def observed_for(predictor: Predictor, survey: Survey) -> Observations:
+    """The survey's observations as the predictor needs them: with its secondary variables, or as classes."""
+    return predictor._observed(survey)
 
 
 def state_of(predictor: Predictor) -> Fitted:

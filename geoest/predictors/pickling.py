@@ -8,7 +8,8 @@ The state is a dict:
 - "attributes": whatever a user or a subclass added.
 - "fit": None, or a dict of the "options" that the fit settled, the "observations" in the data's units, the "values" and
   "noise" that are kriged, the "search" in use, any "doubts", "calibration" and "roughness", and the "reasons" and the
-  options "asked" of the automatic choice. A key that is younger than the state is absent.
+  options "asked" of the automatic choice. Co-kriging adds, for each "secondary" variable, its "observations", "values"
+  and "noise"; and indicator kriging, the "classes" and their "shares". A key that is younger than the state is absent.
 """
 
 import copy
@@ -26,9 +27,10 @@ from geoest.fit.covariates import Covariates
 from geoest.fit.distributions.calibration import Calibration, Roughness
 from geoest.fit.distributions.distribution import Shape
 from geoest.fit.estimator import Estimator
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.joint.observations import JointObservations
 from geoest.fit.neighbours import EverySite, NearAndFar, SearchLike, search_in_use
 from geoest.fit.robust import Doubts
-from geoest.fit.setting import Setting
 from geoest.predictors.registry import is_built_in
 from geoest.spatial.crs import as_crs, positions
 from geoest.spatial.observations import Observations
@@ -69,10 +71,10 @@ def restore(predictor: Any, state: dict[str, Any]) -> None:
 def _fit_state(predictor: Any, names: list[str]) -> dict[str, Any]:
     fitted = predictor._state
     observations, search = fitted.observations, search_in_use(fitted.setting.neighbourhood)
-    crs = observations.crs and observations.crs.srs
     return {
         "options": {name: _plain(getattr(predictor, name)) for name in names if name != "covariates"},
-        "observations": {name: getattr(observations, name) for name in _OBSERVED} | {"crs": crs},
+        "observations": _plain_observations(observations),
+        **_carried(observations),
         "values": fitted.setting.observations.values,
         "doubts": fitted.doubts and {name: getattr(fitted.doubts, name) for name in ("sites", "excess", "reach")},
         "calibration": fitted.calibration and asdict(fitted.calibration),
@@ -87,15 +89,12 @@ def _fit_state(predictor: Any, names: list[str]) -> dict[str, Any]:
 def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
     predictor._unfitted = copy.copy(predictor)
     vars(predictor).update(_built(fit["options"]))
-    crs = as_crs(fit["observations"]["crs"])
-    observations = Observations(
-        **fit["observations"] | {"crs": crs}, position=positions(fit["observations"]["xy"], crs)
-    )
+    observations = _carrying(_observations(fit["observations"]), fit)
     transform = predictor._scale(observations)
     scaled = transform.applied(observations)
     scaled = replace(scaled, values=fit.get("values", scaled.values), noise=fit["noise"])
     predictor._remember(scaled)
-    setting = Setting.of(scaled, predictor.model, _search(fit["search"]))
+    setting = predictor._setting_kind.of(scaled, predictor.model, _search(fit["search"]))
     parts: dict[str, Any] = {}
     if doubts := fit.get("doubts"):
         parts["doubts"] = Doubts(position=scaled.position[:, doubts["sites"]], **doubts)
@@ -107,6 +106,42 @@ def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
     asked = fit.get("asked") and _built(fit["asked"])
     method = predictor._state.method._replace(model_was_fitted=bool(asked) or predictor._state.method.model_was_fitted)
     predictor._state = replace(predictor._state, reasons=tuple(fit["reasons"]), asked=asked, method=method)
+
+
+def _plain_observations(observations: Observations) -> dict[str, Any]:
+    return {name: getattr(observations, name) for name in _OBSERVED} | {
+        "crs": observations.crs and observations.crs.srs
+    }
+
+
+def _observations(plain: dict[str, Any]) -> Observations:
+    crs = as_crs(plain["crs"])
+    return Observations(**plain | {"crs": crs}, position=positions(plain["xy"], crs))
+
+
+def _carried(observations: Observations) -> dict[str, Any]:
+    if isinstance(observations, Classified):
+        return {"classes": list(observations.classes), "shares": observations.shares}
+    if not isinstance(observations, JointObservations):
+        return {}
+    secondary = [
+        {"observations": _plain_observations(each.measured), "values": each.kriged.values, "noise": each.kriged.noise}
+        for each in observations.secondary
+    ]
+    return {"secondary": secondary}
+
+
+def _carrying(observations: Observations, fit: dict[str, Any]) -> Observations:
+    if "classes" in fit:
+        return Classified.of(observations, tuple(fit["classes"]), fit["shares"])
+    if "secondary" not in fit:
+        return observations
+    joint = JointObservations.of(observations, [_observations(each["observations"]) for each in fit["secondary"]])
+    secondary = (
+        each._replace(kriged=replace(each.measured, values=stored["values"], noise=stored["noise"]))
+        for each, stored in zip(joint.secondary, fit["secondary"], strict=True)
+    )
+    return replace(joint, secondary=tuple(secondary))
 
 
 def _plain(option: Any) -> Any:

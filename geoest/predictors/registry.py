@@ -23,18 +23,23 @@ METHODS = {
     "kernel": Entry("kernel.regression", "KernelRegression", "kernel regression"),
     "kernel-auto": Entry("kernel.autoregression", "KernelAutoregression", "kernel autoregression"),
 }
+"""Those that any column of numbers suits."""
+ALL_METHODS = METHODS | {
+    "cokriging": Entry("cokriging", "CoKriging", "co-kriging"),
+    "indicator": Entry("indicator", "IndicatorKriging", "indicator kriging"),
+}
 
 
 def predictor_class(method: str) -> Any:
-    entry = METHODS[check_choice("method", method, METHODS)]
+    entry = ALL_METHODS[check_choice("method", method, ALL_METHODS)]
     return getattr(importlib.import_module(f"geoest.predictors.{entry.module}"), entry.name)
 
 
 def method_name(kind: type) -> str:
     """The name of a class, or of the one that it derives from. A class that is not listed yet has its own."""
-    names = {entry.name: method for method, entry in METHODS.items()}
+    names = {entry.name: method for method, entry in ALL_METHODS.items()}
     return next((names[parent.__name__] for parent in kind.__mro__ if parent.__name__ in names), kind.__name__)
 
 
 def is_built_in(kind: type) -> bool:
-    return method_name(kind) in METHODS and predictor_class(method_name(kind)) is kind
+    return method_name(kind) in ALL_METHODS and predictor_class(method_name(kind)) is kind

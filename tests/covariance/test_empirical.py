@@ -95,7 +95,7 @@ def test_too_many_points_are_sampled_by_seed_with_a_warning(monkeypatch):
 
 
 def test_repr_is_short(meuse):
-    assert repr(variogram(meuse, "zinc")) == "<Variogram of zinc: classical, 6,883 pairs at 15 lags up to 1596.61>"
+    assert repr(variogram(meuse, "zinc")) == "<Variogram of zinc: classical, 6,883 pairs at 15 lags up to 1596.61 m>"
 
 
 @pytest.mark.parametrize(

@@ -157,41 +157,57 @@ def krige(
     The first drift term, if there is one, is the constant. `results` gets six rows: prediction, variance,
     drift, w'c, whether a site was redundant, whether a term was. `weights` is (k, m), or (0, m) to skip them.
     """
-    matrix, terms = work.matrix, drift.shape[0]
     for cell in range(0, values.shape[1], LANES):
         size = fill(model, near, cell, work)
         if model.intrinsic:
             pin(work, size)
-        target, data, first = size, size + 1, size + 2
-        for j in range(size):
-            store(matrix, (data, j), load(values, (j, cell)))
-            for term in range(terms):
-                store(matrix, (first + term, j), load(drift, (term, j, cell)))
-            for row in range(first + terms, first + terms + _BLOCK - 1):
-                store(matrix, (row, j), 0.0)
-        store(results, (4, cell), factorise(matrix, size, first + terms, load(near.counts, cell)))
+        solve(cell, size, load(near.counts, cell), values, drift, goals, work, results, weights)
 
-        explained = dot(matrix, target, target, size)
-        variance = load(matrix, (target, target)) - explained
-        trend, dropped, floor = spread(0.0), spread(0.0), SMALLEST_TERM * dot(matrix, first, first, size)
+
+@helper
+def solve(
+    cell: int,
+    size: int,
+    count: Lanes,
+    values: Floats,
+    drift: Floats,
+    goals: Floats,
+    work: Work,
+    results: Floats,
+    weights: Floats,
+) -> None:
+    """The rest of `krige`, for eight cells whose matrices are filled."""
+    matrix, terms = work.matrix, drift.shape[0]
+    target, data, first = size, size + 1, size + 2
+    for j in range(size):
+        store(matrix, (data, j), load(values, (j, cell)))
         for term in range(terms):
-            dropped = max(dropped, _orthonormalise(work, first, term, size, load(goals, (term, cell)), floor))
-            goal, met = load(work.spare, term), dot(matrix, first + term, target, size)
-            _add_row(matrix, target, first + term, goal - met, size)
-            variance += (goal - met) * (goal - met)
-            explained += (goal - met) * met
-            trend += goal * dot(matrix, first + term, data, size)
-        store(results, (0, cell), dot(matrix, target, data, size))
-        store(results, (1, cell), variance)
-        store(results, (2, cell), trend)
-        store(results, (3, cell), explained)
-        store(results, (5, cell), dropped)
+            store(matrix, (first + term, j), load(drift, (term, j, cell)))
+        for row in range(first + terms, first + terms + _BLOCK - 1):
+            store(matrix, (row, j), 0.0)
+    store(results, (4, cell), factorise(matrix, size, first + terms, count))
 
-        if weights.shape[0]:
-            for i in range(size - 1, -1, -1):
-                weight = load(matrix, (target, i)) * load(matrix, (i, i))
-                _add_row(matrix, target, i, 0.0 - weight, i)
-                store(weights, (i, cell), weight)
+    explained = dot(matrix, target, target, size)
+    variance = load(matrix, (target, target)) - explained
+    trend, dropped, floor = spread(0.0), spread(0.0), SMALLEST_TERM * dot(matrix, first, first, size)
+    for term in range(terms):
+        dropped = max(dropped, _orthonormalise(work, first, term, size, load(goals, (term, cell)), floor))
+        goal, met = load(work.spare, term), dot(matrix, first + term, target, size)
+        _add_row(matrix, target, first + term, goal - met, size)
+        variance += (goal - met) * (goal - met)
+        explained += (goal - met) * met
+        trend += goal * dot(matrix, first + term, data, size)
+    store(results, (0, cell), dot(matrix, target, data, size))
+    store(results, (1, cell), variance)
+    store(results, (2, cell), trend)
+    store(results, (3, cell), explained)
+    store(results, (5, cell), dropped)
+
+    if weights.shape[0]:
+        for i in range(size - 1, -1, -1):
+            weight = load(matrix, (target, i)) * load(matrix, (i, i))
+            _add_row(matrix, target, i, 0.0 - weight, i)
+            store(weights, (i, cell), weight)
 
 
 @kernel

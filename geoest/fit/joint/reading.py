@@ -1,0 +1,123 @@
+"""The `secondary` option: checking it, and reading its variables."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from geoest._types import Booleans
+from geoest.covariance.joint.model import MOST_VARIABLES
+from geoest.errors import InputError, counted, warn
+from geoest.fit.joint.observations import JointObservations
+from geoest.fit.survey import Survey
+from geoest.options import Reading
+from geoest.spatial.crs import assume_crs, check_angles, reproject
+from geoest.spatial.observations import Observations, Samples, clean
+
+SecondaryLike: TypeAlias = Any
+"""Column names; or a mapping of name to other points that have that column, or to a pair of points and values.
+
+In a mapping, None stands for the column of the same points.
+"""
+
+
+def check_secondary(secondary: SecondaryLike) -> dict[str, Any]:
+    """Where each variable is to be found."""
+    if isinstance(secondary, str):
+        secondary = [secondary]
+    if isinstance(secondary, list | tuple | pd.Index) and all(isinstance(name, str) for name in secondary):
+        secondary = dict.fromkeys(secondary)
+    if not (secondary is None or isinstance(secondary, Mapping)):
+        raise InputError('Secondary variables are a list of column names, or a mapping such as {"Ni": other_points}.')
+    if len(secondary or ()) >= MOST_VARIABLES:
+        raise InputError(
+            f"Co-kriging takes up to {MOST_VARIABLES - 1} secondary variables, not {len(secondary):,}. Give those "
+            "that are most closely related to the mapped one."
+        )
+    return {str(name): source for name, source in (secondary or {}).items()}
+
+
+def spell_secondary(secondary: Mapping[str, Any]) -> list[str]:
+    """Each as NAME, or as NAME=FILE."""
+    return [f"{name}={each}" if isinstance(each, str | os.PathLike) else name for name, each in secondary.items()]
+
+
+def observe_jointly(survey: Survey, secondary: Mapping[str, Any]) -> JointObservations:
+    """A row serves every variable that it has a value for, so only one that has none at all counts as dropped."""
+    own = survey.samples
+    found = {name: _read(survey, name, source) for name, source in secondary.items()}
+    beside = [name for name, source in secondary.items() if source is None]
+    lacking = np.isnan(own.values)
+    first = survey.observations if lacking.all() else clean(_rows(replace(own, covariates={}), ~lacking))
+    if unused := int(np.all([lacking, *(np.isnan(found[name].values) for name in beside)], axis=0).sum()):
+        note = f"Dropped {unused:,} of {counted(len(lacking), 'row')}: {unused:,} with no value of any variable."
+        first = replace(first, notes=(note, *first.notes))
+    others = [_observed(name, samples, first, name in beside) for name, samples in found.items()]
+    names = [each.name for each in (first, *others)]
+    if repeated := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(
+            f"Co-kriging was given {repeated!r} twice. Leave it out of the secondary variables; or, if it is another "
+            'survey of the same thing, give that a name of its own: secondary={"earlier": (points, column)}.'
+        )
+    return JointObservations.of(first, others)
+
+
+def _read(survey: Survey, name: str, source: Any) -> Samples:
+    """In the CRS of the survey."""
+    try:
+        if source is None:
+            return Samples.read(survey.table, name)
+        points, values = source if isinstance(source, tuple) and len(source) == 2 else (source, name)
+        samples = _other_survey(points, values, survey).samples
+    except InputError as error:
+        raise InputError(f"For the secondary variable {name!r}: {error}") from None
+    places, own = samples.places, survey.samples.places
+    if own.crs is None and places.crs is not None:
+        assume_crs(own.xy[own.located], places.crs, f"the secondary variable {name!r}")
+    elif places.crs is None and own.crs is not None:
+        warn(f"The points of the secondary variable {name!r} have no CRS, so they are taken to share the others'.")
+    places = replace(places, xy=reproject(places.xy, places.crs, own.crs), crs=own.crs)
+    check_angles(places.xy[places.located], places.crs)
+    return replace(samples, places=places, name=name, from_table=False)
+
+
+def _other_survey(points: Any, values: Any, survey: Survey) -> Survey:
+    """Of the first file's options, x, y and crs apply to another only where it needs them."""
+    reading = survey.reading
+    plain = Reading(nodata=reading.nodata, keep_remote=reading.keep_remote)
+    other = Survey(points, values, reading=plain)
+    try:
+        crs = other.samples.places.crs
+    except InputError:
+        if reading.x is None and reading.y is None:
+            raise
+        plain, crs = replace(plain, x=reading.x, y=reading.y), None
+        other = Survey(points, values, reading=plain)
+    return other if crs or reading.crs is None else Survey(points, values, reading=replace(plain, crs=reading.crs))
+
+
+def _observed(name: str, samples: Samples, first: Observations, beside: bool) -> Observations:
+    if not (measured := ~np.isnan(samples.values)).any():
+        raise InputError(f"The secondary variable {name!r} has no values. Leave it out, or check its name and file.")
+    try:
+        found = clean(replace(_rows(samples, measured) if beside else samples, from_table=False))
+    except InputError as error:
+        raise InputError(f"For the secondary variable {name!r}: {error}") from None
+    if np.ptp(found.values) == 0:
+        raise InputError(
+            f"The secondary variable {name!r} has only the value {found.values[0]:g}, so it says nothing of "
+            f"{first.name!r}. Leave it out."
+        )
+    gaps = np.maximum(found.position.min(1) - first.position.max(1), first.position.min(1) - found.position.max(1))
+    if np.linalg.norm(np.maximum(gaps, 0)) > min(first.diameter, found.diameter):
+        warn(f"The points of the secondary variable {name!r} lie far from those of {first.name!r}. Check their CRS.")
+    return replace(found, notes=tuple(f"For the secondary variable {name!r}: {note}" for note in found.notes))
+
+
+def _rows(samples: Samples, keep: Booleans) -> Samples:
+    places = replace(samples.places, xy=samples.places.xy[keep], labels=samples.places.labels[keep])
+    noise, sides = (None if each is None else each[keep] for each in (samples.noise, samples.sides))
+    return replace(samples, places=places, values=samples.values[keep], noise=noise, sides=sides)
