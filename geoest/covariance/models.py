@@ -23,6 +23,7 @@ class Model:
     """
 
     _parts: tuple["Structure", ...]
+    _is_a_sum: ClassVar[bool] = True
 
     def __init__(self, *structures: "Structure") -> None:
         if not 1 <= len(structures) <= MOST_STRUCTURES:
@@ -50,7 +51,7 @@ class Model:
         return np.sum([part._variogram(distance, azimuth) for part in self.structures], axis=0)  # type: ignore[no-any-return]
 
     def __add__(self, other: "Model") -> "Model":
-        if not isinstance(other, Model):
+        if not isinstance(other, Model) or not other._is_a_sum:
             return NotImplemented
         return Model(*self.structures, *other.structures)
 

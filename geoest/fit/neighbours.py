@@ -1,12 +1,13 @@
 """The `neighbours` option: checking it, settling "auto", and building the engine's neighbourhood."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from geoest.engine.evaluation import Engine
+from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.joint.moving import JointMoving
 from geoest.engine.joint.shared import JointGlobal
 from geoest.engine.kernels.covariances import Covariance
@@ -44,7 +45,7 @@ NeighboursLike: TypeAlias = int | str | Search
 SearchLike: TypeAlias = NeighboursLike | NearAndFar | EverySite
 
 MOST_AUTOMATIC_GLOBAL = 2_000
-_TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
+TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
 _PROBES = 512
 
 
@@ -129,28 +130,34 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
 
     The excess variance is the mean squared difference between the two maps, so it also measures the seams.
     """
-    sites = sites_of(observations)
-    probes = positions(observations.scattered(_PROBES), observations.crs)
-    nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
-
-    def variance(neighbourhood: Neighbourhood) -> float:
-        engine = Engine(KrigingRule(0.0, Drift()), model, neighbourhood)
-        mappable = engine.evaluate(Targets.at(probes), ["variance"])["variance"] - nugget
-        return float(np.log(np.maximum(mappable, 1e-300)).mean())
-
+    sites, variance = sites_of(observations), variance_over_area(observations, KrigingRule(0.0, Drift()), model)
     widest = Layered.of(sites, 128)
-    enough = variance(widest) + _TOLERATED
+    enough = variance(widest) + TOLERATED
     if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
         return nearest
     del nearest
     return middle if variance(middle := widest.resized(64)) <= enough else widest
 
 
+def variance_over_area(observations: Observations, rule: Rule, model: Covariance) -> Callable[[Neighbourhood], float]:
+    """What gives, for a neighbourhood, the mean logarithm of the error variance less the nugget."""
+    probes = positions(observations.scattered(_PROBES), observations.crs)
+    nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
+
+    def variance(neighbourhood: Neighbourhood) -> float:
+        mappable = Engine(rule, model, neighbourhood).evaluate(Targets.at(probes), ["variance"])["variance"] - nugget
+        return float(np.log(np.maximum(mappable, 1e-300)).mean())
+
+    return variance
+
+
 def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
     if isinstance(neighbourhood, JointMoving):
         return f"{describe_neighbourhood(neighbourhood.widest)}, for each variable"
     if isinstance(neighbourhood, JointGlobal):
-        return f"all {counted(neighbourhood.size, 'value')} of {counted(len(neighbourhood.sites.parts), 'variable')}"
+        return (
+            f"all {counted(neighbourhood.size, 'value')} of {counted(len(neighbourhood.joint_sites.parts), 'variable')}"
+        )
     if isinstance(neighbourhood, Reduced):
         return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
     if isinstance(neighbourhood, Whole) and neighbourhood.failure:

@@ -115,8 +115,8 @@ def _plain_observations(observations: Observations) -> dict[str, Any]:
 
 
 def _observations(plain: dict[str, Any]) -> Observations:
-    crs = as_crs(plain["crs"])
-    return Observations(**plain | {"crs": crs}, position=positions(plain["xy"], crs))
+    plain = plain | {"crs": as_crs(plain["crs"])}
+    return Observations(**plain, position=positions(plain["xy"], plain["crs"]))
 
 
 def _carried(observations: Observations) -> dict[str, Any]:

@@ -24,16 +24,19 @@ JOBS = {
     "meuse": [("zinc", ["lead", "copper"]), ("cadmium", ["zinc"]), ("copper", ["zinc", "om"]), ("lead", ["elev"])],
     "oxford": [("CEC1", ["OM1", "PCLAY1"]), ("MG1", ["CEC1", "PH1"]), ("OM1", ["CEC1"]), ("POT1", ["MG1", "PHOS1"])],
 }
+# The variograms are of the sites that have every variable, since gstat would otherwise take pseudo cross-variograms.
 FIT_LMC = """
-suppressMessages(library(gstat)); table <- read.csv(commandArgs(TRUE)[1]); g <- NULL
-for (name in names(table)[-(1:2)]) g <- gstat(g, name, reformulate("1", name), table[!is.na(table[[name]]), ],
-                                              locations = ~x + y)
-reach <- sqrt(diff(range(table$x))^2 + diff(range(table$y))^2) / 4
-lags <- variogram(g)
-own <- suppressWarnings(fit.variogram(lags[lags$id == names(table)[3], ], vgm(NA, "Sph", reach, NA)))
+suppressMessages(library(gstat))
+table <- read.csv(commandArgs(TRUE)[1]); names <- names(table)[-(1:2)]
+joined <- function(rows) Reduce(function(g, name) {
+  gstat(g, name, reformulate("1", name), rows[!is.na(rows[[name]]), ], locations = ~x + y, set = list(nocheck = 1))
+}, names, NULL)
+lags <- variogram(joined(na.omit(table)))
+reach <- max(lags$dist) * 0.75
+own <- suppressWarnings(fit.variogram(lags[lags$id == names[1], ], vgm(NA, "Sph", reach, NA)))
 if (!attr(own, "singular") && own$range[2] > 0) reach <- own$range[2]
-g <- fit.lmc(lags, g, vgm(1, "Sph", reach, 1), correct.diagonal = 1.01); g$set <- list(nocheck = 1)
-cat(predict(g, table[is.na(table[[3]]), 1:2], debug.level = 0)[[3]])
+g <- fit.lmc(lags, joined(table), vgm(1, "Sph", reach, 1), correct.diagonal = 1.01)
+cat("", predict(g, table[is.na(table[[3]]), 1:2], debug.level = 0)[[3]])
 """
 
 
@@ -64,7 +67,7 @@ def prepare(job):
 
     def timed():
         wall, processor = time.perf_counter(), time.process_time()
-        variance = np.mean(job(xy, values, mapped, targets)[1])
+        variance = np.nanmean(job(xy, values, mapped, targets)[1])
         return SelfTimed(time.perf_counter() - wall, (time.process_time() - processor, variance))
 
     return timed

@@ -83,7 +83,8 @@ class Factorised:
         """Each of `nudged` is the number of a structure, and its correlation with one parameter greater by `step`."""
         gradients, informations, errors = zip(*(each.slopes(nudged, step) for each in self._solved), strict=True)
         squares = np.concatenate(errors) ** 2
-        return Slopes(sum(gradients), sum(informations), float(np.mean(squares**2) / np.mean(squares) ** 2))
+        kurtosis = float(np.mean(squares**2) / np.mean(squares) ** 2)
+        return Slopes(np.sum(gradients, axis=0), np.sum(informations, axis=0), kurtosis)
 
 
 class _Solved:
@@ -130,4 +131,5 @@ class _Solved:
         """The weight of each two places' correlation in the slope."""
         place, count = self._patch.place, self._patch.places.shape[1]
         weighted = excess * (self._members @ sills @ self._members.T)
-        return np.bincount((place[:, None] * count + place).ravel(), weighted.ravel(), count**2).reshape(count, count)
+        totals = np.bincount((place[:, None] * count + place).ravel(), weighted.ravel(), count**2)
+        return np.asarray(totals, dtype=np.float64).reshape(count, count)

@@ -35,6 +35,7 @@ class Coregionalisation(Model):
     Nugget(sill=11) + Spherical(sill=70, range=1200)
     """
 
+    _is_a_sum = False
     _variables: tuple[str, ...]
     _terms: tuple[tuple[Structure, Floats], ...]
 

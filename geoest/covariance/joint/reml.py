@@ -34,18 +34,17 @@ _NO_NUGGET = {"nugget": PRIORS["nugget"].low}
 
 
 class JointFit(NamedTuple):
-    """A model, and the log likelihood that "relation" between the variables and any "anisotropy" gained.
-
-    Heavy tails make chance gains `caution` times larger.
-    """
+    """A model, and the log likelihood that "relation" between the variables and any "anisotropy" gained."""
 
     model: Coregionalisation
     gains: dict[str, float]
-    caution: float
 
 
 class _Estimate(NamedTuple):
-    """The (1 + s, v, v) sills with the nugget's first, each structure's shape, and the misfit plus the priors."""
+    """The (1 + s, v, v) sills with the nugget's first, each structure's shape, and the misfit plus the priors.
+
+    Heavy tails make chance gains `caution` times larger.
+    """
 
     sills: Floats
     shapes: list[Parameters]
@@ -69,7 +68,7 @@ def fit_coregionalisation(
             start = plain._replace(shapes=[shape | {"north": 0.0, "north-east": 0.0} for shape in plain.shapes])
             if (stretched := search.minimise(start, to_beat=to_beat)).score < to_beat:
                 best, gains["anisotropy"] = stretched, plain.score - stretched.score
-    return JointFit(search.model(best), gains, best.caution)
+    return JointFit(search.model(best), gains)
 
 
 class _Search:
@@ -107,9 +106,8 @@ class _Search:
             gradient, information, caution = self._slopes(best, basis)
             best = best._replace(caution=caution)
             for _ in range(12):
-                trial = self._moved(
-                    best, basis, -np.linalg.solve(information + damping * np.eye(len(gradient)), gradient)
-                )
+                step = np.linalg.solve(information + damping * np.eye(len(gradient)), -gradient)
+                trial = self._moved(best, basis, np.asarray(step, dtype=np.float64))
                 if trial.score < best.score:
                     break
                 damping = max(4 * damping, 1.0)

@@ -15,7 +15,7 @@ from geoest.engine.kernels.covariances import Covariance, covariance_row, cross_
 from geoest.engine.kernels.lanes import LANES, load, spread, store
 from geoest.engine.moving_system import kriged, whole_array
 from geoest.engine.neighbourhoods import Moving
-from geoest.engine.system import Solution, System, condition_number
+from geoest.engine.system import Sites, Solution, System, condition_number
 from geoest.engine.targets import Targets
 
 
@@ -23,7 +23,8 @@ class JointMoving:
     """`searches` has one for each variable. A target that excludes a site excludes every variable at that place."""
 
     def __init__(self, sites: JointSites, searches: list[Moving]) -> None:
-        self.sites, self.searches, self.minimum = sites, searches, searches[0].minimum
+        self.sites: Sites = sites
+        self.joint_sites, self.searches, self.minimum = sites, searches, searches[0].minimum
         self.size = sum(search.size for search in searches)
         self.widest = max(searches, key=lambda search: len(search.sites.values))
 
@@ -35,9 +36,9 @@ class JointMoving:
         assert isinstance(model, JointCovariance)
         parts = []
         for variable, search in enumerate(self.searches):
-            exclude = None if targets.exclude is None else self.sites.twins[variable, targets.exclude]
+            exclude = None if targets.exclude is None else self.joint_sites.twins[variable, targets.exclude]
             parts.append(search.system(model.between(0, variable), replace(targets, exclude=exclude)))
-        return JointMovingSystem(model, self.sites, parts, self.minimum)
+        return JointMovingSystem(model, self.joint_sites, parts, self.minimum)
 
 
 class JointMovingSystem(System):

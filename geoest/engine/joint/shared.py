@@ -11,7 +11,7 @@ from geoest.engine.joint.variables import JointCovariance, JointSites
 from geoest.engine.kernels.covariances import Covariance, cross_covariance, padded
 from geoest.engine.kernels.solves import SMALLEST_TERM
 from geoest.engine.neighbourhoods import Moving, Search
-from geoest.engine.system import System, dot, ratio
+from geoest.engine.system import Sites, System, dot, ratio
 from geoest.engine.targets import Targets
 
 _COLUMNS = 256  # of the matrix at a time
@@ -65,7 +65,8 @@ class JointGlobal:
     """A target that excludes a site excludes every variable at that place."""
 
     def __init__(self, sites: JointSites, minimum: int = 1) -> None:
-        self.sites, self.size, self.minimum = sites, len(sites.values), minimum
+        self.sites: Sites = sites
+        self.joint_sites, self.size, self.minimum = sites, len(sites.values), minimum
         self._nearest = Moving(sites.parts[0], Search(1))
         self._shared: JointMatrix | None = None
 
@@ -76,7 +77,7 @@ class JointGlobal:
     def shared(self, model: Covariance) -> JointMatrix:
         """The matrix under a model, kept so that it is factorised once."""
         assert isinstance(model, JointCovariance)
-        self._shared = self._shared or JointMatrix(model, self.sites)
+        self._shared = self._shared or JointMatrix(model, self.joint_sites)
         return self._shared.under(model)
 
     def system(self, model: Covariance, targets: Targets) -> System:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import special
@@ -11,6 +11,8 @@ from scipy import special
 from geoest._types import Floats
 from geoest.errors import InputError, check_number
 from geoest.spatial.observations import Observations
+
+_Observations = TypeVar("_Observations", bound=Observations)
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
@@ -56,7 +58,7 @@ class Transform:
         """The score above which the inverse is above `value`."""
         return float(self.forward(np.array(value)))
 
-    def applied(self, observations: Observations) -> Observations:
+    def applied(self, observations: _Observations) -> _Observations:
         """The observations on the transformed scale. An error becomes half the width of its transformed interval."""
         values, noise = observations.values, observations.noise
         if noise is not None:

@@ -40,4 +40,4 @@ def _indicators(observations: Observations) -> Floats:
     values = observations.values
     thresholds = np.unique(np.quantile(values, _LEVELS, method="lower"))
     thresholds = thresholds[thresholds < values.max()] if thresholds[0] < values.max() else values.min(keepdims=True)
-    return (values > thresholds[:, None]).astype(np.float64)
+    return np.asarray(values > thresholds[:, None], dtype=np.float64)

@@ -87,4 +87,4 @@ def _parametric(kind: str, number: float, values: Floats, chances: Floats) -> Fl
     if kind == "exceedance":
         return np.asarray(np.minimum((chances * (values > number)).sum(axis=0), 1.0))
     reached = np.argmax(np.cumsum(chances, axis=0) >= number - _TIED * min(number, 1), axis=0)
-    return np.take_along_axis(np.broadcast_to(values, chances.shape), reached[None], axis=0)[0]
+    return np.take_along_axis(np.broadcast_to(values, chances.shape), reached[None], axis=0).ravel()

@@ -1,5 +1,7 @@
 """The `neighbours` option for several variables. A count, a radius and sectors apply to each."""
 
+from collections.abc import Callable
+
 from geoest.engine.joint.moving import JointMoving
 from geoest.engine.joint.shared import JointGlobal
 from geoest.engine.joint.variables import JointSites
@@ -7,24 +9,41 @@ from geoest.engine.layered import Layered
 from geoest.engine.neighbourhoods import MOST_GLOBAL, MOST_NEIGHBOURS, Moving, Neighbourhood, Search
 from geoest.engine.system import Sites
 from geoest.errors import InputError
-from geoest.fit.neighbours import MOST_AUTOMATIC_GLOBAL, EverySite, NearAndFar, SearchLike, as_search, takes_every_site
+from geoest.fit.neighbours import (
+    MOST_AUTOMATIC_GLOBAL,
+    TOLERATED,
+    EverySite,
+    NearAndFar,
+    SearchLike,
+    as_search,
+    takes_every_site,
+)
 
 STAND_IN = NearAndFar(32)
 """For each variable, where all the sites would take too long."""
-_FOR_TWO = NearAndFar(48)
+_MOST_AUTOMATIC = 288  # neighbours of all the variables together
 
 
 def joint_neighbourhood(neighbours: SearchLike, sites: JointSites) -> Neighbourhood:
     assert not isinstance(neighbours, EverySite)
     sizes = [len(part.values) for part in sites.parts]
-    if neighbours == "auto" and sum(sizes) > MOST_AUTOMATIC_GLOBAL:
-        neighbours = _FOR_TWO if len(sizes) == 2 else STAND_IN
     if isinstance(neighbours, NearAndFar):
         return JointMoving(sites, [_near_and_far(part, neighbours.size) for part in sites.parts])
     check_joint_size(search := as_search(neighbours), sizes)
     if takes_every_site(search, max(sizes)):
         return JointGlobal(sites, search.minimum)
     return JointMoving(sites, [Moving(part, search, sites.radii is not None) for part in sites.parts])
+
+
+def automatic_neighbourhood(sites: JointSites, variance: Callable[[Neighbourhood], float]) -> Neighbourhood:
+    """All the sites if they are few; else the cheapest search whose variance is nearly that of the widest."""
+    if len(sites.values) <= MOST_AUTOMATIC_GLOBAL:
+        return JointGlobal(sites)
+    counts = [count for count in (32, 64, 96, 128) if count == 32 or count * len(sites.parts) <= _MOST_AUTOMATIC]
+    widest = joint_neighbourhood(NearAndFar(counts.pop()), sites)
+    enough = variance(widest) + TOLERATED
+    cheaper = (joint_neighbourhood(each, sites) for each in (Search(16), *map(NearAndFar, counts[:2])))
+    return next((each for each in cheaper if variance(each) <= enough), widest)
 
 
 def check_joint_size(search: Search, sizes: list[int]) -> None:

@@ -32,7 +32,7 @@ def check_secondary(secondary: SecondaryLike) -> dict[str, Any]:
         secondary = dict.fromkeys(secondary)
     if not (secondary is None or isinstance(secondary, Mapping)):
         raise InputError('Secondary variables are a list of column names, or a mapping such as {"Ni": other_points}.')
-    if len(secondary or ()) >= MOST_VARIABLES:
+    if secondary and len(secondary) >= MOST_VARIABLES:
         raise InputError(
             f"Co-kriging takes up to {MOST_VARIABLES - 1} secondary variables, not {len(secondary):,}. Give those "
             "that are most closely related to the mapped one."

@@ -17,9 +17,9 @@ from geoest.engine.joint.shared import JointGlobal
 from geoest.engine.joint.variables import JointSites
 from geoest.engine.neighbourhoods import Moving
 from geoest.engine.system import Solution, System
-from geoest.fit.joint.neighbours import STAND_IN, joint_neighbourhood
+from geoest.fit.joint.neighbours import STAND_IN, automatic_neighbourhood, joint_neighbourhood
 from geoest.fit.joint.observations import JointObservations
-from geoest.fit.neighbours import SearchLike, sites_of
+from geoest.fit.neighbours import SearchLike, sites_of, variance_over_area
 from geoest.fit.setting import Setting, shared_among_rows
 from geoest.spatial.crs import positions
 from geoest.spatial.gaps import inner_places
@@ -77,7 +77,11 @@ class JointSetting(Setting):
             )
         sites = JointSites.of(parts, np.array([np.arange(len(observations)), *(each.twins for each in left)]))
         covariance = compile_joint(model, variables, factors)
-        return cls(observations, model, covariance, joint_neighbourhood(neighbours, sites), sites, factors)
+        if neighbours == "auto":
+            found = automatic_neighbourhood(sites, variance_over_area(observations, CoKrigingRule(0.0), covariance))
+        else:
+            found = joint_neighbourhood(neighbours, sites)
+        return cls(observations, model, covariance, found, sites, factors)
 
     def on(self, observations: Observations, neighbours: SearchLike) -> Self:
         return self.of(observations, self.model, neighbours)

@@ -11,16 +11,15 @@ import numpy as np
 from geoest._types import Floats
 from geoest.covariance.joint.model import tidied
 from geoest.covariance.joint.reml import JointFit
-from geoest.covariance.joint.twins import nearest_sites
 from geoest.errors import InputError, listed, silenced, warn
-from geoest.fit.distributions.transforms import fit_transform
+from geoest.fit.distributions.transforms import fit_transform, skewness
 from geoest.fit.estimator import Estimator
 from geoest.fit.fitted import Fitted
-from geoest.fit.holdout import across_gaps, optimism
+from geoest.fit.holdout import RuleFor, across_gaps, optimism
 from geoest.fit.joint.fitting import fit_joint_model, scaled_secondary
 from geoest.fit.joint.observations import JointObservations
 from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly
-from geoest.fit.joint.setting import JointSetting
+from geoest.fit.joint.setting import CoKrigingRule, JointSetting
 from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, given, pick
@@ -31,24 +30,35 @@ from geoest.spatial.observations import Observations
 
 _LEAST_SITES = 8
 _RELATION_PRICE = 5.5  # in log likelihood: a test of a variable's three cross-sills at about the 1% level
-_LEAST_GAIN = 0.005  # in RMSE
-_MOST_LOSS = 0.02  # in RMSE between the sites, for a variable that helps mainly at its own
+_LEAST_PROMISE = 0.01  # in RMSE: a smaller gain cannot be told from chance
+_CHANCE = 1.5  # standard errors
 _MOST_REJECTED = 2
-_TRANSFORMS = ("none", "box-cox:0.5", "log", "ranks")
-_CLOSER = 0.01  # in correlation: what a transform must gain
-_MOST_PAIRS = 5_000
+_TRANSFORMS = ("none", "box-cox:0.5", "log")
+_LEAST_SKEW = 0.5
 
 
 class _Trial(NamedTuple):
-    """Some secondary variables, their model, and the RMSE as a share of that of the map without them.
+    """Some secondary variables, their model, and RMSEs at held-out sites as shares of that without them.
 
-    `between` is for places where nothing was measured. `error` also counts those where only the secondary were.
+    Attributes
+    ----------
+    between
+        Where nothing was measured.
+    error
+        There, and where only the secondary variables were.
+    promise
+        What the model expects `error` to be.
     """
 
     names: list[str]
     fit: JointFit
     between: float
     error: float
+    promise: float
+
+    def improves_on(self, other: "_Trial | None") -> bool:
+        error, promise = (1.0, 1.0) if other is None else (other.error, other.promise)
+        return self.error < error and self.promise < promise * (1 - _LEAST_PROMISE)
 
 
 def with_secondary(single: Predictor, survey: Survey, secondary: SecondaryLike) -> Predictor:
@@ -97,21 +107,21 @@ class _Judge:
         self._options = replace(pick(Modelling, self._state.asked), transform=single.transform, limits=single.limits)
         self._first, self._scaled = self._state.observations.with_covariates([]), self._state.setting.observations
         self.others = {each.name: each for each in others}
-        self._transforms = {each.name: _closest_transform(self._scaled, each) for each in others}
+        self._transforms = {each.name: _transform_for(each, self._scaled) for each in others}
         self._gaps = Gaps.matching(self._first)
         self._weights = self._gaps.evidence
         if self._scaled.noise is not None:  # a noisy value says little of either map
             self._weights = self._weights / (self._state.model.sill + self._scaled.noise[self._gaps.sites])
-        self._plain = self._errors(self._state, self._state.on_model_scale())
+        self._plain = self._held_out(self._state.on_model_scale(), self._state.method.rule)[0]
 
     def best(self) -> _Trial | None:
         """Start from the best variable alone, and add the next best for as long as that helps."""
-        alone = [trial for name in self.others if (trial := self._tried([name])) is not None]
-        ranked = sorted((trial for trial in alone if _improves(trial, 1.0)), key=lambda trial: trial.error)
-        best, rejected = next(iter(ranked), None), 0
-        for candidate in ranked[1:]:
-            assert best is not None
-            if (trial := self._tried(best.names + candidate.names)) is not None and _improves(trial, best.error):
+        alone = [trial for name in self.others if (trial := self._tried([name])) and trial.improves_on(None)]
+        if not alone:
+            return None
+        (best, *candidates), rejected = sorted(alone, key=lambda trial: trial.error), 0
+        for candidate in candidates:
+            if (trial := self._tried(best.names + candidate.names)) and trial.improves_on(best):
                 best = trial
             elif (rejected := rejected + 1) == _MOST_REJECTED:
                 break
@@ -123,35 +133,43 @@ class _Judge:
         return CoKriging(**options, secondary=names, secondary_transform=transforms, robust=self._single.robust)
 
     def _tried(self, names: list[str]) -> _Trial | None:
-        """None if the variables have too few sites, or a relation that chance could explain."""
+        """None if the variables have too few sites, a relation that chance could explain, or harm the cells."""
         if min(len(self.others[name]) for name in names) < _LEAST_SITES:
             return None
         joint, robust = JointObservations.of(self._first, [self.others[name] for name in names]), self._single.robust
         scaled = scaled_secondary(joint, [self._transforms[name] for name in names], self._options, robust=robust)[0]
         fit = fit_joint_model(self._state.transform.applied(scaled), self._options, robust=robust)
-        if fit.gains["relation"] < (_RELATION_PRICE + math.log(len(self.others))) * fit.caution:
+        if fit.gains["relation"] < _RELATION_PRICE + math.log(len(self.others)):
             return None
-        fitted = state_of(fit_to(self.predictor(names, model=fit.model, calibrated=None), joint))
-        assert isinstance(fitted.setting, JointSetting)
-        between = at_own = self._relative(self._errors(fitted, fitted.on_model_scale()))
+        setting = state_of(fit_to(self.predictor(names, model=fit.model, calibrated=None), joint)).setting
+        assert isinstance(setting, JointSetting)
+        between = at_own = self._co_kriged(setting)
+        if self._is_clearly_worse(between[0]):
+            return None
         if share := _share_of_own_sites(joint):
-            keeping = Estimator(replace(fitted.setting, keeps_secondary=True), fitted.rule)
-            at_own = self._relative(self._errors(fitted, keeping))
-        return _Trial(names, fit, math.sqrt(between), math.sqrt((1 - share) * between + share * at_own))
+            at_own = self._co_kriged(replace(setting, keeps_secondary=True))
+        squares, variances = (1 - share) * between + share * at_own
+        alone = self._co_kriged(setting.on(replace(setting.observations, secondary=()), self._options.neighbours))[1]
+        errors = self._relative(between[0], self._plain), self._relative(squares, self._plain)
+        return _Trial(names, fit, *errors, self._relative(variances, alone))
 
-    def _errors(self, fitted: Fitted, bare: Estimator) -> Floats:
-        found = across_gaps(bare, fitted.method.rule, self._gaps, ["prediction"])["prediction"]
-        return np.asarray(found - self._scaled.values[self._gaps.sites])
+    def _co_kriged(self, setting: JointSetting) -> Floats:
+        rule = CoKrigingRule(setting.centre)
+        return self._held_out(Estimator(setting, rule), lambda _: rule)
 
-    def _relative(self, errors: Floats) -> float:
-        """The squared error over that of the map of one variable."""
-        both = np.isfinite(errors + self._plain)
-        own, plain = (float(each[both] ** 2 @ self._weights[both]) for each in (errors, self._plain))
-        return own / plain if plain else math.inf
+    def _held_out(self, bare: Estimator, rule_for: RuleFor) -> Floats:
+        """The squared errors and the variances."""
+        found = across_gaps(bare, rule_for, self._gaps, ["prediction", "variance"])
+        return np.array([(found["prediction"] - self._scaled.values[self._gaps.sites]) ** 2, found["variance"]])
 
+    def _relative(self, squares: Floats, plain: Floats) -> float:
+        both = np.isfinite(squares + plain)
+        own, other = (float(each[both] @ self._weights[both]) for each in (squares, plain))
+        return math.sqrt(own / other) if other else math.inf
 
-def _improves(trial: _Trial, error: float) -> bool:
-    return trial.error < error * (1 - _LEAST_GAIN) and trial.between < 1 + _MOST_LOSS
+    def _is_clearly_worse(self, squares: Floats) -> bool:
+        excess = np.nan_to_num(squares - self._plain) * self._weights
+        return bool(excess.sum() > _CHANCE * np.linalg.norm(excess - excess.mean()))
 
 
 def _share_of_own_sites(observations: JointObservations) -> float:
@@ -162,20 +180,14 @@ def _share_of_own_sites(observations: JointObservations) -> float:
     return max(1 - np.count_nonzero(each.twins >= 0) / len(each.measured) for each in observations.secondary)
 
 
-def _closest_transform(scaled: Observations, other: Observations) -> str:
-    """The one under which a variable correlates best with the scaled values at the nearest sites."""
-    few, many = sorted((scaled, other), key=len)
-    own = np.arange(0, len(few), math.ceil(len(few) / _MOST_PAIRS))
-    nearest = nearest_sites(few.position[:, own], many)[1]
-    mapped, sites = (scaled.values[own], nearest) if few is scaled else (scaled.values[nearest], own)
-    best, closest = "none", -math.inf
+def _transform_for(other: Observations, scaled: Observations) -> str:
+    """The mildest that leaves a variable hardly skewed, or no more so than the mapped one is on its scale."""
+    most = max(_LEAST_SKEW, abs(skewness(scaled.values)))
     for name in _TRANSFORMS:
         with suppress(InputError):
-            values = fit_transform(name, other).forward(other.values[sites])
-            correlation = abs(np.corrcoef(mapped, values)[0, 1]) if np.ptp(values) and np.ptp(mapped) else 0.0
-            if correlation > closest + _CLOSER:
-                best, closest = name, correlation
-    return best
+            if abs(skewness(fit_transform(name, other).forward(other.values))) <= most:
+                return name
+    return "ranks"
 
 
 def _reasons(single: Fitted, fitted: Fitted, best: _Trial) -> list[str]:
