@@ -10,13 +10,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import geoest as ge
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS, METHODS
 
 MODEL = ge.Nugget(0.05) + ge.Spherical(sill=0.59, range=900)
 PLACE = (179_500, 331_000)
 OUTPUTS = ("prediction", "variance", "sparsity", "weight_count", "negative_weight")
 PUBLIC = {name: getattr(ge, name) for name in ge.__all__ if name != "__version__"}
-PREDICTORS = [name for name, found in PUBLIC.items() if hasattr(found, "fit")]
+PREDICTORS = [entry.name for entry in METHODS.values()]
 
 
 def assert_short(thing, *words):
@@ -42,7 +42,9 @@ def test_completion_offers_the_public_names_only():
     assert sorted(dir(ge)) == sorted(ge.__all__)
     assert {"interpolate", "OrdinaryKriging", "Grid", "plot_surface"} <= set(PUBLIC)
     assert not [name for name, found in PUBLIC.items() if name.startswith("_") or inspect.ismodule(found)]
-    assert len(PREDICTORS) == len(METHODS)
+    assert {name for name, found in PUBLIC.items() if hasattr(found, "fit")} == {
+        each.name for each in ALL_METHODS.values()
+    }
 
 
 def test_public_names_and_their_methods_have_docstrings():

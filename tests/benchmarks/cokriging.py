@@ -74,7 +74,7 @@ def prepare(job):
 
 
 def speed():
-    """geoest takes 16 neighbours of each variable, and boitata the 32 nearest of either, so the maps differ a little."""
+    """geoest takes 16 neighbours of each variable, and boitata the 32 nearest of either, so the maps differ."""
     for name, job in (("geoest", geoest_job), ("boitata", boitata_job)):
         found = measure(prepare, job)
         processor, variance = found.result

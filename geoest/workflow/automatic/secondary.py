@@ -1,5 +1,6 @@
 """Choosing secondary variables: each is kept only if it is clearly related, and lowers the error at held-out sites."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,14 +13,15 @@ from geoest._types import Floats
 from geoest.covariance.joint.model import tidied
 from geoest.covariance.joint.reml import JointFit
 from geoest.errors import InputError, listed, silenced, warn
+from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.distributions.transforms import fit_transform, skewness
 from geoest.fit.estimator import Estimator
 from geoest.fit.fitted import Fitted
-from geoest.fit.holdout import RuleFor, across_gaps, optimism
+from geoest.fit.holdout import across_gaps, optimism
 from geoest.fit.joint.fitting import fit_joint_model, scaled_secondary
 from geoest.fit.joint.observations import JointObservations
 from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly
-from geoest.fit.joint.setting import CoKrigingRule, JointSetting
+from geoest.fit.joint.setting import JointSetting
 from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, given, pick
@@ -29,36 +31,37 @@ from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
 
 _LEAST_SITES = 8
-_RELATION_PRICE = 5.5  # in log likelihood: a test of a variable's three cross-sills at about the 1% level
-_LEAST_PROMISE = 0.01  # in RMSE: a smaller gain cannot be told from chance
+_RELATION_PRICE = 4.0  # in log likelihood; about 3 in 100 unrelated variables gain so much
+_LEAST_PROMISE, _FEW = 0.01, 1.5  # in RMSE, with _FEW over the number of sites: a smaller gain is lost in chance
 _CHANCE = 1.5  # standard errors
 _MOST_REJECTED = 2
-_TRANSFORMS = ("none", "box-cox:0.5", "log")
+_POWERS = ("none", "box-cox:0.5", "log")
 _LEAST_SKEW = 0.5
 
 
-class _Trial(NamedTuple):
-    """Some secondary variables, their model, and RMSEs at held-out sites as shares of that without them.
+class _Candidate(NamedTuple):
+    """Co-kriging with some of the secondary variables: its fit, its settled options, and itself, uncalibrated."""
 
-    Attributes
-    ----------
-    between
-        Where nothing was measured.
-    error
-        There, and where only the secondary variables were.
-    promise
-        What the model expects `error` to be.
+    fit: JointFit
+    options: dict[str, Any]
+    fitted: Fitted
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.fit.model.variables[1:])
+
+
+class _Trial(NamedTuple):
+    """A candidate's RMSEs at held-out sites, as shares of that without secondary variables.
+
+    `between` is for places where nothing was measured, and `error` counts those with only secondary variables too.
+    `promise` is what the model expects `error` to be.
     """
 
-    names: list[str]
-    fit: JointFit
+    candidate: _Candidate
     between: float
     error: float
     promise: float
-
-    def improves_on(self, other: "_Trial | None") -> bool:
-        error, promise = (1.0, 1.0) if other is None else (other.error, other.promise)
-        return self.error < error and self.promise < promise * (1 - _LEAST_PROMISE)
 
 
 def with_secondary(single: Predictor, survey: Survey, secondary: SecondaryLike) -> Predictor:
@@ -74,133 +77,161 @@ def choose_secondary(
     single: Predictor, first: Observations, others: Sequence[Observations], sources: Mapping[str, Any]
 ) -> Predictor:
     """`first` are all the sites of the mapped variable, and `sources` has an entry for each of the `others` in turn."""
-    state = state_of(single)
+    state, offered, best = state_of(single), {each.name: each for each in others}, None
     assert state.asked is not None
-    offered, asked = [each.name for each in others], {**state.asked, "secondary": dict(sources)}
-    best = None
+    asked = {**state.asked, "secondary": dict(sources)}
     if len(state.observations) >= _LEAST_SITES and np.ptp(state.observations.values) > 0:
         with silenced():
-            judge = _Judge(single, others)
-            best = judge.best()
-    if dropped := [name for name in offered if best is None or name not in best.names]:
+            judge = _Judge(single, offered)
+            if best := judge.best():
+                best = best._replace(candidate=judge.on_best_scale(best.candidate))
+    if dropped := [name for name in offered if best is None or name not in best.candidate.names]:
         warn(
             f"Left out of co-kriging, as not improving the map at held-out sites: {listed(dropped)}. "
             "To keep them, use --method cokriging."
         )
     if best is None:
         reason = f"No co-kriging: {listed(offered)} would not lower the error at held-out sites."
-        return mark_chosen(single, (*state.reasons, reason), asked, state.method.refit)
-    kept = {name: source for name, source in zip(offered, sources.values(), strict=True) if name in best.names}
-    model = tidied(best.fit.model, optimism(best.fit.model, len(first)))
-    chosen = judge.predictor(best.names, model=model, calibrated=single.calibrated)
-    chosen.secondary = {name: kept[name] for name in best.names}
-    fitted = fit_to(chosen, JointObservations.of(first, [judge.others[name] for name in best.names]))
+        return mark_chosen(copy.copy(single), (*state.reasons, reason), asked, state.method.refit)
+    (fit, options, _), names = best.candidate, best.candidate.names
+    found_in = dict(zip(offered, sources.values(), strict=True))
+    model, kept = tidied(fit.model, optimism(fit.model, len(first))), {name: found_in[name] for name in names}
+    chosen = CoKriging(model, **options, secondary=kept, calibrated=single.calibrated)
+    fitted = fit_to(chosen, JointObservations.of(first, [offered[name] for name in names]))
     return mark_chosen(fitted, _reasons(state, state_of(fitted), best), asked, None)
 
 
 class _Judge:
-    """Tries sets of secondary variables on the sites and the scale of the map of one variable."""
+    """Tries co-kriging on the sites of the map of one variable, holding them out as its cells need."""
 
-    def __init__(self, single: Predictor, others: Sequence[Observations]) -> None:
-        self._single, self._state = single, state_of(single)
+    def __init__(self, single: Predictor, offered: Mapping[str, Observations]) -> None:
+        self._single, self._state, self._offered = single, state_of(single), offered
         assert self._state.asked is not None
-        self._options = replace(pick(Modelling, self._state.asked), transform=single.transform, limits=single.limits)
+        self._options = replace(pick(Modelling, self._state.asked), limits=single.limits, calibrated=None)
         self._first, self._scaled = self._state.observations.with_covariates([]), self._state.setting.observations
-        self.others = {each.name: each for each in others}
-        self._transforms = {each.name: _transform_for(each, self._scaled) for each in others}
         self._gaps = Gaps.matching(self._first)
         self._weights = self._gaps.evidence
         if self._scaled.noise is not None:  # a noisy value says little of either map
             self._weights = self._weights / (self._state.model.sill + self._scaled.noise[self._gaps.sites])
-        self._plain = self._held_out(self._state.on_model_scale(), self._state.method.rule)[0]
+        self._plain = self._squares(self._state.on_model_scale(), self._state)[0]
 
     def best(self) -> _Trial | None:
         """Start from the best variable alone, and add the next best for as long as that helps."""
-        alone = [trial for name in self.others if (trial := self._tried([name])) and trial.improves_on(None)]
-        if not alone:
+        usable = [name for name, each in self._offered.items() if len(each) >= _LEAST_SITES]
+        if not (alone := [trial for name in usable if (trial := self._tried([name])) and self._improves(trial, None)]):
             return None
-        (best, *candidates), rejected = sorted(alone, key=lambda trial: trial.error), 0
-        for candidate in candidates:
-            if (trial := self._tried(best.names + candidate.names)) and trial.improves_on(best):
+        (best, *others), rejected = sorted(alone, key=lambda trial: trial.error), 0
+        for other in others:
+            if (trial := self._tried(best.candidate.names + other.candidate.names)) and self._improves(trial, best):
                 best = trial
             elif (rejected := rejected + 1) == _MOST_REJECTED:
                 break
         return best
 
-    def predictor(self, names: list[str], **settled: Any) -> CoKriging:
-        transforms = {name: self._transforms[name] for name in names}
-        options = given(replace(self._options, **settled))
-        return CoKriging(**options, secondary=names, secondary_transform=transforms, robust=self._single.robust)
+    def on_best_scale(self, candidate: _Candidate) -> _Candidate:
+        """Choose the transform again, since the one that suits a variable alone may bend its relation to the others.
+
+        The straightest relation gains the most likelihood, which is a steadier guide than the errors of skewed values.
+        """
+        values = self._first.values
+        is_open = self._options.transform is None and not self._scaled.bounded.any()
+        if not is_open or values.min() <= 0 or skewness(values) < _LEAST_SKEW:
+            return candidate
+        names = [name for name in _POWERS[1:] if name != self._single.transform]
+        rivals = filter(None, (self._candidate(candidate.names, name) for name in names))
+        best = max([candidate, *rivals], key=lambda each: each.fit.gains["relation"])
+        if best is candidate or self._is_clearly_worse(
+            *(self._squares(each.fitted, each.fitted)[0] for each in (best, candidate))
+        ):
+            return candidate
+        return best
+
+    def _improves(self, trial: _Trial, other: _Trial | None) -> bool:
+        error, promise = (1.0, 1.0) if other is None else (other.error, other.promise)
+        least = _LEAST_PROMISE + (_FEW / len(self._first) if other is None else 0.0)
+        return trial.error < error and trial.promise < promise * (1 - least)
+
+    def _candidate(self, names: list[str], transform: str | None) -> _Candidate | None:
+        """None if chance could explain the relation between the variables."""
+        options, robust = replace(self._options, transform=transform), self._single.robust
+        scale = fit_scale(transform, options.limits, self._first, tamed=True)
+        transforms = {
+            name: _transform_for(self._offered[name], scale.applied(self._first), transform) for name in names
+        }
+        joint = JointObservations.of(self._first, [self._offered[name] for name in names])
+        scaled = scale.applied(scaled_secondary(joint, list(transforms.values()), options, robust=robust)[0])
+        fit = fit_joint_model(scaled, options, robust=robust)
+        if fit.gains["relation"] < _RELATION_PRICE + math.log(len(self._offered)):
+            return None
+        settled = given(options) | {"secondary_transform": transforms, "robust": robust}
+        return _Candidate(fit, settled, state_of(fit_to(CoKriging(fit.model, **settled), joint)))
 
     def _tried(self, names: list[str]) -> _Trial | None:
-        """None if the variables have too few sites, a relation that chance could explain, or harm the cells."""
-        if min(len(self.others[name]) for name in names) < _LEAST_SITES:
+        """On the scale of the map of one variable. None if the variables are unrelated, or clearly harm the cells."""
+        if (candidate := self._candidate(names, self._single.transform)) is None:
             return None
-        joint, robust = JointObservations.of(self._first, [self.others[name] for name in names]), self._single.robust
-        scaled = scaled_secondary(joint, [self._transforms[name] for name in names], self._options, robust=robust)[0]
-        fit = fit_joint_model(self._state.transform.applied(scaled), self._options, robust=robust)
-        if fit.gains["relation"] < _RELATION_PRICE + math.log(len(self.others)):
+        fitted, share = candidate.fitted, _share_of_own_sites(candidate.fitted)
+        between = self._squares(fitted.on_model_scale(), fitted)
+        if self._is_clearly_worse(between[0], self._plain):
             return None
-        setting = state_of(fit_to(self.predictor(names, model=fit.model, calibrated=None), joint)).setting
-        assert isinstance(setting, JointSetting)
-        between = at_own = self._co_kriged(setting)
-        if self._is_clearly_worse(between[0]):
-            return None
-        if share := _share_of_own_sites(joint):
-            at_own = self._co_kriged(replace(setting, keeps_secondary=True))
+        assert isinstance(fitted.setting, JointSetting)
+        keeping = Estimator(replace(fitted.setting, keeps_secondary=True), fitted.rule)
+        at_own = self._squares(keeping, fitted) if share else between
         squares, variances = (1 - share) * between + share * at_own
-        alone = self._co_kriged(setting.on(replace(setting.observations, secondary=()), self._options.neighbours))[1]
-        errors = self._relative(between[0], self._plain), self._relative(squares, self._plain)
-        return _Trial(names, fit, *errors, self._relative(variances, alone))
+        alone = fitted.setting.on(JointObservations.of(fitted.setting.observations, []), self._options.neighbours)
+        promise = self._relative(variances, self._squares(Estimator(alone, fitted.rule), fitted)[1])
+        return _Trial(candidate, self._relative(between[0], self._plain), self._relative(squares, self._plain), promise)
 
-    def _co_kriged(self, setting: JointSetting) -> Floats:
-        rule = CoKrigingRule(setting.centre)
-        return self._held_out(Estimator(setting, rule), lambda _: rule)
-
-    def _held_out(self, bare: Estimator, rule_for: RuleFor) -> Floats:
-        """The squared errors and the variances."""
-        found = across_gaps(bare, rule_for, self._gaps, ["prediction", "variance"])
-        return np.array([(found["prediction"] - self._scaled.values[self._gaps.sites]) ** 2, found["variance"]])
+    def _squares(self, estimator: Estimator, fitted: Fitted) -> Floats:
+        """The squared errors and the variances at the held-out sites, in the units that the estimator gives."""
+        found = across_gaps(estimator, fitted.method.rule, self._gaps, ["prediction", "variance"])
+        truth = self._scaled if estimator.measured is None else self._first
+        return np.array([(found["prediction"] - truth.values[self._gaps.sites]) ** 2, found["variance"]])
 
     def _relative(self, squares: Floats, plain: Floats) -> float:
         both = np.isfinite(squares + plain)
         own, other = (float(each[both] @ self._weights[both]) for each in (squares, plain))
         return math.sqrt(own / other) if other else math.inf
 
-    def _is_clearly_worse(self, squares: Floats) -> bool:
-        excess = np.nan_to_num(squares - self._plain) * self._weights
+    def _is_clearly_worse(self, squares: Floats, others: Floats) -> bool:
+        excess = np.nan_to_num(squares - others) * self._weights
         return bool(excess.sum() > _CHANCE * np.linalg.norm(excess - excess.mean()))
 
 
-def _share_of_own_sites(observations: JointObservations) -> float:
+def _share_of_own_sites(fitted: Fitted) -> float:
     """Of the best sampled secondary variable, the share of sites that lack the mapped one.
 
     The mapped variable is wanted at those too, and the more of them there are, the nearer every cell is to one.
     """
-    return max(1 - np.count_nonzero(each.twins >= 0) / len(each.measured) for each in observations.secondary)
+    assert isinstance(fitted.observations, JointObservations)
+    return max(1 - np.count_nonzero(each.twins >= 0) / len(each.measured) for each in fitted.observations.secondary)
 
 
-def _transform_for(other: Observations, scaled: Observations) -> str:
-    """The mildest that leaves a variable hardly skewed, or no more so than the mapped one is on its scale."""
-    most = max(_LEAST_SKEW, abs(skewness(scaled.values)))
-    for name in _TRANSFORMS:
+def _transform_for(other: Observations, scaled: Observations, transform: str | None) -> str:
+    """The mapped variable's own power, if it leaves the two about as skewed; else the mildest that ends the skew."""
+    skews = {}
+    for name in _POWERS:
         with suppress(InputError):
-            if abs(skewness(fit_transform(name, other).forward(other.values))) <= most:
-                return name
-    return "ranks"
+            skews[name] = abs(skewness(fit_transform(name, other).forward(other.values)))
+    own, shared = abs(skewness(scaled.values)), transform or "none"
+    if skews.get(shared, math.inf) <= own + _LEAST_SKEW:
+        return shared
+    return next((name for name, skew in skews.items() if skew <= max(own, _LEAST_SKEW)), "ranks")
 
 
 def _reasons(single: Fitted, fitted: Fitted, best: _Trial) -> list[str]:
-    """The first of the earlier reasons is on the limits and the transform, which stand."""
-    at_own = f", and by {best.error - 1:+.0%} with their own sites" if best.error != best.between else ""
+    """The first of the earlier reasons is on the limits and the transform."""
+    at_own = f", and by {best.error - 1:+.0%} counting those of the others" if best.error != best.between else ""
     drift = " It takes the place of the drift." if single.method.name != "ordinary" else ""
-    anisotropy = "with" if "anisotropy" in best.fit.gains else "without"
+    changed = str(fitted.transform) != str(single.transform)
+    scale = f" With them, the transform that predicts best is {fitted.transform}." if changed else ""
+    gains = best.candidate.fit.gains
     calibration = " The size and shape of the error are calibrated on held-out sites." if fitted.calibration else ""
     return [
         *single.reasons[:1],
-        f"Co-kriging with {listed(best.names)}, which changes the held-out error by {best.between - 1:+.0%} between "
-        f"the sites{at_own}.{drift}",
-        f"The coregionalisation has the greatest restricted likelihood, {anisotropy} anisotropy, gaining "
-        f"{best.fit.gains['relation']:,.1f} in log likelihood over unrelated variables.{calibration}",
+        f"Co-kriging with {listed(best.candidate.names)}, which changes the held-out error by {best.between - 1:+.0%} "
+        f"between the sites{at_own}.{drift}{scale}",
+        f"The coregionalisation has the greatest restricted likelihood, gaining {gains['relation']:,.1f} in log "
+        f"likelihood over unrelated variables{'; kept anisotropy' * ('anisotropy' in gains)}.{calibration}",
         f"Each cell uses {describe_neighbourhood(fitted.setting.neighbourhood)}.",
     ]

@@ -26,7 +26,8 @@ def test_the_text_the_repr_and_a_pickle_make_the_model_again(model):
 
 
 def test_text_may_be_typed_freely():
-    typed = "coregionalization(['Cd','Ni'],\n[(nugget(),[[0.4,0.7],[0.7,11]]), (Spherical(range=1200), [[0.3,3.3],[3.3,70]])])"
+    typed = "coregionalization(['Cd','Ni'],\n[(nugget(),[[0.4,0.7],[0.7,11]]), "
+    typed += "(Spherical(range=1200), [[0.3,3.3],[3.3,70]])])"
     assert ge.parse_model(typed) == MODEL != MODEL.marginal("Cd")
 
 
