@@ -73,7 +73,7 @@ class IndicatorKriging(Predictor):
     def classes(self) -> tuple[Class, ...]:
         """The classes in order, or none if the values are amounts."""
         observations = self._fitted.observations
-        return observations.classes if isinstance(observations, Classified) else ()
+        return observations.categories if isinstance(observations, Classified) else ()
 
     def surface(
         self,

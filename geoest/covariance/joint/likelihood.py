@@ -2,7 +2,7 @@
 
 With ``P`` the observations' block of the inverse co-kriging matrix and ``dK`` the change of the covariance matrix with
 one parameter, the slope of minus the log likelihood is ``(trace(P dK) - z'P dK P z) / 2``. With ``u = dK P z`` for each
-parameter, ``u'P u / 2`` stands in for the curvature (Gilmour, Thompson and Cullis, 1995).
+parameter, ``u'P u / 2`` stands in for the curvature.
 """
 
 import math

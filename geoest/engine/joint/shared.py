@@ -81,9 +81,7 @@ class JointGlobal:
         return self._shared.under(model)
 
     def system(self, model: Covariance, targets: Targets) -> System:
-        index, _, closest = self._nearest.find(targets.position, targets.exclude)
-        hits = np.where(closest <= model.tolerance**2, index[0], -1)
-        return JointGlobalSystem(self.shared(model), targets, hits, self.minimum)
+        return JointGlobalSystem(self.shared(model), targets, self._nearest.hits(model, targets), self.minimum)
 
 
 class JointGlobalSystem(GlobalSystem):

@@ -26,28 +26,28 @@ _LARGEST_CODE = 2**24  # exact in a raster of 32-bit floats too
 class Classified(Observations):
     """`shares` is (classes, n): the share of each site's rows in each class. `values` are the commonest one's code."""
 
-    classes: tuple[Class, ...]
+    categories: tuple[Class, ...]
     shares: Floats
 
     @classmethod
     def of(cls, sites: Observations, classes: tuple[Class, ...], shares: Floats) -> Self:
         own = {field.name: getattr(sites, field.name) for field in fields(Observations)}
         values = codes_of(classes)[shares.argmax(axis=0)].astype(np.float64)
-        return cls(**own | {"values": values}, classes=classes, shares=shares)
+        return cls(**own | {"values": values}, categories=classes, shares=shares)
 
     @cached_property
     def codes(self) -> Integers:
-        return codes_of(self.classes)
+        return codes_of(self.categories)
 
     @property
     def probabilities(self) -> list[str]:
         """The names of the classes' outputs."""
-        return [f"probability_{each}" for each in self.classes]
+        return [f"probability_{each}" for each in self.categories]
 
     def named(self, codes: Floats) -> pd.Categorical:
         """The classes that codes stand for. NaN stays missing."""
         numbers = np.where(np.isnan(codes), -1, np.searchsorted(self.codes, codes))
-        return pd.Categorical.from_codes(numbers, list(self.classes))
+        return pd.Categorical.from_codes(numbers, list(self.categories))
 
     def subset(self, keep: Booleans) -> Self:
         return replace(super().subset(keep), shares=self.shares[:, keep])

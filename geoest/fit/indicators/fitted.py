@@ -51,12 +51,14 @@ class IndicatorFitted(IndicatorEstimator, Fitted):
                 )
             return super().titles(names)
         names = [each for name in names for each in (observations.probabilities if name == "probabilities" else [name])]
-        if isinstance(observations.classes[0], str) and (asked := [name for name in names if parametric_output(name)]):
+        if isinstance(observations.categories[0], str) and (
+            asked := [name for name in names if parametric_output(name)]
+        ):
             raise InputError(
                 f"The classes of {observations.name!r} have no order, so there is no {asked[0]}. Choose from: "
                 f"{listed([*OUTPUTS, 'probabilities', *observations.probabilities])}."
             )
-        braced = (str(each).replace("{", "{{").replace("}", "}}") for each in observations.classes)
+        braced = (str(each).replace("{", "{{").replace("}", "}}") for each in observations.categories)
         own = {
             name: f"probability that {{name}} is {each}"
             for name, each in zip(observations.probabilities, braced, strict=True)
@@ -66,8 +68,8 @@ class IndicatorFitted(IndicatorEstimator, Fitted):
 
 def legend_attributes(observations: Classified) -> dict[str, Any]:
     """For a raster of classes: the legend as CF has it, and as JSON text that keeps the classes' exact names."""
-    words = (re.sub(r"[^\w.+@-]+", "_", str(each)) for each in observations.classes)
-    legend = dict(zip(observations.codes.tolist(), map(str, observations.classes), strict=True))
+    words = (re.sub(r"[^\w.+@-]+", "_", str(each)) for each in observations.categories)
+    legend = dict(zip(observations.codes.tolist(), map(str, observations.categories), strict=True))
     return {
         "flag_values": observations.codes.astype(np.int32),
         "flag_meanings": " ".join(words),

@@ -40,10 +40,10 @@ def stabilised_jointly(setting: JointSetting) -> JointSetting:
 def _is_sound(setting: JointSetting) -> bool:
     if isinstance(setting.neighbourhood, JointGlobal):
         try:
-            whitener = setting.neighbourhood.shared(setting.covariance).whitener
+            precisions = setting.neighbourhood.shared(setting.covariance).precisions
         except SingularError:
             return False
-        return bool(np.einsum("ij,ij->j", whitener, whitener).max() * setting.model.sill * LEAST_SHARE <= 1)
+        return bool(precisions.max() * setting.model.sill * LEAST_SHARE <= 1)
     found = _engine(setting).evaluate(_probes(setting, exclude=False), ["condition_number"])["condition_number"]
     return bool(np.nanmax(found, initial=1.0) * LEAST_SHARE <= setting.neighbourhood.size)
 
