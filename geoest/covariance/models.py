@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self
 
@@ -23,6 +23,7 @@ class Model:
     """
 
     _parts: tuple["Structure", ...]
+    _is_a_sum: ClassVar[bool] = True
 
     def __init__(self, *structures: "Structure") -> None:
         if not 1 <= len(structures) <= MOST_STRUCTURES:
@@ -50,7 +51,7 @@ class Model:
         return np.sum([part._variogram(distance, azimuth) for part in self.structures], axis=0)  # type: ignore[no-any-return]
 
     def __add__(self, other: "Model") -> "Model":
-        if not isinstance(other, Model):
+        if not isinstance(other, Model) or not other._is_a_sum:
             return NotImplemented
         return Model(*self.structures, *other.structures)
 
@@ -66,6 +67,9 @@ class Model:
             (type(part), part.scale, *(value for key, value in part._given.items() if key not in ("range", "scale")))
             for part in self.structures
         )
+
+    def _changed(self, change: "Callable[[Structure], Structure]") -> "Model":
+        return _sum([change(part) for part in self.structures])
 
     def __repr__(self) -> str:
         return " + ".join(part._text() for part in self.structures)
@@ -342,7 +346,7 @@ def perturbed(model: Model, parameter: str, factor: float) -> Model:
         key = "sill" if parameter != "range" else "range" if "range" in part._given else "scale"
         return part._replace(**{key: part._given[key] * factor})
 
-    return _sum([changed(part) for part in model.structures])
+    return model._changed(changed)
 
 
 def multiplied(model: Model, factor: float) -> Model:
