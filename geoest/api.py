@@ -19,15 +19,16 @@ from geoest.diagnostics.stability import Stability
 from geoest.diagnostics.validation import Validation
 from geoest.engine.threads import using_threads
 from geoest.errors import InputError, warning_once
-from geoest.fit.covariates import CovariatesLike
+from geoest.fit.covariates import CategoricalLike, CovariatesLike
 from geoest.fit.distributions.limits import LimitsLike
 from geoest.fit.neighbours import NeighboursLike
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike
 from geoest.io.points import read_as_points
+from geoest.mapping.dask.lazy import ChunksLike
 from geoest.mapping.extent import Extent
-from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, pick
+from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Stepping, given, pick
 from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
@@ -36,11 +37,13 @@ from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.axes import joined, map_axes
 from geoest.workflow.comparison import compare_methods
 from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
+from geoest.workflow.job import Delivery
 from geoest.workflow.methods import MethodsLike
 from geoest.workflow.models import fitted_model, residual_variogram, transformed
 from geoest.workflow.recipe import Recipe
-from geoest.workflow.run import Delivery, Run
 from geoest.workflow.sites import aligned_graph
+from geoest.workflow.surveys.layers import several_columns
+from geoest.workflow.surveys.run import job_for
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,6 +62,8 @@ def read_points(
     header: int | None = None,
     nodata: float | Sequence[float] | None = None,
     keep_remote: bool = False,
+    where: str | Sequence[str] | None = None,
+    date_order: str | None = None,
     to_crs: object = None,
 ) -> gpd.GeoDataFrame:
     """Read points from a vector file, a text table or a workbook, a zip archive of one, or a raster.
@@ -85,6 +90,11 @@ def read_points(
         Numbers that stand for no data.
     keep_remote
         Use points that lie far from all the others, which are otherwise taken for slips. The result remembers this.
+    where
+        Keep the rows that meet a condition, or each of a list: a column, one of ``= != < <= > >=``, and a value,
+        as in "year=1999". The rows keep their numbers.
+    date_order
+        "dmy", "mdy" or "ymd", where dates such as 01/02/2024 leave it open.
     to_crs
         Convert the points to this CRS; "utm" picks the zone.
 
@@ -128,6 +138,8 @@ def interpolate(
     points: PointsLike,
     values: ValuesLike,
     *,
+    by: str | None = None,
+    every: str | None = None,
     method: str = "auto",
     model: Model | str | None = None,
     neighbours: NeighboursLike = "auto",
@@ -137,6 +149,7 @@ def interpolate(
     isotropic: bool = False,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     resolution: float | None = None,
     like: Any = None,
@@ -144,6 +157,7 @@ def interpolate(
     mask: MaskLike | None = None,
     outputs: Iterable[str] = DEFAULT_OUTPUTS,
     report: FilePath | None = None,
+    chunks: ChunksLike | None = None,
     layer: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -154,6 +168,8 @@ def interpolate(
     header: int | None = None,
     nodata: float | Sequence[float] | None = None,
     keep_remote: bool = False,
+    where: str | Sequence[str] | None = None,
+    date_order: str | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> "xr.Dataset":
@@ -168,7 +184,13 @@ def interpolate(
         xarray object: by default the map is then the same raster with its gaps filled.
     values
         The name of a column, or an array. For a raster, the name or number of a band; any name if there is one.
-    method, model, neighbours, transform, covariates, **options
+        A list of names gives `Cd`, `Cd_variance`, `Cd_sparsity`, `Ni` and so on, each with its model in its attributes.
+    by
+        A column of dates or groups. Each gets a map, along a leading dimension of that name, whose coordinates
+        `points`, `method`, `model` and `expected_rmse` describe them. One with too few points is left empty.
+    every
+        "day", "week", "month" or "year": map the mean of each site's rows in each such period of `by`.
+    method, model, neighbours, transform, covariates, categorical, **options
         The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
         redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
     limits, families, isotropic, calibrated
@@ -177,17 +199,20 @@ def interpolate(
         The variables of the Dataset. See `OrdinaryKriging.predict`.
     report
         Also write this HTML page of maps and checks.
+    chunks
+        Fit now, but leave the cells to Dask. See `OrdinaryKriging.surface`.
     error_variance
         See `OrdinaryKriging.fit`.
     resolution, like, bounds
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
-    layer, x, y, crs, to_crs, encoding, decimal, header, nodata, keep_remote
+    layer, x, y, crs, to_crs, encoding, decimal, header, nodata, keep_remote, where, date_order
         See `read_points`.
     """
     with _job(locals()) as (survey, arguments):
-        return Run(survey, *_mapping(survey, arguments)).execute().surface
+        job = job_for(survey, several_columns(survey), pick(Stepping, arguments), *_mapping(survey, arguments))
+        return job.execute().surface
 
 
 def interpolate_axes(
@@ -204,7 +229,7 @@ def interpolate_axes(
     names
         The axes to map, such as ``["axis1"]``. By default all that `multispati` kept, or an ordination's first two.
     **options
-        Those of `interpolate`, but for `report`.
+        Those of `interpolate`, but for `report` and `by`.
 
     Returns
     -------
@@ -215,6 +240,8 @@ def interpolate_axes(
     bound.apply_defaults()
     if bound.arguments["report"] is not None:
         raise InputError("A report is of one map. For each axis, call interpolate with its scores and report=.")
+    if given(pick(Stepping, bound.arguments)):
+        raise InputError("Each site has one score on an axis, so there are no steps. Leave out by= and every=.")
     with _job(bound.arguments) as (sites, arguments):
         return joined({name: run.surface for name, run in map_axes(sites, axes, names, *_mapping(sites, arguments))})
 
@@ -231,6 +258,7 @@ def choose_predictor(
     isotropic: bool = False,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     robust: bool | None = None,
     threads: int | None = None,
@@ -243,6 +271,8 @@ def choose_predictor(
         As for `fit`.
     covariates
         Candidates for an external drift. Those that explain too little are left out.
+    categorical
+        See `ExternalDriftKriging`.
     model, neighbours, transform, limits, families, isotropic, calibrated, robust
         Fix these; see `OrdinaryKriging`. A model fixes all the rest too: every covariate, no trend, and no transform,
         limits or calibration unless they are given.
@@ -263,6 +293,7 @@ def variogram(
     seed: int = 0,
     transform: str | None = None,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     threads: int | None = None,
 ) -> Variogram:
     """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
@@ -300,6 +331,7 @@ def fit_model(
     limits: LimitsLike = None,
     isotropic: bool = False,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
 ) -> Model:
@@ -361,6 +393,7 @@ def cross_validate(
         raise InputError(f"Cross-validation needs a predictor, such as OrdinaryKriging(), not {predictor!r:.60}.")
     asked = asked_of(predictor) if refit else None
     covariates = covariates_of(predictor) if asked is None else asked["covariates"]
+    categorical = None if asked is None else asked.get("categorical")
     with _job(locals()) as (survey, arguments):
 
         def fit() -> Predictor:
@@ -387,6 +420,7 @@ def compare(
     isotropic: bool = False,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     folds: int | str | None = None,
     blocks: float | bool | None = None,
@@ -433,6 +467,7 @@ def explain(
     isotropic: bool = False,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
+    categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     threads: int | None = None,
     **options: Any,
@@ -496,4 +531,5 @@ def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, An
 def _mapping(survey: Survey, arguments: Mapping[str, Any]) -> tuple[Recipe, Extent, Delivery]:
     """From the arguments of `interpolate`."""
     recipe = Recipe(arguments["method"], pick(Modelling, arguments), arguments["options"], survey.covariates)
-    return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], report=arguments["report"])
+    delivery = Delivery(arguments["outputs"], report=arguments["report"], chunks=arguments["chunks"])
+    return recipe, Extent(pick(Gridding, arguments)), delivery

@@ -12,7 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from geoest.errors import InputError
-from geoest.flags import option
+from geoest.flags import flags_of, option
 
 if TYPE_CHECKING:
     from geoest.covariance.models import Model
@@ -55,6 +55,26 @@ class Reading:
     header: int | None = option(None, int, "LINE", "The line of a table that holds its names; 0 if none does.")
     nodata: Any = option(None, list[float], "VALUE", "A number that stands for no data. Repeat for several.")
     keep_remote: bool = option(False, bool, None, "Use points that lie far from all the others.")
+    where: Any = option(
+        None,
+        list[str],
+        "CONDITION",
+        'Use only the rows that meet it, such as year=1999 or "depth<0.3". Repeat for several.',
+        spell=lambda where: [where] if isinstance(where, str) else list(where),
+    )
+    date_order: str | None = option(None, str, "dmy|mdy|ymd", "How dates such as 01/02/2024 are written.")
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """What makes a series of maps of one variable."""
+
+    by: str | None = option(None, str, "COLUMN", "Make a map for each date or group in this column.")
+    every: str | None = option(None, str, "PERIOD", "Average the dates of --by to each day, week, month or year.")
+
+
+def _split(typed: str) -> list[str]:
+    return [name.strip() for name in typed.split(",") if name.strip()]
 
 
 def _parse_covariates(typed: list[str]) -> dict[str, str | None] | None:
@@ -85,10 +105,18 @@ class Observing:
         None,
         list[str],
         "NAME=RASTER|COLUMN",
-        "A covariate. Repeat for several.",
+        "A covariate, which may also be NAME=POLYGONS:COLUMN. Repeat for several.",
         names=("--covariate",),
         parse=_parse_covariates,
         spell=spell_covariates,
+    )
+    categorical: Any = option(
+        None,
+        str,
+        "A,B,...",
+        "Covariates or columns whose numbers stand for classes. Text and colour tables do so untold.",
+        parse=lambda typed: typed != "none" and _split(typed),
+        spell=lambda names: ",".join(names) if names else "none",
     )
     error_variance: Any = option(
         None,
@@ -261,10 +289,6 @@ class Graphing:
     isolates: str = option("keep", str, "keep|drop|refuse", "For sites without neighbours.")
 
 
-def _split(typed: str) -> list[str]:
-    return [name.strip() for name in typed.split(",") if name.strip()]
-
-
 @dataclass(frozen=True)
 class Analysing:
     """Which columns enter an ordination, and which ordination."""
@@ -274,6 +298,10 @@ class Analysing:
     )
     exclude: list[str] | None = option(None, str, "A,B,...", "Columns to leave out.", parse=_split)
     analysis: str = option("pca", str, "NAME", "pca (normed), centred, ca (counts) or mixed (numbers and categories).")
-    categorical: list[str] | None = option(
-        None, str, "A,B,...", "mixed: columns whose numbers stand for categories.", parse=_split
-    )
+    categorical: list[str] | None = option(None, str, parse=_split)  # the flag is that of `Observing`
+
+
+def spelled(name: str) -> str:
+    """An option of a predictor as both kinds of user know it: "--site-bandwidth (site_bandwidth= in Python)"."""
+    flags = {each: flag.names[0] for group in (Modelling, Observing, Tuning) for each, _, flag in flags_of(group)}
+    return f"{flags[name]} ({name}= in Python)" if name in flags else repr(name)

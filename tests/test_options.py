@@ -8,18 +8,18 @@ from typer.main import get_command
 import geoest as ge
 from geoest.cli import app
 from geoest.flags import flags_of
-from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Tuning, option_names
+from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Stepping, Tuning, option_names
 from geoest.predictors.registry import METHODS, predictor_class
 
 # Each function's groups, and the options in them that make no sense for it.
 FUNCTIONS = {
     "read_points": ([Reading], []),
-    "interpolate": ([Modelling, Observing, Gridding, Reading], []),
+    "interpolate": ([Modelling, Observing, Gridding, Reading, Stepping], []),
     "choose_predictor": ([Modelling, Observing], []),
     "compare": ([Modelling, Observing, Folding], []),
     "explain": ([Modelling, Observing], []),
-    "stability": ([Modelling, Observing], ["transform", "limits", "calibrated", "covariates"]),
-    "cross_validate": ([Observing, Folding], ["covariates"]),
+    "stability": ([Modelling, Observing], ["transform", "limits", "calibrated", "covariates", "categorical"]),
+    "cross_validate": ([Observing, Folding], ["covariates", "categorical"]),
     "fit_model": ([Modelling, Observing], ["model", "neighbours", "calibrated"]),
     "variogram": ([Lagging, Observing], ["error_variance"]),
 }
@@ -38,7 +38,7 @@ def test_a_function_names_every_option_of_its_groups_with_its_default(name):
 
 def test_every_option_of_a_predictor_has_a_flag():
     options = {option for method in METHODS for option in option_names(predictor_class(method))}
-    assert options == {*option_names(Modelling), *option_names(Tuning), "covariates"}
+    assert options == {*option_names(Modelling), *option_names(Tuning), "covariates", "categorical"}
 
 
 def test_every_command_takes_threads_and_those_that_fit_take_errors():

@@ -2,16 +2,17 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
-from geoest.cli.options import Column, Json, Points
-from geoest.cli.printing import say_fields, say_json, with_progress
+from geoest.cli.options import Json, Points
+from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
 from geoest.fit.outputs import DEFAULT_OUTPUTS, OUTPUTS
-from geoest.options import Gridding, Modelling, Observing, Reading, Tuning
+from geoest.options import Gridding, Modelling, Observing, Reading, Stepping, Tuning
 from geoest.predictors.registry import METHODS
 
+_MOST_ROWS = 40
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
 _OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE; "
 _OUTPUTS_HELP += "and from some methods drift, residual, redundancy."
@@ -20,12 +21,15 @@ _SCHEDULER_HELP = "Compute the map on a Dask cluster: tcp://HOST:PORT, or local 
 
 def interpolate(
     points: Points,
-    column: Column,
+    columns: Annotated[
+        list[str], Argument(metavar="COLUMN...", help="The columns that hold the values, or a raster's bands.")
+    ],
     *,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
     ],
     method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "auto",
+    stepping: Stepping,
     modelling: Modelling,
     observing: Observing,
     tuning: Tuning,
@@ -38,20 +42,33 @@ def interpolate(
     as_json: Json = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
 ) -> None:
-    """Make a map of a column, with companion rasters of its variance and weight sparsity."""
+    """Make a map of each column, with companion rasters of its variance and weight sparsity."""
     from geoest.fit.survey import Survey
     from geoest.mapping.extent import Extent
+    from geoest.workflow.job import Delivery
     from geoest.workflow.recipe import Recipe
-    from geoest.workflow.run import Delivery, Run
+    from geoest.workflow.run import Run
     from geoest.workflow.summary import summary_fields
+    from geoest.workflow.surveys.run import job_for
 
-    survey = Survey(points, column, observing, reading)
+    survey = Survey(points, columns[0], observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
     delivery = Delivery(
         outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
     )
-    run = Run(survey, recipe, Extent(gridding), delivery).execute()
+    run = job_for(survey, columns if len(columns) > 1 else None, stepping, recipe, Extent(gridding), delivery).execute()
     if as_json:
-        say_json({**run.facts, "cross_validation": run.leave_one_out()})
-    elif not quiet:
+        say_json({**run.facts, "cross_validation": run.leave_one_out()} if isinstance(run, Run) else run.facts)
+    elif not quiet and isinstance(run, Run):
         say_fields(summary_fields(run.facts))
+    elif not quiet:
+        _summarise_many(run.facts)
+
+
+def _summarise_many(facts: dict[str, Any]) -> None:
+    from geoest.workflow.surveys.summary import TABLE_KEY, summary_fields, summary_table
+
+    say_fields(summary_fields(facts))
+    say()
+    say_rows(summary_table(facts), _MOST_ROWS)
+    say(f"\n{TABLE_KEY} --json and --report have all of each map's facts.")

@@ -1,5 +1,6 @@
 """`geoest multispati`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -40,10 +41,11 @@ def multispati(
     """Find the spatial patterns that many variables share, test them and map them."""
     from geoest.fit.survey import Survey
     from geoest.mapping.extent import Extent
+    from geoest.workflow.job import Delivery
     from geoest.workflow.multispati import AxisMaps, analyse_file
     from geoest.workflow.recipe import Recipe
-    from geoest.workflow.run import Delivery
 
+    analysing, observing = _shared_out(analysing, observing)
     mapping = None
     if maps is not None:
         survey = Survey(path, None, observing, reading)
@@ -60,6 +62,17 @@ def multispati(
         say_json(result)
     else:
         _summarise(result, title)
+
+
+def _shared_out(analysing: Analysing, observing: Observing) -> tuple[Analysing, Observing]:
+    """--categorical names covariates of the maps, and variables of the analysis."""
+    if observing.categorical is False:
+        return replace(analysing, categorical=None), observing
+    names = analysing.categorical or []
+    covariates = [name for name in names if name in (observing.covariates or ())]
+    variables = names if analysing.analysis == "mixed" else [name for name in names if name not in covariates]
+    variables = [name for name in variables if not (observing.covariates or {}).get(name)]  # not a raster's name
+    return replace(analysing, categorical=variables or None), replace(observing, categorical=covariates or None)
 
 
 def _summarise(result: dict[str, Any], title: str) -> None:

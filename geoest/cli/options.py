@@ -37,12 +37,14 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         from geoest.errors import warning_once
 
         gathered = {name: _gathered(group, arguments) for name, group in groups.items()}
+        own = {name: arguments[name] for name in parameters.keys() - groups.keys()}
         with using_threads(threads), warning_once():
-            command(**arguments, **gathered)
+            command(**own, **gathered)
 
     spread: list[inspect.Parameter] = []
     for name, parameter in parameters.items():
         spread += _parameters(groups[name]) if name in groups else [parameter.replace(kind=_KEYWORD)]
+    spread = list({part.name: part for part in spread}.values())  # two groups may share a flag
     spread.append(inspect.Parameter("threads", _KEYWORD, default=None, annotation=_Threads))
     vars(run)["__signature__"] = inspect.Signature(spread)
     run.__annotations__ = {part.name: part.annotation for part in spread}
@@ -60,9 +62,9 @@ def _parameters(group: Any) -> Iterator[inspect.Parameter]:
 
 
 def _gathered(group: Any, arguments: dict[str, Any]) -> Any:
-    """Take the group's flags out of the arguments."""
+    """The group, from its flags among the arguments."""
     options = {}
     for name, _, flag in flags_of(group):
-        typed = _gathered(flag.kind, arguments) if dataclasses.is_dataclass(flag.kind) else arguments.pop(name)
+        typed = _gathered(flag.kind, arguments) if dataclasses.is_dataclass(flag.kind) else arguments[name]
         options[name] = None if typed is None else flag.parse(typed)
     return group(**options)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geoest.io.write.layout import Tile
+    from geoest.io.write.layout import AnyTile
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -48,6 +48,16 @@ def say_table(table: "pd.DataFrame", *, index: bool = True) -> None:
     say(table.to_string(index=index, float_format=lambda number: f"{number:.5g}", na_rep="-"))
 
 
+def say_rows(table: "pd.DataFrame", most: int) -> None:
+    """Print a table of text, aligned on the left. Of more than `most` rows, print those at both ends."""
+    rows = [list(table.columns), *table.to_numpy().tolist()]
+    if len(table) > most:
+        rows[most // 2 + 1 : -(most // 2)] = [["..."] + [""] * (table.shape[1] - 1)]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
 def say_json(result: Mapping[str, Any]) -> None:
     """Print a result and the run's warnings as strict JSON: tables become lists of rows, and NaN null."""
     print(json.dumps(_plain({**result, "warnings": run_warnings}), indent=2, allow_nan=False, default=str))
@@ -82,7 +92,7 @@ class FitProgress:
             notice(f"{step}: {share:.0%}")
 
 
-def with_progress(tiles: "Iterable[Tile]", cells: int, quiet: bool) -> "Iterator[Tile]":
+def with_progress(tiles: "Iterable[AnyTile]", cells: int, quiet: bool) -> "Iterator[AnyTile]":
     """Pass tiles on, drawing a bar on a terminal, and elsewhere a line at each tenth of a large map."""
     if quiet or not sys.stderr.isatty():
         done = 0
@@ -102,5 +112,5 @@ def with_progress(tiles: "Iterable[Tile]", cells: int, quiet: bool) -> "Iterator
             yield tile
 
 
-def _cells(tile: "Tile") -> int:
-    return int(math.prod(side.stop - side.start for side in tile[0]))
+def _cells(tile: "AnyTile") -> int:
+    return int(math.prod(side.stop - side.start for side in tile[0][-2:]))

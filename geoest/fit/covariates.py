@@ -1,34 +1,57 @@
-"""Covariates: columns that points and targets both carry, or rasters sampled at both."""
+"""Covariates: columns that points and targets both carry, or rasters and polygons sampled at both."""
 
+import copy
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
 from geoest._types import Floats
-from geoest.errors import InputError, listed
+from geoest.errors import InputError, counted, listed, warn
 from geoest.io.files.paths import split_choices
 from geoest.io.observed import with_heights
+from geoest.io.polygons import PolygonSource, covariate_numbers, is_polygon_layer
 from geoest.io.rasters.sampling import RasterSource
 from geoest.options import spell_covariates
-from geoest.spatial.columns import numeric_column
+from geoest.spatial.classes import LEAST_SITES, Legend, class_codes, common_classes, holds_classes, warn_of_case
+from geoest.spatial.columns import find_column, matching_names
 from geoest.spatial.nodata import declared_codes
 from geoest.spatial.observations import Observations, Samples, clean
 from geoest.spatial.places import Places, PointsLike
 
 CovariatesLike: TypeAlias = "Sequence[str] | Mapping[str, Any] | Covariates | None"
-"""Column names; or a mapping of name to raster (a path or a DataArray), where None stands for the column."""
+"""Column names; or a mapping of name to a raster or polygons, where None stands for the column."""
+CategoricalLike: TypeAlias = "Sequence[str] | str | Literal[False] | None"
+"""The covariates whose numbers are classes; or False, to take even a raster with a colour table as numbers."""
+
+ONLY_DRIFT_TAKES_CLASSES = (
+    "The covariate {name!r} holds classes, which only kriging with external drift takes. Use --method drift "
+    "(ExternalDriftKriging in Python), or leave it out. If it is a raster of amounts that has a colour table, add "
+    "--categorical none (for a predictor in Python, pass it as a DataArray)."
+)
+
+
+_UNKNOWN = "unknown class of "
+
+
+class AtPoints(NamedTuple):
+    """The covariates' values for every row, and the legends of those that hold classes."""
+
+    values: dict[str, Floats]
+    legends: dict[str, Legend]
 
 
 class Covariates:
     """Each raster is opened once, when it is first needed.
 
     `whereabouts` gives the absolute paths that files had earlier, which serve for as long as they exist. `nodata`
-    holds codes that the rasters do not declare themselves.
+    holds codes that the rasters do not declare themselves. Only covariates that come from `with_classes` may hold
+    classes, so that no code is ever taken for an amount.
     """
 
     def __init__(
@@ -45,10 +68,39 @@ class Covariates:
         self.columns = [name for name, raster in self.given.items() if raster is None]
         self.whereabouts = dict(whereabouts or {})
         self.nodata = declared_codes(nodata)
-        self._rasters: dict[str, RasterSource] = {}
+        self.categorical: list[str] | Literal[False] | None = None
+        self._rasters: dict[str, RasterSource | PolygonSource] = {}
+        self._takes_classes = False
+        self._common: dict[str, Floats] = {}
 
     def __str__(self) -> str:
         return listed(spell_covariates(self.given))
+
+    def with_classes(self, categorical: CategoricalLike) -> Self:
+        """The same, where text, colour tables and the covariates named here hold classes."""
+        other = copy.copy(self)
+        other._takes_classes = True
+        other.categorical = False if categorical is False else self._named(categorical) or None
+        return other
+
+    def _named(self, names: object) -> list[str]:
+        names = [] if names is None else [names] if isinstance(names, str) else names
+        if not isinstance(names, list | tuple | pd.Index):
+            raise InputError(f'categorical is a list of covariates, such as ["soil"], not {names!r:.60}.')
+        for name in names:
+            if len(matching_names(self.names, name)) != 1:
+                known = f"The covariates are: {listed(self.names)}. " if self.names else ""
+                raise InputError(
+                    f"--categorical names {name!r}, which is not a covariate. {known}Add it with --covariate "
+                    "(covariates= in Python)."
+                )
+        return [matching_names(self.names, name)[0] for name in names]
+
+    def fitted_to(self, observations: Observations) -> Self:
+        """The same, for targets: each covariate is read as it was at these observations."""
+        other = copy.copy(self)
+        other._common = {self.names[row]: common_classes(observations.covariates[row]) for row in observations.classes}
+        return other
 
     def open(self) -> Self:
         """Open every raster now, so that a faulty one is found."""
@@ -57,7 +109,10 @@ class Covariates:
                 continue
             if name in self.whereabouts and split_choices(self.whereabouts[name]):
                 raster = self.whereabouts[name]
-            self._rasters[name] = RasterSource(raster).without(self.nodata)
+            is_layer = is_polygon_layer(raster)
+            self._rasters[name] = (
+                PolygonSource(raster, name, self.nodata) if is_layer else RasterSource(raster).without(self.nodata)
+            )
             if isinstance(raster, str | os.PathLike) and (file := split_choices(raster)):
                 self.whereabouts[name] = ":".join([str(file.path.absolute()), *file.choices])
         return self
@@ -67,26 +122,62 @@ class Covariates:
         chosen = Covariates({name: self.given[name] for name in names}, nodata=self.nodata)
         chosen.whereabouts = {name: path for name, path in self.whereabouts.items() if name in names}
         chosen._rasters = {name: raster for name, raster in self._rasters.items() if name in names}
+        chosen._takes_classes = self._takes_classes
+        chosen.categorical = self.categorical and ([name for name in self.categorical if name in names] or None)
         return chosen
 
     def at(self, table: PointsLike, xy: Floats, crs: CRS | None) -> Floats:
         """The (p, m) values for the rows of a table, which lie at `xy`."""
         values, rasters = np.empty((len(self.names), len(xy))), self.open()._rasters
         for row, name in zip(values, self.names, strict=True):
-            row[:] = rasters[name].sample(xy, crs) if name in rasters else _column(table, name)
+            classes = name in self._common
+            row[:] = (
+                rasters[name].sample(xy, crs, classes=classes) if name in rasters else _column(table, name, classes)[0]
+            )
+        if table is not None:
+            self.warn_of_unknown_classes(self.in_unknown_classes(values), "target")
         return values
 
-    def at_points(self, points: PointsLike, places: Places) -> dict[str, Floats]:
-        """Each one's value for every row of the observed points."""
-        values = dict(zip(self.names, self.at(points, places.xy, places.crs), strict=True))
-        for name, raster in self._rasters.items():
-            if places.located.any() and np.isnan(values[name]).all():
-                raise InputError(
-                    f"The raster of the covariate {name!r} has no value at any point: they are all off its "
-                    "extent or on nodata. Check that it covers the area, and that both have the right CRS."
+    def in_unknown_classes(self, values: Floats) -> Counter[str]:
+        """For each covariate, how many of (p, m) values are classes that have no mean of their own."""
+        rows = {name: values[self.names.index(name)] for name in self._common}
+        known = {name: np.isin(row, self._common[name]) | np.isnan(row) for name, row in rows.items()}
+        return Counter({_UNKNOWN + name: int((~each).sum()) for name, each in known.items()})
+
+    def warn_of_unknown_classes(self, events: Counter[str], noun: str) -> None:
+        for name in self._common:
+            if count := events[_UNKNOWN + name]:
+                warn(
+                    f"At {counted(count, noun)}, {name!r} is a class that has fewer than {LEAST_SITES} sites, or none. "
+                    "It takes the average of the classes, and the variance there does not allow for how they differ."
                 )
-            raster.warn_of_codes(places.xy[places.located], places.crs)
-        return values
+
+    def at_points(self, points: PointsLike, places: Places) -> "AtPoints":
+        """Each one's value for every row of the observed points. It settles which of them hold classes."""
+        found = {name: self._observed(name, points, places) for name in self.open().names}
+        legends = {name: legend for name, (_, legend) in found.items() if legend is not None}
+        for name, legend in legends.items():
+            if not self._takes_classes:
+                raise InputError(ONLY_DRIFT_TAKES_CLASSES.format(name=name))
+            warn_of_case(f"The covariate {name!r}", legend.values())
+        return AtPoints({name: values for name, (values, _) in found.items()}, legends)
+
+    def _observed(self, name: str, points: PointsLike, places: Places) -> tuple[Floats, Legend | None]:
+        declared = name in (self.categorical or ())
+        if (source := self._rasters.get(name)) is None:
+            return _column(points, name, declared or None)
+        is_layer = isinstance(source, PolygonSource)
+        classes = declared or (source.holds_classes and (is_layer or self.categorical is not False))
+        values = source.sample(places.xy, places.crs, classes=classes)
+        if places.located.any() and np.isnan(values).all():
+            cause = "outside its polygons" if is_layer else "off its extent or on nodata"
+            raise InputError(
+                f"The {'layer' if is_layer else 'raster'} of the covariate {name!r} has no value at any point: they "
+                f"are all {cause}. Check that it covers the area, and that both have the right CRS."
+            )
+        if isinstance(source, RasterSource) and not classes:
+            source.warn_of_codes(places.xy[places.located], places.crs)
+        return values, source.legend(values) if classes else None
 
     def observe(self, samples: Samples) -> Observations:
         """Clean samples that carry these covariates, and perhaps others, which then count for nothing."""
@@ -95,8 +186,8 @@ class Covariates:
         return observations
 
     def _check_variation(self, observations: Observations) -> None:
-        for name, values in zip(self.names, observations.covariates, strict=True):
-            if len(values) > 1 and np.ptp(values) <= 1e-12 * np.abs(values).max():
+        for row, (name, values) in enumerate(zip(self.names, observations.covariates, strict=True)):
+            if row not in observations.classes and len(values) > 1 and np.ptp(values) <= 1e-12 * np.abs(values).max():
                 raise InputError(
                     f"The covariate {name!r} is constant ({values[0]:g}) at the points, so it explains nothing. "
                     "Leave it out."
@@ -106,16 +197,22 @@ class Covariates:
         if columns := self.columns:
             raise InputError(
                 f"A map needs each covariate at every cell, but {listed(map(repr, columns))} is only a column of "
-                "the points. Give a raster (--covariate NAME=RASTER), or predict at points that carry it (--at)."
+                "the points. Give a raster (--covariate NAME=RASTER) or polygons (--covariate NAME=FILE:COLUMN), or "
+                "predict at points that carry it (--at)."
             )
 
 
-def _column(table: PointsLike, name: str) -> Floats:
+def _column(table: PointsLike, name: str, classes: bool | None) -> tuple[Floats, Legend | None]:
+    """If `classes` is None, the cells decide."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"The covariate {name!r} is a column, so points and targets must be GeoDataFrames that have it."
         )
     try:
-        return numeric_column(with_heights(table, name), name)
+        table = with_heights(table, name)
+        cells = table[find_column(table, name)]
     except InputError as error:
         raise InputError(f"For the covariate {name!r}: {error}") from None
+    if classes or (classes is None and holds_classes(cells)):
+        return class_codes(cells)
+    return covariate_numbers(cells, name), None

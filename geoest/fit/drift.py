@@ -9,6 +9,7 @@ from geoest._types import Floats
 from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System
 from geoest.engine.targets import Targets
+from geoest.fit.coding import Coding
 from geoest.spatial.crs import circles_the_axis
 from geoest.spatial.observations import Observations
 
@@ -28,6 +29,8 @@ class Drift:
     axes
         How many axes of the Cartesian positions stand in for x and y. Longitude jumps on any path round the
         Earth's axis, so sites round a pole take the two in the equator's plane, and sites round the globe all three.
+    coding
+        Turns each covariate of classes into several features.
     """
 
     degree: int = 0
@@ -35,6 +38,7 @@ class Drift:
     centre: Floats = field(default_factory=lambda: np.empty((0, 1)))
     spread: Floats = field(default_factory=lambda: np.empty((0, 1)))
     axes: int = 0
+    coding: Coding = field(default_factory=Coding)
 
     @classmethod
     def of(cls, observations: Observations, degree: int) -> Self:
@@ -43,11 +47,12 @@ class Drift:
         xy, axes = observations.xy, 0
         if degree > 0 and circles_the_axis(xy, observations.crs):
             axes = 3 if xy[:, 1].min() < 0 < xy[:, 1].max() else 2
-        features = np.vstack([observations.position[:axes] if axes else xy.T, observations.covariates])
+        coding = Coding.of(observations)
+        features = np.vstack([observations.position[:axes] if axes else xy.T, coding.terms(observations.covariates)])
         centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
         spread[:2] = spread[:2].max()
         spread[spread == 0] = 1.0
-        return cls(degree, (features - centre) / spread, centre, spread, axes)
+        return cls(degree, (features - centre) / spread, centre, spread, axes, coding)
 
     @property
     def powers(self) -> list[tuple[int, int]]:
@@ -73,7 +78,10 @@ class Drift:
         return self.terms(self._standardised(targets)) if len(self.features) else self.at_sites(len(targets))
 
     def _standardised(self, targets: Targets) -> Floats:
-        features = np.vstack([targets.position[: self.axes], targets.features[2:]]) if self.axes else targets.features
+        features = targets.features
+        if self.axes or self.coding.common:
+            place = targets.position[: self.axes] if self.axes else features[:2]
+            features = np.vstack([place, self.coding.terms(features[2:])])
         return (features - self.centre) / self.spread
 
     def constraints(self, system: System) -> tuple[Floats, Floats]:
@@ -89,7 +97,17 @@ class Drift:
             size[size == 0] = 1.0
             near[:2] /= size
             here[:2] = (here[:2] - origin) / size
+        if near.shape[-1] > 1:
+            for row in self.coding.common:
+                own = (self.axes or 2) + np.flatnonzero(self.coding.owners == row)
+                here[own] = _among_neighbours(here[own], near[own], system)
         return self.terms(near), self.terms(here)
+
+
+def _among_neighbours(here: Floats, near: Floats, system: System) -> Floats:
+    """The terms of each target's class; or, where no neighbour is in that class, the average of theirs."""
+    shared = ((near == here[:, None]).all(axis=0) & system.present.astype(bool)).any(axis=0)
+    return np.where(shared, here, (near * system.present).sum(axis=1) / np.maximum(system.count, 1))
 
 
 @dataclass(frozen=True)

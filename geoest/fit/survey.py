@@ -7,13 +7,15 @@ from typing import Any, Self
 
 import geopandas as gpd
 
-from geoest._types import Floats
-from geoest.fit.covariates import Covariates
+from geoest._types import Integers
+from geoest.fit.covariates import AtPoints, Covariates
 from geoest.io.observed import values_without_codes, with_heights
 from geoest.io.points import Loaded, load_points
+from geoest.io.rasters.cells import is_raster
 from geoest.options import Observing, Reading
 from geoest.spatial.observations import Observations, Samples, ValuesLike
 from geoest.spatial.places import PointsLike
+from geoest.spatial.repeats import advice_on_repeats, with_advice
 
 
 class Survey:
@@ -28,9 +30,12 @@ class Survey:
         self._surveyed = reading is not None or not isinstance(source, gpd.GeoDataFrame)
         offered = self.observing.covariates
         self.covariates = (
-            offered if isinstance(offered, Covariates) else Covariates(offered, nodata=self.reading.nodata)
+            offered
+            if isinstance(offered, Covariates)
+            else Covariates(offered, nodata=self.reading.nodata).with_classes(self.observing.categorical)
         )
-        self._at_points: dict[str, Floats] = {}
+        self._is_part = self._averaged = False
+        self._at_points: list[AtPoints] = []  # shared with the surveys of other columns, once it is known
 
     @property
     def inputs(self) -> list[object]:
@@ -51,18 +56,39 @@ class Survey:
         values = self.values if isinstance(self.values, str) else values_without_codes(self.values, self.reading.nodata)
         samples = Samples.read(with_heights(self.table, values), values, self.observing.error_variance)
         if not self._at_points:
-            self._at_points.update(self.covariates.at_points(self.table, samples.places))
-        return replace(samples, covariates=self._at_points)
+            self._at_points.append(self.covariates.at_points(self.table, samples.places))
+        return replace(samples, covariates=self._at_points[0].values, legends=self._at_points[0].legends)
 
     @cached_property
     def observations(self) -> Observations:
         """The sites that have a value of every covariate. Their notes are for whoever uses them to announce."""
-        return self.covariates.observe(self.samples)
+        observations = self.covariates.observe(self.samples)
+        if not isinstance(self.table, gpd.GeoDataFrame):
+            return observations
+        advice = advice_on_repeats(observations, self.table, dates=not self._is_part)
+        return with_advice(observations, advice, expected=self._averaged)
 
     def of(self, values: ValuesLike) -> Self:
         """Other values at the same points. The points and their covariates are read once for all."""
+        if isinstance(values, str) and is_raster(self.source):  # each band has points of its own
+            return self.unread(values)
+        other = self._blank()
+        other.values = values
+        return other
+
+    def unread(self, values: ValuesLike) -> Self:
+        """Other values from the same source, which is still to be read for them."""
+        return type(self)(self.source, values, replace(self.observing, covariates=self.covariates), self.reading)
+
+    def part(self, rows: Integers, *, averaged: bool) -> Self:
+        """One step's rows, by their positions. If they are to be `averaged`, that they share places is no news."""
+        other = self._blank()
+        other.samples, other._is_part, other._averaged = self.samples.subset(rows), True, averaged
+        return other
+
+    def _blank(self) -> Self:
         other = copy.copy(self)
         vars(other).pop("samples", None)
         vars(other).pop("observations", None)
-        other.values, other.loaded = values, self.loaded
+        other.loaded = self.loaded
         return other

@@ -25,7 +25,7 @@ MaskLike: TypeAlias = Any
 Area: TypeAlias = Any
 """A valid shapely Polygon or MultiPolygon."""
 
-_OF_THE_POINTS = ("--crs", "--layer", "--header", "--encoding", "--x")
+OF_THE_POINTS = ("--crs", "--layer", "--header", "--encoding", "--x")
 _thread = threading.local()
 
 
@@ -36,7 +36,7 @@ def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> A
     back in one piece, with longitudes that run past 180 east or west.
     """
     if isinstance(mask, str | PathLike):
-        with opened(mask, Reading(layer=layer), kind="Polygon", unreached=_OF_THE_POINTS) as source:
+        with opened(mask, Reading(layer=layer), kind="Polygon", unreached=OF_THE_POINTS) as source:
             return read_mask(on_the_globe(source_features(source)), crs)
     if isinstance(mask, shapely.Geometry):
         return _merged(_polygons(np.array([mask])), crs)

@@ -15,6 +15,7 @@ from geoest.errors import InputError, listed, warn
 from geoest.io.files.source import Source, in_memory, opened
 from geoest.io.observed import as_vertices, without_codes, without_strays
 from geoest.io.rasters.cells import is_raster, read_cells
+from geoest.io.tables.conditions import chosen_rows
 from geoest.io.tables.coordinates import Geometries, table_geometries
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading, given
@@ -22,7 +23,7 @@ from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_c
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, locate, places_of, point_coordinates
 
-_OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote"})
+_OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
 _OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
 
 
@@ -130,6 +131,7 @@ def _refuse_options(reading: Reading, message: str, but: tuple[str, ...] = ()) -
 
 
 def _as_points(features: gpd.GeoDataFrame, source: Source, surveyed: bool, by_vertex: bool) -> gpd.GeoDataFrame:
+    features = chosen_rows(features, source.reading)
     points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
     return without_strays(points, source.warn, surveyed=surveyed, keep_remote=source.reading.keep_remote)
 
@@ -138,7 +140,10 @@ def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_verte
     """A GeoDataFrame, a GeoSeries or bare coordinates. The caller's own object is never changed."""
     is_table = isinstance(points, gpd.GeoDataFrame) and points.active_geometry_name in points.columns
     if is_table:
-        points = without_codes(as_vertices(points, warn) if by_vertex else points, reading.nodata)
+        points = chosen_rows(without_codes(points, reading.nodata), reading)
+        points = as_vertices(points, warn) if by_vertex else points
+    elif reading.where is not None:
+        raise InputError("where= picks rows by their columns, and these points are bare coordinates. Leave it out.")
     if reading.crs is not None:
         points = _declared(points, reading.crs)
     if not (surveyed and is_table):
@@ -161,6 +166,8 @@ def _raster_points(raster: Any, reading: Reading, column: object) -> tuple[gpd.G
     if not isinstance(column, str | None):
         raise InputError('A raster holds its own values. Name its band with text, such as "elevation" or "2".')
     _refuse_options(reading, "A raster has no use for {}. Leave out the options for tables.", but=("layer",))
+    if reading.where is not None:
+        raise InputError("--where picks the rows of a table. To leave out a raster's cells, use --nodata or --mask.")
     points, grid = read_cells(raster, reading.layer, column, reading.nodata)
     name = str(raster) if isinstance(raster, str | os.PathLike) else "The raster"
     crs = _settled_crs(name, points.crs, as_crs(reading.crs))

@@ -15,7 +15,7 @@ from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.fitted import Fitted
 from geoest.io.masks import Area, cells_inside
-from geoest.io.write.layout import Layout, Tile, as_dataset
+from geoest.io.write.layout import Layout, Tile, gathered
 from geoest.spatial.crs import assume_crs, check_angles, reproject, unit_name
 from geoest.spatial.grid import Grid, Window, cell_centres, coarsened, describe_grid, windows
 from geoest.spatial.observations import Observations
@@ -54,6 +54,7 @@ class Mapper:
         xy = reproject(cell_centres(grid, window), grid.crs, crs)
         covariates = self.fitted.covariates.at(None, xy, crs)
         results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside)
+        events += self.fitted.covariates.in_unknown_classes(covariates if inside is None else covariates[:, inside])
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
     def some_cells(self) -> tuple[Floats, Floats]:
@@ -92,14 +93,11 @@ class Mapper:
         if not events:
             warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
         report_events(events, self.fitted.observations.values, "cell")
+        self.fitted.covariates.warn_of_unknown_classes(events, "cell")
 
     def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
         check_memory(self.layout.grid, len(self.layout.variables))
-        arrays = {name: np.full(self.layout.grid.shape, np.nan) for name in self.layout.variables}
-        for window, results in tiles:
-            for name, values in results.items():
-                arrays[name][window] = values
-        return as_dataset(self.layout, arrays)
+        return gathered(self.layout, tiles)
 
 
 def settled_grid(grid: Grid, observations: Observations) -> Grid:
@@ -120,7 +118,7 @@ def check_memory(grid: Grid, outputs: int) -> None:
         raise InputError(
             f"The map has {describe_grid(grid)}: {values * 8e-9:,.1f} GB for {counted(outputs, 'output')}, and the "
             f"limit in memory is {MOST_VALUES_IN_MEMORY * 8e-9:g} GB. Give a larger resolution (its unit: "
-            f'{unit_name(grid.crs)}), ask a predictor for a lazy map with surface(grid, chunks="auto"), or use '
+            f'{unit_name(grid.crs)}), ask for a lazy map with chunks="auto", or use '
             "`geoest interpolate`, which writes a map tile by tile."
         )
 

@@ -20,6 +20,11 @@ class Merger:
         origin = self._least(column)  # it keeps the mean of equal values exact
         return origin + self._sum(self._weights * (column - origin[self._site])) / self._sum(self._weights)
 
+    def agreed(self, column: Floats, otherwise: float) -> Floats:
+        """The value that all the rows of a site have, where they do."""
+        least = self._least(column)
+        return np.where(least == -self._least(-column), least, otherwise)
+
     def error_variance(self, noise: Floats) -> Floats:
         """Of the mean."""
         return self._least(noise) / self._sum(self._weights)

@@ -1,7 +1,7 @@
 """Clean observations: located, finite, distinct, and in an order that ignores the order of the rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -12,6 +12,7 @@ from pyproj import CRS
 from geoest._types import Booleans, Floats, Integers
 from geoest.errors import InputError, check_number, counted, listed, warn
 from geoest.spatial.censored import censored_column
+from geoest.spatial.classes import MIXED, Legend
 from geoest.spatial.coincident import coincidence_tolerance, group_coincident
 from geoest.spatial.columns import find_column
 from geoest.spatial.crs import compact_longitudes, is_geographic, looks_like_degrees, positions
@@ -21,6 +22,9 @@ from geoest.spatial.rows import named_rows
 
 ValuesLike: TypeAlias = Any
 """The name of a column of the points, or an array with one number a point."""
+
+MERGED = "Merged"
+"""The first word of the note on coincident rows."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Observations:
         Whether the true values are known to have mean 0 and variance 1, as the scores of ranks do.
     notes
         What cleaning did to the rows. They become warnings once these observations are the ones in use.
+    classes
+        The legend of each covariate whose values are the codes of classes, by its row.
     """
 
     name: str
@@ -62,6 +68,7 @@ class Observations:
     bounds: Floats | None = None
     standard: bool = False
     notes: tuple[str, ...] = ()
+    classes: Mapping[int, Legend] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -92,7 +99,8 @@ class Observations:
         return self
 
     def with_covariates(self, numbers: Sequence[int]) -> Self:
-        return replace(self, covariates=self.covariates[list(numbers)])
+        classes = {row: self.classes[number] for row, number in enumerate(numbers) if number in self.classes}
+        return replace(self, covariates=self.covariates[list(numbers)], classes=classes)
 
     def first_rows(self) -> Integers:
         """For each site, the position in `labels` of its first row."""
@@ -137,6 +145,8 @@ class Samples:
     from_table: bool
     sides: Floats | None = None
     """-1 where the true value is below the number, 1 where it is above, and else 0."""
+    legends: Mapping[str, Legend] = field(default_factory=dict)
+    """Of the covariates that hold classes."""
 
     @classmethod
     def read(cls, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Self:
@@ -144,6 +154,16 @@ class Samples:
         name, numbers, sides = _read_values(points, values, places.labels)
         noise = _read_noise(points, error_variance, places.labels)
         return cls(places, name, numbers, {}, noise, isinstance(points, pd.DataFrame), sides)
+
+    def subset(self, rows: Integers) -> Self:
+        return replace(
+            self,
+            places=Places(self.places.xy[rows], self.places.labels[rows], self.places.crs),
+            values=self.values[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            noise=None if self.noise is None else self.noise[rows],
+            sides=None if self.sides is None else self.sides[rows],
+        )
 
 
 def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
@@ -171,7 +191,7 @@ def clean(samples: Samples) -> Observations:
     if len(first) < len(site):
         copies, how = np.bincount(site), "" if noise is None else " by their precision"
         notes.append(
-            f"Merged {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
+            f"{MERGED} {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
             f"{counted(int((copies > 1).sum()), 'site')}, averaging their values{how}."
         )
     values, bounds = merger.mean(samples.values[rows]), None
@@ -183,19 +203,24 @@ def clean(samples: Samples) -> Observations:
                 "To map which side each sample is on, give a column of 0 and 1."
             )
         notes.append(_censoring_note(samples.name, samples.values[rows], sides, places.labels[rows]))
+    covariates = [
+        merger.agreed(each[rows], MIXED) if name in samples.legends else merger.mean(each[rows])
+        for name, each in samples.covariates.items()
+    ]
     return Observations(
         name=samples.name,
         crs=places.crs,
         xy=xy.take(first, axis=0),
         position=position.take(first, axis=1),
         values=values,
-        covariates=np.array([merger.mean(each[rows]) for each in samples.covariates.values()]).reshape(-1, len(first)),
+        covariates=np.array(covariates).reshape(-1, len(first)),
         noise=None if noise is None else merger.error_variance(noise),
         labels=places.labels[rows],
         site=site,
         tolerance=tolerance,
         bounds=bounds,
         notes=tuple(notes),
+        classes={row: samples.legends[name] for row, name in enumerate(samples.covariates) if name in samples.legends},
     )
 
 

@@ -11,8 +11,10 @@ from geoest.errors import InputError, check_choice
 from geoest.fit.survey import Survey
 from geoest.mapping.extent import Extent
 from geoest.structure.duality import Axes, Ordination, analysed_rows
+from geoest.workflow.job import Delivery
 from geoest.workflow.recipe import Recipe
-from geoest.workflow.run import Delivery, Run
+from geoest.workflow.run import Run
+from geoest.workflow.surveys.layers import layer_name, shared_tags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,10 +40,9 @@ def joined(surfaces: "dict[str, xr.Dataset]") -> "xr.Dataset":
     """One Dataset with `NAME`, `NAME_variance` and so on. Each layer has its own tags, and the whole those of all."""
     import xarray as xr
 
-    records = [surface.attrs for surface in surfaces.values()]
-    shared = {key: value for key, value in records[0].items() if all(each.get(key) == value for each in records)}
+    shared = shared_tags([surface.attrs for surface in surfaces.values()])
     layers = {
-        name if output == "prediction" else f"{name}_{output}": layer.assign_attrs(surface.attrs | layer.attrs)
+        layer_name(name, str(output)): layer.assign_attrs(surface.attrs | layer.attrs)
         for name, surface in surfaces.items()
         for output, layer in surface.items()
     }

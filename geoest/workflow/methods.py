@@ -9,12 +9,12 @@ from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.survey import Survey
-from geoest.options import Modelling
+from geoest.options import Modelling, spelled
 from geoest.predictors.base import SharedModels, check_modelling, fit_to, state_of
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.choice import choose_again
-from geoest.workflow.recipe import build_predictor, options_of, predictor_options
+from geoest.workflow.recipe import build_predictor, check_classes, options_of, predictor_options, remedy_for
 
 MethodsLike = str | Iterable[str] | None
 """Names from the registry, as a list or joined by commas. None stands for every method that applies."""
@@ -32,7 +32,8 @@ def fitters(
     idle = {"drift": "covariates" not in options, "auto": "model" in options}
     names = [name for name in known if not idle.get(name)] if methods is None else _named(methods, known)
     if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
-        raise InputError(f"No method among {listed(names)} takes {listed(unused)}. Leave it out, or add one that does.")
+        remedy = remedy_for(unused[0]) or "Leave it out, or check its spelling."
+        raise InputError(f"No method among {listed(names)} takes {spelled(unused[0])}. {remedy}")
     sites = len(survey.observations.announced())
     check_size(for_kriging(modelling.neighbours, sites), sites)
     return {
@@ -85,4 +86,5 @@ def _fit(method: str, options: dict[str, Any], models: SharedModels, observation
     if method == "auto":
         method = "drift" if "covariates" in options else "ordinary"
     sites = observations if "covariates" in options else observations.with_covariates([])
+    check_classes(method, sites, options.get("covariates", Covariates()))
     return state_of(fit_to(build_predictor(method, options), sites, models))

@@ -23,8 +23,8 @@ from geoest.structure.multispati import multispati
 from geoest.structure.ordinations import ca, mixed_pca, pca
 from geoest.structure.weights import aligned_weights, describe_graph
 from geoest.workflow.axes import axis_path, map_axes
+from geoest.workflow.job import Delivery
 from geoest.workflow.recipe import Recipe
-from geoest.workflow.run import Delivery
 from geoest.workflow.sites import graph_file, load_sites
 from geoest.workflow.summary import grid_facts
 from geoest.workflow.variables import choose_variables

@@ -1,18 +1,22 @@
 """How to fit: a method and its options, checked before any data are read."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, Self
 
 from geoest.errors import InputError, listed
-from geoest.fit.covariates import Covariates
+from geoest.fit.covariates import ONLY_DRIFT_TAKES_CLASSES, Covariates
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.outputs import titled_outputs
 from geoest.fit.survey import Survey
-from geoest.options import Modelling, given, option_names
+from geoest.options import Modelling, Reading, Tuning, given, option_names, pick, spelled
 from geoest.predictors.base import Predictor, check_modelling, fit_to, own_outputs
 from geoest.predictors.registry import METHODS, predictor_class
+from geoest.spatial.observations import Observations
 from geoest.workflow.angles import warn_of_angles
 from geoest.workflow.automatic.choice import fit_chosen
+from geoest.workflow.automatic.pooling import plan_steps
 
 
 class Recipe:
@@ -20,22 +24,46 @@ class Recipe:
 
     def __init__(self, method: str, modelling: Modelling, tuning: Mapping[str, Any], covariates: Covariates) -> None:
         check_modelling(modelling)
-        self._modelling, self._options = modelling, predictor_options(modelling, tuning, covariates)
+        self.modelling, self._options = modelling, predictor_options(modelling, tuning, covariates)
+        self.named_method = None if method == "auto" else method
         self._robust = tuning.get("robust")
+        self._choose: Callable[[Survey], Predictor] = partial(fit_chosen, options=modelling, robust=self._robust)
         tuned = any(value is not None for name, value in tuning.items() if name != "robust")
         automatic = method == "auto" and not tuned and modelling.model is None
         self._method = _implied_method(self._options) if method == "auto" else method
         self._predictor = None if automatic else build_predictor(self._method, self._options)
 
+    @property
+    def own_outputs(self) -> Mapping[str, str]:
+        return own_outputs(predictor_class(self._method))
+
+    @property
+    def degree(self) -> int:
+        """Of a polynomial trend that is asked for."""
+        return int(getattr(self._predictor, "degree", 0))
+
+    def groups(self) -> tuple[Modelling, Tuning]:
+        """The options as they were given."""
+        return self.modelling, pick(Tuning, self._options)
+
+    def for_steps(self, parts: Sequence[Survey]) -> tuple[Self, list[str]]:
+        """The recipe for each step of a series, and the reasons for whatever the automatic map has them share."""
+        if self._predictor is not None:
+            return self, []
+        other = copy.copy(self)
+        other._choose, reasons = plan_steps(parts, self.modelling, self._robust)
+        return other, reasons
+
     def outputs(self, names: Iterable[str]) -> list[str]:
         """Check the names."""
-        return list(titled_outputs(names, own_outputs(predictor_class(self._method)), ""))
+        return list(titled_outputs(names, self.own_outputs, ""))
 
     def fit(self, survey: Survey) -> Predictor:
-        check_size(for_kriging(self._modelling.neighbours, len(survey.observations)), len(survey.observations))
+        check_size(for_kriging(self.modelling.neighbours, len(survey.observations)), len(survey.observations))
         warn_of_angles(survey.observations)
         if self._predictor is None:
-            return fit_chosen(survey, self._modelling, self._robust)
+            return self._choose(survey)
+        check_classes(self._method, survey.observations, survey.covariates)
         return fit_to(self._predictor, survey.observations.announced())
 
 
@@ -45,18 +73,31 @@ def predictor_options(modelling: Modelling, tuning: Mapping[str, Any], covariate
     return {name: value for name, value in options.items() if value is not None}
 
 
+def check_classes(method: str, observations: Observations, covariates: Covariates) -> None:
+    if observations.classes and "categorical" not in options_of(method):
+        raise InputError(ONLY_DRIFT_TAKES_CLASSES.format(name=covariates.names[min(observations.classes)]))
+
+
 def options_of(method: str) -> list[str]:
     return option_names(predictor_class(method))
 
 
 def build_predictor(method: str, options: Mapping[str, Any]) -> Predictor:
     """The predictor that `--method` names."""
-    for name in options.keys() - options_of(method):
-        takers = [other for other in METHODS if name in options_of(other)]
-        remedy = f"It belongs to: {listed(takers)}." if takers else f"It takes: {listed(options_of(method))}."
-        raise InputError(f"The method {method!r} has no option {name!r}. {remedy}")
+    for name in sorted(options.keys() - options_of(method)):
+        remedy = remedy_for(name) or f"It takes: {listed(options_of(method))}."
+        raise InputError(f"The method {method!r} has no option {spelled(name)}. {remedy}")
     predictor: Predictor = predictor_class(method)(**options)
     return predictor
+
+
+def remedy_for(option: str) -> str | None:
+    """What to do with an option that the methods at hand do not take, if it belongs anywhere."""
+    if takers := [method for method in METHODS if option in options_of(method)]:
+        return f"Leave it out, or use a method that it belongs to: {listed(takers)}."
+    if option in option_names(Reading):
+        return f"It says how to read the points: pass ge.read_points(points, {option}=...) in their place."
+    return None
 
 
 def _implied_method(options: Mapping[str, Any]) -> str:

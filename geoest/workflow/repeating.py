@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from geoest.covariance.models import Model
 from geoest.engine.neighbourhoods import Search
+from geoest.fit.covariates import Covariates
 from geoest.flags import flags_of
 from geoest.options import Modelling, Observing, Tuning, given, pick
 from geoest.predictors.base import Predictor, state_of
@@ -20,13 +21,18 @@ from geoest.predictors.base import Predictor, state_of
 def settled_options(predictor: Predictor, observing: Observing) -> list[Any]:
     """The groups of options that give this fitted predictor, with nothing left to choose."""
     fitted = state_of(predictor)
-    observing = dataclasses.replace(observing, covariates=fitted.covariates.given or None)
+    observing = with_covariates(observing, fitted.covariates)
     return [pick(Modelling, fitted.method.options), observing, pick(Tuning, fitted.method.options)]
 
 
-def command_line(points: Any, column: str, output: Any, own: Mapping[str, Any], groups: Iterable[Any]) -> str:
+def with_covariates(observing: Observing, covariates: Covariates) -> Observing:
+    categorical = covariates.categorical if covariates.names else None
+    return dataclasses.replace(observing, covariates=covariates.given or None, categorical=categorical)
+
+
+def command_line(points: Any, columns: list[str], output: Any, own: Mapping[str, Any], groups: Iterable[Any]) -> str:
     """`own` are the options of `interpolate` that belong to no group."""
-    arguments, words = [str(points), column], ["-o", str(output)]
+    arguments, words = [str(points), *columns], ["-o", str(output)]
     for name, value in own.items():
         if value is not None:
             words += [f"--{name}", ",".join(value) if isinstance(value, list) else str(value)]
@@ -56,8 +62,8 @@ def _flags(group: Any) -> Iterator[str]:
             yield from _flags(typed)
             continue
         for each in typed if isinstance(typed, list) else [typed]:
-            yield flag.names[0]
-            yield from map(_word, () if each is True else each if isinstance(each, tuple) else (each,))
+            yield flag.names[-1].removeprefix(" /") if each is False else flag.names[0]
+            yield from map(_word, () if isinstance(each, bool) else each if isinstance(each, tuple) else (each,))
 
 
 def _word(value: object) -> str:
@@ -87,7 +93,8 @@ def _literal(value: Any, name: str) -> str:
         return f"ge.{value!r}"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_literal(each, f'{name}[{key!r}]')}" for key, each in value.items()) + "}"
-    if isinstance(value, list | tuple) and name not in ("points", "values", "error_variance"):
+    are_columns = name == "values" and isinstance(value, list) and all(isinstance(each, str) for each in value)
+    if are_columns or (isinstance(value, list | tuple) and name not in ("points", "values", "error_variance")):
         return f"[{', '.join(_literal(each, name) for each in value)}]"
     if isinstance(value, float):
         return repr(float(value))

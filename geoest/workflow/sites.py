@@ -17,6 +17,7 @@ from geoest.io.files.source import opened
 from geoest.io.graphs import read_links, site_ids
 from geoest.io.observed import with_heights, without_codes, without_strays
 from geoest.io.points import on_the_globe, points_in, table_features
+from geoest.io.tables.conditions import chosen_rows
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Graphing, Reading
@@ -38,6 +39,10 @@ def load_sites(path: FilePath, reading: Reading, graphing: Graphing, columns: It
     _check(graphing)
     file = graph_file(graphing)
     table = read_sites(path, replace(reading, nodata=None), need_places=file is None)  # an id is no code
+    if reading.where is not None:
+        if file is not None:
+            raise InputError(f"The graph in {file} links all the rows, so leave out --where, or let geoest make one.")
+        table = table.loc[chosen_rows(without_codes(table, reading.nodata), reading).index]
     if graphing.id is not None:
         table = table.set_index(_ids(table, graphing.id)).drop(columns=find_column(table, graphing.id))
     sites = without_codes(reduce(with_heights, columns, table), reading.nodata)

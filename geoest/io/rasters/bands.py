@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,6 +19,7 @@ from geoest.io.rasters.opening import (
     open_with_gdal,
 )
 from geoest.io.rasters.text_grids import TextBand, is_beyond_gdal
+from geoest.spatial.classes import Legend
 from geoest.spatial.frame import Frame
 from geoest.spatial.grid import Window
 from geoest.spatial.nodata import is_declared
@@ -27,10 +28,11 @@ _CELLS_PER_OPENING = 2**24  # closing a file frees its share of GDAL's cache, wh
 
 
 class Band(Protocol):
-    """Pickles, and may be read from several threads at once."""
+    """Pickles, and may be read from several threads at once. It has a `legend` if it says that it holds classes."""
 
     name: str
     frame: Frame
+    legend: Legend | None
 
     def read(self, window: Window) -> Floats: ...
 
@@ -57,6 +59,22 @@ def _damaged(name: str) -> InputError:
     return InputError(f"{name} cannot be read to the end. It is damaged or cut short: get a new copy.")
 
 
+def _has_colours(dataset: Any, band: int) -> bool:
+    """Whether there is a colour table, other than the ramp of greys that some programs give to any bytes."""
+    try:
+        colours = dataset.colormap(band)
+    except ValueError:
+        return False
+    return any(colour[:3] != (value,) * 3 for value, colour in colours.items())
+
+
+def _flags(attributes: Mapping[Any, Any]) -> Legend | None:
+    """The CF conventions' way of naming classes."""
+    values, meanings = np.ravel(attributes.get("flag_values", ())), str(attributes.get("flag_meanings", "")).split()
+    is_whole = values.dtype.kind in "fiu" and len(values) == len(meanings) > 1
+    return dict(zip(map(float, values), meanings, strict=True)) if is_whole else None
+
+
 class _FileBand:
     def __init__(self, file: RasterFile) -> None:
         self.name, self._path = str(file.path), file.path.absolute()
@@ -66,6 +84,7 @@ class _FileBand:
             self._scale, self._offset = dataset.scales[number - 1], dataset.offsets[number - 1]
             if "complex" in dataset.dtypes[number - 1]:
                 raise InputError(f"{self.name} holds complex values. Convert them to real numbers.")
+            self.legend: Legend | None = {} if _has_colours(dataset, number) else None
         self._start()
 
     def _start(self) -> None:
@@ -116,6 +135,7 @@ class _LabelledBand:
         how = "its number" if len(extra) == 1 else f"a number for each of {listed(extra)}"
         remedy = () if path is None else (f"Pick one by {how}, as in {path}:{first}{':1' * len(extra)}.",)
         self._plane = as_plane(array, self.name, *remedy)
+        self.legend = _flags(array.attrs)
 
     def read(self, window: Window) -> Floats:
         from geoest.io.rasters.labelled import unpacked

@@ -1,4 +1,4 @@
-"""Bilinear values of a raster at points."""
+"""The values of a raster at points: bilinear for numbers, and of the nearest cell for classes."""
 
 import math
 import sys
@@ -11,6 +11,7 @@ from pyproj import CRS
 from geoest._types import Floats, Integers
 from geoest.errors import InputError, warn
 from geoest.io.rasters.bands import open_band, read_known
+from geoest.spatial.classes import Legend, label_of
 from geoest.spatial.crs import crs_name, full_turn, reproject, wrap_longitudes
 from geoest.spatial.nodata import warn_of_codes
 
@@ -38,7 +39,7 @@ class RasterSource:
         self._band = open_band(raster)
         self._nodata: Sequence[float] = ()
         _check_not_persisted(raster)
-        self.frame = self._band.frame
+        self.frame, self.holds_classes = self._band.frame, self._band.legend is not None
         self._warned = False
 
     def without(self, codes: Sequence[float]) -> Self:
@@ -46,8 +47,13 @@ class RasterSource:
         self._nodata = codes
         return self
 
-    def sample(self, xy: Floats, crs: CRS | None) -> Floats:
-        """Interpolate between cell centres at (n, 2) coordinates in `crs`.
+    def legend(self, codes: Floats) -> Legend:
+        """The labels of some classes: the raster's own names, or else their numbers."""
+        named = self._band.legend or {}
+        return {code: named.get(code, label_of(code)) for code in np.unique(codes[np.isfinite(codes)]).tolist()}
+
+    def sample(self, xy: Floats, crs: CRS | None, *, classes: bool = False) -> Floats:
+        """Interpolate between cell centres at (n, 2) coordinates in `crs`; for `classes`, take the cell's own value.
 
         The result is NaN off the raster, and wherever a cell with some weight is nodata. The outer half
         cell takes the values at the edge, except in longitude on a raster that circles the globe.
@@ -58,7 +64,7 @@ class RasterSource:
         xy = np.asarray(xy, dtype=np.float64)
         values = np.empty(len(xy))
         for start in range(0, len(xy), _BATCH):
-            values[start : start + _BATCH] = self._sample(xy[start : start + _BATCH], crs)
+            values[start : start + _BATCH] = self._sample(xy[start : start + _BATCH], crs, classes)
         return values
 
     def warn_of_codes(self, xy: Floats, crs: CRS | None) -> None:
@@ -82,7 +88,7 @@ class RasterSource:
             xy = wrap_longitudes(reproject(xy, crs, own), own or crs, transform.c + transform.a * width / 2)
         return (xy[:, 1] - transform.f) / transform.e, (xy[:, 0] - transform.c) / transform.a
 
-    def _sample(self, xy: Floats, crs: CRS | None) -> Floats:
+    def _sample(self, xy: Floats, crs: CRS | None, classes: bool) -> Floats:
         transform, (height, width), own = self.frame
         system = own or crs
         row, column = self._positions(xy, crs)
@@ -93,7 +99,9 @@ class RasterSource:
         )
         inside = _within(row, height) & (np.isfinite(column) if circular else _within(column, width))
         values = np.full(len(xy), np.nan)
-        if inside.any():
+        if inside.any() and classes:
+            values[inside] = self._cells(_under(row[inside], height, False), _under(column[inside], width, circular))
+        elif inside.any():
             values[inside] = self._blend(
                 _between(row[inside], height, circular=False), _between(column[inside], width, circular)
             )
@@ -147,6 +155,11 @@ def _starts(positions: Floats, count: int) -> list[int]:
 
 def _within(position: Floats, count: int) -> Any:
     return (position >= -_SLACK) & (position <= count + _SLACK)
+
+
+def _under(position: Floats, count: int, circular: bool) -> Integers:
+    cell = np.floor(position + _SLACK).astype(np.int64)
+    return cell % count if circular else np.clip(cell, 0, count - 1)
 
 
 def _between(position: Floats, count: int, circular: bool) -> _Between:

@@ -12,6 +12,7 @@ from geoest.errors import InputError
 from geoest.io.files.encodings import marked_encoding
 from geoest.io.files.shapefiles import companion
 from geoest.spatial.angles import parse_angle
+from geoest.spatial.classes import Legend
 from geoest.spatial.crs import as_crs
 from geoest.spatial.frame import Frame
 
@@ -42,6 +43,8 @@ def is_beyond_gdal(path: Path) -> bool:
 
 class TextBand:
     """The whole grid, in memory."""
+
+    legend: Legend | None = None
 
     def __init__(self, path: Path) -> None:
         self.name = str(path)

@@ -1,6 +1,7 @@
 """Streaming tiles into cloud-optimised GeoTIFFs, one for each variable.
 
-GDAL makes such a file only as a copy of a finished one, so the tiles go into a plain tiled draft first.
+GDAL makes such a file only as a copy of a finished one, so the tiles go into a plain tiled draft first. A cube has a
+band for each step. It stays a plain tiled GeoTIFF, since a cloud-optimised one holds all its bands in every block.
 """
 
 import math
@@ -21,28 +22,33 @@ from rasterio._err import CPLE_BaseError
 
 from geoest._types import Floats
 from geoest.errors import InputError, warn
-from geoest.io.write.layout import Layout, Tile
+from geoest.io.write.layout import AnyTile, Layout
 from geoest.spatial.grid import Grid, Window
+from geoest.spatial.steps import Steps
 
 _BLOCK = 256
+_MOST_BANDS = 65_535
 _SINGLE = np.finfo(np.float32)
 
 
-def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[Tile], threads: int | None) -> None:
+def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[AnyTile], threads: int | None) -> None:
     """Write each variable of the layout to the path at the same position."""
+    if layout.steps is not None and len(layout.steps) > _MOST_BANDS:
+        raise InputError(f"A GeoTIFF holds {_MOST_BANDS:,} bands, not {len(layout.steps):,}. Write a .nc file.")
     with ExitStack() as stack:
         stack.enter_context(_gdal_errors())
         drafts = {}
         for name, path in zip(layout.variables, paths, strict=True):
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=path.parent))
-            drafts[name] = _Draft(Path(folder, "draft.tif"), layout.grid, name)
+            drafts[name] = _Draft(Path(folder, "draft.tif"), layout.grid, name, layout.steps)
             stack.callback(drafts[name].dataset.close)
-        for window, arrays in tiles:
-            for name, draft in drafts.items():
-                draft.write(window, arrays[name])
+        for place, arrays in tiles:
+            step, rows, columns = place if len(place) == 3 else (0, *place)
+            for name, values in arrays.items():
+                drafts[name].write(step, (rows, columns), values)
         for (name, draft), path in zip(drafts.items(), paths, strict=True):
             draft.finish(layout.attrs, layout.variables[name])
-            _optimise(draft.path, path, threads)
+            (_optimise if layout.steps is None else _compress)(draft.path, path, threads)
             draft.path.unlink()
 
 
@@ -80,10 +86,11 @@ class _Statistics:
 class _Draft:
     """An uncompressed GeoTIFF that takes windows in any order. Empty blocks take no room."""
 
-    def __init__(self, path: Path, grid: Grid, name: str) -> None:
-        self.path, self.name = path, name
-        self.statistics = _Statistics()
-        self.filled: set[tuple[int, int]] = set()
+    def __init__(self, path: Path, grid: Grid, name: str, steps: Steps | None) -> None:
+        self.path, self.name, self.steps = path, name, steps
+        self.labels = [name] if steps is None else steps.labels
+        self.statistics = [_Statistics() for _ in self.labels]
+        self.filled: list[set[tuple[int, int]]] = [set() for _ in self.labels]
         self.largest = 0.0
         self.dataset = _open(
             path,
@@ -91,7 +98,8 @@ class _Draft:
             driver="GTiff",
             height=grid.shape[0],
             width=grid.shape[1],
-            count=1,
+            count=len(self.labels),
+            interleave="band",
             dtype="float32",
             nodata=math.nan,
             crs=None if grid.crs is None else grid.crs.to_wkt(),
@@ -103,11 +111,11 @@ class _Draft:
             bigtiff="YES",
         )
 
-    def write(self, window: Window, values: Floats) -> None:
+    def write(self, step: int, window: Window, values: Floats) -> None:
         single = self._narrowed(values)
-        self.statistics.add(single)
-        self.filled.update(_blocks_with_values(window, single))
-        self.dataset.write(single[np.newaxis], window=tuple((part.start, part.stop) for part in window))
+        self.statistics[step].add(single)
+        self.filled[step].update(_blocks_with_values(window, single))
+        self.dataset.write(single[np.newaxis], [step + 1], window=tuple((part.start, part.stop) for part in window))
 
     def _narrowed(self, values: Floats) -> NDArray[np.float32]:
         self.largest = float(np.abs(values).max(initial=self.largest, where=np.isfinite(values)))
@@ -126,13 +134,22 @@ class _Draft:
             )
         dataset = self.dataset
         dataset.update_tags(**_as_tags(tags))
-        dataset.update_tags(1, **_as_tags(band_tags) | self.statistics.tags(math.prod(dataset.shape)))
-        dataset.set_band_description(1, self.name)
-        if "units" in band_tags:
-            dataset.set_band_unit(1, band_tags["units"])
+        for band, (label, statistics) in enumerate(zip(self.labels, self.statistics, strict=True), 1):
+            own = _as_tags({**band_tags, **self._step_tags(band - 1)})
+            dataset.update_tags(band, **own | statistics.tags(math.prod(dataset.shape)))
+            dataset.set_band_description(band, label)
+            if "units" in band_tags:
+                dataset.set_band_unit(band, band_tags["units"])
         dataset.close()
         with _open(self.path) as written:
-            _check_blocks(written, self.filled, self.path)
+            for band, blocks in enumerate(self.filled, 1):
+                _check_blocks(written, blocks, self.path, band)
+
+    def _step_tags(self, step: int) -> dict[str, str]:
+        if self.steps is None:
+            return {}
+        records = {name: str(values[step]) for name, values in self.steps.records.items()}
+        return {self.steps.name: self.labels[step], **records}
 
 
 def _blocks_with_values(window: Window, values: NDArray[np.float32]) -> Iterator[tuple[int, int]]:
@@ -169,12 +186,21 @@ def _optimise(draft: Path, path: Path, threads: int | None) -> None:
             _check_blocks(written, (block for block, _ in written.block_windows(1)), path)
 
 
-def _check_blocks(dataset: Any, blocks: Iterable[tuple[int, int]], path: Path) -> None:
+def _compress(draft: Path, path: Path, threads: int | None) -> None:
+    layout = {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK, "interleave": "band", "bigtiff": "IF_SAFER"}
+    packing = {"compress": "DEFLATE", "zlevel": 1, "predictor": 3, "num_threads": threads or "ALL_CPUS"}
+    rasterio.shutil.copy(draft, path, driver="GTiff", **layout, **packing)
+    with _open(path) as written:
+        for band in written.indexes:
+            _check_blocks(written, (block for block, _ in written.block_windows(band)), path, band)
+
+
+def _check_blocks(dataset: Any, blocks: Iterable[tuple[int, int]], path: Path, band: int = 1) -> None:
     """GDAL only logs a write that fails while it closes a file, so look for every block in the file."""
     length = path.stat().st_size
     for row, column in blocks:
         offset, size = (
-            int(dataset.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=1) or 0)
+            int(dataset.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=band) or 0)
             for item in ("OFFSET", "SIZE")
         )
         if not offset or not size or offset + size > length:

@@ -1,6 +1,6 @@
 """What a map holds, and its form as an xarray Dataset that follows the CF conventions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -9,13 +9,18 @@ import numpy as np
 from geoest._types import Floats
 from geoest._version import __version__
 from geoest.io.write.cf import axis_attributes, crs_attributes
+from geoest.io.write.leading import step_coordinates
 from geoest.spatial.grid import Grid, Window
+from geoest.spatial.steps import Steps
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Tile: TypeAlias = tuple[Window, Mapping[str, Floats]]
-"""A window of the grid, and the values of each variable in it."""
+"""A window of the grid, and the values of some or all of the variables in it."""
+CubeTile: TypeAlias = tuple[tuple[int, slice, slice], Mapping[str, Floats]]
+"""The same in a cube, where the number of a step comes before the window."""
+AnyTile: TypeAlias = Tile | CubeTile
 
 GRID_MAPPING = "spatial_ref"
 """The scalar coordinate that carries the CRS and the transform, under the name that rioxarray gives it."""
@@ -31,11 +36,28 @@ class Layout:
         The name of each output, with its attributes, such as `long_name`.
     attrs
         How the map was made: method, model, version and so on.
+    steps
+        For a cube, the dimension that comes before y and x.
     """
 
     grid: Grid
     variables: dict[str, dict[str, str]]
     attrs: dict[str, str]
+    steps: Steps | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Of each dimension, in order."""
+        leading = {} if self.steps is None else {self.steps.name: len(self.steps)}
+        return {**leading, "y": self.grid.shape[0], "x": self.grid.shape[1]}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    def chunks(self, side: int) -> tuple[int, ...]:
+        """Squares of one step each, so that a step is written without reading another."""
+        return (*[1] * (self.steps is not None), *(min(side, size) for size in self.grid.shape))
 
 
 def as_dataset(layout: Layout, arrays: Mapping[str, Any]) -> "xr.Dataset":
@@ -46,7 +68,7 @@ def as_dataset(layout: Layout, arrays: Mapping[str, Any]) -> "xr.Dataset":
     grid = layout.grid
     axes = axis_attributes(grid.crs)
     variables = {
-        name: (("y", "x"), arrays[name].astype(np.float64, copy=False), variable_attributes(layout, name))
+        name: (tuple(layout.sizes), arrays[name].astype(np.float64, copy=False), variable_attributes(layout, name))
         for name in layout.variables
     }
     coordinates = {
@@ -54,7 +76,18 @@ def as_dataset(layout: Layout, arrays: Mapping[str, Any]) -> "xr.Dataset":
         "x": xr.Variable("x", grid.x, axes["x"], encoding={"_FillValue": None}),
         GRID_MAPPING: xr.Variable((), 0, grid_mapping_attributes(grid)),
     }
+    if layout.steps is not None:
+        coordinates |= {name: xr.Variable(*parts) for name, parts in step_coordinates(layout.steps).items()}
     return xr.Dataset(variables, coordinates, dict(layout.attrs))
+
+
+def gathered(layout: Layout, tiles: Iterable[AnyTile]) -> "xr.Dataset":
+    """The tiles as arrays in memory. Cells that none covers are NaN."""
+    arrays = {name: np.full(layout.shape, np.nan) for name in layout.variables}
+    for window, results in tiles:
+        for name, values in results.items():
+            arrays[name][window] = values
+    return as_dataset(layout, arrays)
 
 
 def variable_attributes(layout: Layout, name: str) -> dict[str, str]:

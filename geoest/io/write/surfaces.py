@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 from geoest._types import FilePath
 from geoest.errors import InputError
 from geoest.io.files.staging import is_store, staged
-from geoest.io.write.layout import Layout, Tile
+from geoest.io.write.layout import AnyTile, Layout
 from geoest.io.write.zarr_store import write_zarr, zarr_libraries
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _GDAL_CACHE_BYTES = 64 * 2**20
-_PORTABLE_NAME = re.compile(r'\w[^\x00-\x1f/\\:*?"<>|]*(?<! )')
+_FORBIDDEN = r'\x00-\x1f/\\:*?"<>|'
+_PORTABLE_NAME = re.compile(rf"\w[^{_FORBIDDEN}]*(?<! )")
 
 
 def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[Path]:
@@ -25,7 +26,8 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
     ----------
     surface
         A Dataset or DataArray on a regular grid. It is written north-up. A lazy one is computed a few
-        chunks at a time, so it may be larger than memory.
+        chunks at a time, so it may be larger than memory. One more dimension, such as time, makes it a cube,
+        which has a band for each step in a GeoTIFF.
     path
         `OUT.tif` receives `prediction`, or the only variable, and `OUT_NAME.tif` each of the others.
         Each gets a `.qml` style for QGIS, unless that would replace or take over another style.
@@ -44,7 +46,7 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
 def write_tiles(
     path: FilePath,
     layout: Layout,
-    tiles: Iterable[Tile],
+    tiles: Iterable[AnyTile],
     *,
     inputs: Iterable[object] = (),
     threads: int | None = None,
@@ -56,6 +58,8 @@ def write_tiles(
     import rasterio
 
     paths = output_paths(path, layout.variables)
+    if layout.steps is not None:
+        _check_names([layout.steps.name, *layout.steps.records])
     with staged(paths, inputs=inputs) as temporary, rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):
         if _is_netcdf(Path(path)):
             from geoest.io.write.netcdf import write_netcdf
@@ -75,9 +79,7 @@ def write_tiles(
 def output_paths(path: FilePath, names: Iterable[str]) -> list[Path]:
     """The files that hold these variables: one NetCDF file or Zarr store, or a GeoTIFF for each, in their order."""
     path, names = Path(path).expanduser(), list(names)
-    for name in names:
-        if not _PORTABLE_NAME.fullmatch(name):
-            raise InputError(f"{name!r} cannot name a layer in a file. Use letters, digits and underscores.")
+    _check_names(names)
     if _is_netcdf(path):
         return [path]
     if is_store(path):
@@ -89,6 +91,18 @@ def output_paths(path: FilePath, names: Iterable[str]) -> list[Path]:
         )
     main = names[0] if len(names) == 1 else "prediction"
     return [path if name == main else path.with_stem(f"{path.stem}_{name}") for name in names]
+
+
+def portable_name(name: str) -> str:
+    """A user's name for a column, as one that a file and a layer can have."""
+    plain = re.sub(f"[{_FORBIDDEN}]", "_", name).strip()
+    return plain if _PORTABLE_NAME.fullmatch(plain) else f"_{plain}"
+
+
+def _check_names(names: Iterable[str]) -> None:
+    for name in names:
+        if not _PORTABLE_NAME.fullmatch(name):
+            raise InputError(f"{name!r} cannot name a layer in a file. Use letters, digits and underscores.")
 
 
 def _is_netcdf(path: Path) -> bool:

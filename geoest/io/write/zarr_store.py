@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from geoest.io.extras import import_extra
-from geoest.io.write.layout import Layout, Tile, as_dataset, file_attributes
+from geoest.io.write.layout import AnyTile, Layout, as_dataset, file_attributes
 
 _CHUNK = 256
 
@@ -19,15 +19,16 @@ def zarr_libraries() -> tuple[Any, Any]:
     return import_extra("zarr", "Writing Zarr"), import_extra("dask.array", "Writing Zarr")
 
 
-def write_zarr(path: Path, layout: Layout, tiles: Iterable[Tile]) -> None:
+def write_zarr(path: Path, layout: Layout, tiles: Iterable[AnyTile]) -> None:
     zarr, array = zarr_libraries()
-    blank = array.empty(layout.grid.shape, chunks=-1)  # never computed: it gives the variables their shape
+    blank = array.empty(layout.shape, chunks=-1)  # never computed: it gives the variables their shape
     template = as_dataset(layout, dict.fromkeys(layout.variables, blank)).assign_attrs(file_attributes(layout))
-    chunks = tuple(min(_CHUNK, size) for size in layout.grid.shape)
-    encoding = {name: {"chunks": chunks, "_FillValue": np.nan} for name in layout.variables}
+    encoding = {name: {"chunks": layout.chunks(_CHUNK), "_FillValue": np.nan} for name in layout.variables}
     template.to_zarr(path, compute=False, encoding=encoding, zarr_format=2, consolidated=True, safe_chunks=False)
     group = zarr.open_group(path, mode="r+")
     variables = {name: group[name] for name in layout.variables}
     for window, arrays in tiles:
-        for name, variable in variables.items():
-            variable[window] = arrays[name]
+        for name, values in arrays.items():
+            variables[name][window] = values
+    for name, values in ({} if layout.steps is None else layout.steps.records).items():
+        group[name][:] = values

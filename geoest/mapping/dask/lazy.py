@@ -1,6 +1,7 @@
 """A map as a Dataset of Dask arrays."""
 
 import itertools
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -18,12 +19,24 @@ ChunksLike: TypeAlias = int | str | Sequence[int | str] | Mapping[str, int | str
 """Cells a side: one size, a pair or a mapping for y and x. A size may be "auto", or -1 for the whole axis."""
 
 _AUTO_SIDE = 512
+_PURPOSE = "A lazy surface (chunks=)"
 
 
 def lazy_surface(mapper: Mapper, chunks: ChunksLike) -> "xr.Dataset":
+    return as_dataset(mapper.layout, lazy_arrays(mapper, chunks))
+
+
+def lazy_stack(planes: Sequence[Any]) -> Any:
+    """Maps as the steps of a cube. None stands for an empty one."""
+    array = import_extra("dask.array", _PURPOSE)
+    blank = array.full_like(next(plane for plane in planes if plane is not None), math.nan)
+    return array.stack([blank if plane is None else plane for plane in planes])
+
+
+def lazy_arrays(mapper: Mapper, chunks: ChunksLike) -> dict[str, Any]:
     """One task a chunk computes all the outputs, and each variable takes its plane. Nothing is computed now."""
     rows, columns = map(_cuts, _sides(chunks), mapper.layout.grid.shape)
-    array = import_extra("dask.array", "A lazy surface (chunks=)")
+    array = import_extra("dask.array", _PURPOSE)
     parcel, names = Parcel(mapper), list(mapper.layout.variables)
     source, name = f"geoest-predictor-{parcel.token}", f"geoest-map-{parcel.token}"
     graph: dict[Any, Any] = {source: parcel}
@@ -31,7 +44,7 @@ def lazy_surface(mapper: Mapper, chunks: ChunksLike) -> "xr.Dataset":
         graph[name, 0, i, j] = (compute_chunk, source, (down, across))
     sizes = [tuple(part.stop - part.start for part in parts) for parts in (rows, columns)]
     stack = array.Array(graph, name, ((len(names),), *sizes), dtype="float64")
-    return as_dataset(mapper.layout, {each: stack[number] for number, each in enumerate(names)})
+    return {each: stack[number] for number, each in enumerate(names)}
 
 
 def _sides(chunks: ChunksLike) -> Sequence[object]:

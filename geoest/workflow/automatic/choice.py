@@ -13,6 +13,7 @@ from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
 from geoest.engine.whole.neighbourhood import Whole
 from geoest.errors import listed, warn
+from geoest.fit.coding import Coding
 from geoest.fit.covariates import Covariates
 from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.drift import Drift
@@ -63,7 +64,7 @@ def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predi
     if kept.names != survey.covariates.names:  # rows that lacked only a rejected covariate come back
         observations = kept.observe(survey.samples)
     fitted = fit_to(chosen, observations.announced())
-    asked = given(options) | {"robust": robust, "covariates": survey.covariates.given or None}
+    asked = as_asked(options, survey.covariates, robust)
     refit = None
     if kept.names:  # some may have been kept by chance
         offered, sites = (
@@ -73,6 +74,24 @@ def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predi
         )
         refit = Refit(sites, offered.names, functools.partial(choose_again, offered, asked))
     return mark_chosen(fitted, (*reasons, _neighbourhood_reason(fitted)), asked, refit)
+
+
+def as_asked(options: Modelling, offered: Covariates, robust: bool) -> dict[str, Any]:
+    """What a chosen predictor keeps, so that the choice can be made again."""
+    categorical = {} if offered.categorical is None else {"categorical": offered.categorical}
+    return given(options) | {"robust": robust, "covariates": offered.given or None} | categorical
+
+
+def kriging_with(settled: Mapping[str, Any], kept: Covariates, degree: int, robust: bool) -> Predictor:
+    """With a drift on the covariates that were kept; or else with a plane or a constant, for a degree of 1 or 0."""
+    if kept.names:
+        return ExternalDriftKriging(**settled, robust=robust, covariates=kept)
+    return (UniversalKriging if degree else OrdinaryKriging)(**settled, robust=robust)
+
+
+def warn_of_left_out(names: list[str]) -> None:
+    if names:
+        warn(f"Left out of the drift, as adding too little: {listed(names)}. To keep them, use --method drift.")
 
 
 def choose_again(offered: Covariates, asked: Mapping[str, Any], observations: Observations) -> Fitted:
@@ -89,12 +108,8 @@ def _choose(
     if options.limits is None and varied:
         limits, on_limits = infer_limits(observations)
         options = replace(options, limits=limits.as_option())
-    if len(observations) < _LEAST_FOR_CHOICES + len(offered.names) or not varied:
-        plain = (
-            ExternalDriftKriging(**given(options), covariates=offered)
-            if offered.names
-            else OrdinaryKriging(**given(options))
-        )
+    if len(observations) < _LEAST_FOR_CHOICES + len(Coding.of(observations).owners) or not varied:
+        plain = kriging_with(given(options), offered, 0, robust=False)
         return plain, [f"{on_limits} The data are too few or too alike to choose among methods.".strip()]
     sample = observations.sample(_MOST_FOR_CHOICES)
     mean, on_transform, trial = _Mean(_independent(sample)), "", None
@@ -103,7 +118,7 @@ def _choose(
         options = replace(options, transform=name)
     options = replace(options, calibrated=options.calibrated is not False)
     trial = trial or Trial.of(str(options.transform), mean.of(sample)[0], options, robust)
-    mean, reasons = _choose_mean(trial, sample.covariates, mean, offered.names, options)
+    mean, reasons = _choose_mean(trial, sample, mean, offered.names, options)
     scaled = fit_scale(options.transform, options.limits, observations, tamed=True).applied(observations)
     fit, _ = fit_model_of(*mean.of(scaled), options, robust=robust, after=trial.fit)
     if fit.gains.get("structure", np.inf) < _WEAK_STRUCTURE and mean == _Mean():
@@ -113,16 +128,14 @@ def _choose(
         )
     reasons = [each for each in (f"{on_limits} {on_transform}".strip(), *reasons, _model_reason(fit, options)) if each]
     settled = given(replace(options, model=multiplied(fit.model, optimism(fit.model, len(observations)))))
-    if mean.covariates:
-        kept = offered.only([offered.names[number] for number in mean.covariates])
-        return ExternalDriftKriging(**settled, robust=robust, covariates=kept), reasons
-    return (UniversalKriging if mean.degree else OrdinaryKriging)(**settled, robust=robust), reasons
+    kept = offered.only([offered.names[number] for number in mean.covariates])
+    return kriging_with(settled, kept, mean.degree, robust), reasons
 
 
 def _choose_mean(
-    trial: Trial, covariates: Floats, mean: _Mean, names: list[str], options: Modelling
+    trial: Trial, offered: Observations, mean: _Mean, names: list[str], options: Modelling
 ) -> tuple[_Mean, list[str]]:
-    sample, reasons = replace(trial.scaled, covariates=covariates), []
+    sample, reasons = replace(trial.scaled, covariates=offered.covariates, classes=offered.classes), []
     if names:
         mean, reason = _choose_covariates(sample, trial.fit.model, mean, names)
         reasons.append(reason)
@@ -137,27 +150,39 @@ def _independent(observations: Observations) -> tuple[int, ...]:
     """The covariates that do not follow from the ones before them."""
     if not len(observations.covariates):
         return ()
-    sizes = np.abs(np.diag(np.linalg.qr(Drift.of(observations, 0).features[2:].T, mode="r")))
-    return tuple(np.flatnonzero(sizes > 1e-4 * np.sqrt(len(observations))).tolist())
+    drift = Drift.of(observations, 0)
+    sizes = np.abs(np.diag(np.linalg.qr(drift.features[2:].T, mode="r")))
+    owners, is_new = drift.coding.owners, sizes > 1e-4 * np.sqrt(len(observations))
+    return tuple(np.setdiff1d(owners, owners[~is_new]).tolist())
 
 
 def _choose_covariates(observations: Observations, model: Model, mean: _Mean, names: list[str]) -> tuple[_Mean, str]:
-    """Drop the weakest slope until all are clear of zero."""
+    """Drop the weakest slope until all are clear of zero. Classes stand or fall together, by their mean square."""
     strengths = np.empty(0)
     while mean.covariates:
         estimate, covariance = mean.slopes(observations, model)
-        strengths = np.abs(estimate) / np.sqrt(np.diag(covariance) + 1e-300)
+        owners = mean.of(observations)[1].coding.owners
+        groups = [np.flatnonzero(owners == row) for row in range(len(mean.covariates))]
+        strengths = np.array([_strength(estimate[own], covariance[np.ix_(own, own)]) for own in groups])
         if strengths.min() >= _LEAST_SLOPE:
             break
         mean = _Mean(tuple(np.delete(mean.covariates, strengths.argmin()).tolist()))
     kept = [
-        f"{names[number]} (slope {min(strength, 1e3):.3g} times its error)"
+        f"{names[number]} (its classes differ by {min(strength, 1e3):.3g} times their error)"
+        if number in observations.classes
+        else f"{names[number]} (slope {min(strength, 1e3):.3g} times its error)"
         for number, strength in zip(mean.covariates, strengths, strict=False)
     ]
-    dropped = [name for number, name in enumerate(names) if number not in mean.covariates]
-    if dropped:
-        warn(f"Left out of the drift, as adding too little: {listed(dropped)}. To keep them, use --method drift.")
+    warn_of_left_out([name for number, name in enumerate(names) if number not in mean.covariates])
     return mean, f"Drift on {listed(kept)}." if kept else "No drift: the covariates explain too little."
+
+
+def _strength(estimate: Floats, covariance: Floats) -> float:
+    """The root of Wald's statistic for each degree of freedom."""
+    errors = np.sqrt(np.diag(covariance) + 1e-300)
+    scores, correlation = np.clip(estimate / errors, -1e100, 1e100), covariance / np.outer(errors, errors)
+    np.fill_diagonal(correlation, 1.0)
+    return float(np.sqrt(scores @ np.linalg.pinv(correlation) @ scores / len(scores)))
 
 
 def _choose_trend(observations: Observations, options: Modelling, after: Fit) -> tuple[_Mean, str]:

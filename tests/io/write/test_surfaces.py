@@ -183,7 +183,8 @@ def test_each_lazy_chunk_is_computed_once_and_never_all_together(tmp_path, name,
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda surface: surface.expand_dims(time=2), "2 layers along 'time'"),
+        (lambda surface: surface.expand_dims(time=2, depth=3), "layers along each of 'depth', 'time'"),
+        (lambda surface: surface.assign(more=surface.prediction.expand_dims(time=2)), "no layers along 'time'"),
         (lambda surface: surface.isel(x=[0, 1, 5]), "unevenly spaced"),
         (lambda surface: surface.isel(x=0), "one x and one y"),
         (lambda surface: surface.sel(y=slice(0, 1e6)), "no cells"),

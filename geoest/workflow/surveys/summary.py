@@ -1,0 +1,71 @@
+"""What is said of a run of many maps: a row of facts for each, and a few labelled lines for all."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoest.errors import counted, listed
+from geoest.workflow.run import Run
+from geoest.workflow.summary import accuracy_facts, fit_facts, method_line
+from geoest.workflow.surveys.parts import Part
+
+TABLE_KEY = (
+    "RMSE is the error to expect over the map, predicted its share of the variation, and covered the share of "
+    "held-out samples inside their 95% intervals."
+)
+
+
+def map_facts(part: Part, run: Run | None) -> dict[str, Any]:
+    """Those of a single map; or, without a run, why there is none."""
+    facts = {"variable": part.survey.samples.name, "step": part.subject.step, "points": part.sites, "empty": part.fault}
+    if run is None:
+        return facts | accuracy_facts(None)
+    values = run.fitted.observations.values
+    spread = dict(zip(("minimum", "median", "maximum"), np.quantile(values, [0, 0.5, 1]).tolist(), strict=True))
+    return facts | spread | fit_facts(run.predictor) | accuracy_facts(run.accuracy if run.is_tested else None)
+
+
+def summary_table(facts: dict[str, Any]) -> pd.DataFrame:
+    """A row of text for each map."""
+    rows = []
+    for each in facts["maps"]:
+        which = {"column": each["variable"]} if len(facts["variables"]) > 1 or facts["by"] is None else {}
+        which |= {} if facts["by"] is None else {f"{facts['by']} ": each["step"]}  # it may be called like another
+        scores = each["held_out"]
+        rows.append(
+            which
+            | {
+                "points": f"{each['points']:,}",
+                "RMSE": f"{each['expected_rmse']:.4g}" if scores else "-",
+                "predicted": f"{scores['explained']:.0%}" if scores else "-",
+                "covered": f"{scores['coverage']:.0%}" if scores else "-",
+                "method": "empty" if each["empty"] else method_line(each),
+                "model": each["empty"] or each["model"],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def summary_fields(facts: dict[str, Any]) -> dict[str, str | list[str]]:
+    several = len(facts["variables"]) > 1
+    fields = {
+        "Points": f"{counted(facts['rows'], 'row')}, for {listed(facts['variables'])}",
+        "Steps": _steps_line(facts),
+        "Distances": f"in {facts['distance_unit']}",
+        "Why": [f"{name}: {line}" if several else line for name, lines in facts["reasons"].items() for line in lines],
+        "Grid": facts["grid"]["description"] if "grid" in facts else "",
+        "Targets": f"{facts['targets']:,}" if "targets" in facts else "",
+        "Files": [str(file) for file in facts["files"]],
+        "To repeat": facts["repeat"],
+    }
+    return {label: value for label, value in fields.items() if value}
+
+
+def _steps_line(facts: dict[str, Any]) -> str:
+    if not (steps := facts["steps"]):
+        return ""
+    line = f"{counted(len(steps), facts['every'] or 'value')} of {facts['by']}, from {steps[0]} to {steps[-1]}"
+    line += ", each from the mean of a site's rows in it" * bool(facts["every"])
+    empty = sum(each["empty"] is not None for each in facts["maps"])
+    return f"{line}; {counted(empty, 'map')} left empty" if empty else line
