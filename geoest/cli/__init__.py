@@ -53,5 +53,7 @@ def main() -> None:
     # The libraries' objects live to the end: searching them for garbage, while importing and at exit, only takes time.
     gc.set_threshold(*gc.get_threshold()[:2], 200)
     atexit.register(gc.freeze)
+    # Once it has freed one large block, glibc keeps such memory, and no longer asks the system for each tile's arrays.
+    bytes(16 * 2**20)
     stop_on_signals()
     app(prog_name="geoest")

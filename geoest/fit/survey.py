@@ -62,7 +62,11 @@ class Survey:
     @cached_property
     def observations(self) -> Observations:
         """The sites that have a value of every covariate. Their notes are for whoever uses them to announce."""
-        observations = self.covariates.observe(self.samples)
+        return self.observed_with(self.covariates)
+
+    def observed_with(self, covariates: Covariates) -> Observations:
+        """The same for some of the covariates: rows that lack only the others come back."""
+        observations = covariates.observe(self.samples)
         if not isinstance(self.table, gpd.GeoDataFrame):
             return observations
         advice = advice_on_repeats(observations, self.table, dates=not self._is_part)

@@ -96,7 +96,7 @@ class PolygonSource:
             # The tree is of the points, since a query indexes what it is given, and threads cannot share an index.
             shape, point = shapely.STRtree(shapely.points(xy[located])).query(self._shapes[near], "intersects")
             np.minimum.at(owner, located[point], near[shape])
-        return np.append(self._classes[0] if classes else self._numbers, np.nan)[owner]
+        return np.append(self._classes[0] if classes else self._numbers, np.nan).take(owner)
 
     @cached_property
     def _classes(self) -> tuple[Floats, Legend]:

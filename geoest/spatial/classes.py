@@ -53,7 +53,7 @@ def holds_text(cells: pd.Series, *, only: bool = True) -> bool:
     """Whether every cell that is not missing is a word; or, without `only`, whether any is."""
     if cells.dtype.kind != "O":
         return False
-    words = [is_word(cell) and cell.lstrip()[:1] not in "<>\u2264\u2265" for cell in _present(cells)]
+    words = [is_word(cell) and str(cell).lstrip()[:1] not in "<>\u2264\u2265" for cell in _present(cells)]
     return any(words) and (all(words) or not only)
 
 

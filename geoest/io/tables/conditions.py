@@ -83,7 +83,8 @@ def _date(value: str, order: str | None) -> np.datetime64:
         fault = "could be several dates" if meanings else "is not a date"
         raise InputError(f"{value!r} {fault}. Write it like 2024-03-31, 2024-03 or 2024.")
     moment = meanings.pop()
-    return np.datetime64(moment.clock).astype(f"datetime64[{moment.unit}]")
+    date: np.datetime64 = np.datetime64(moment.clock).astype(f"datetime64[{moment.unit}]")
+    return date
 
 
 def _unquoted(text: str) -> str:

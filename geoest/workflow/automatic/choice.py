@@ -33,7 +33,7 @@ from geoest.workflow.automatic.limits import infer_limits
 from geoest.workflow.automatic.transform import Trial, choose_transform
 
 _MOST_FOR_CHOICES = 2_000
-_LEAST_FOR_CHOICES = 15
+LEAST_FOR_CHOICES = 15
 _LEAST_SLOPE = 1.5  # standard errors: about where a slope starts to lower the error of prediction
 _LEAST_TREND = 16.0  # of Wald's statistic; high, as a model of residuals takes too much of a long wave for trend
 _WEAK_STRUCTURE = 3.0  # in log likelihood
@@ -62,7 +62,7 @@ def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predi
     chosen, reasons = _choose(survey.observations, survey.covariates, options, robust)
     kept, observations = covariates_of(chosen), survey.observations
     if kept.names != survey.covariates.names:  # rows that lacked only a rejected covariate come back
-        observations = kept.observe(survey.samples)
+        observations = survey.observed_with(kept)
     fitted = fit_to(chosen, observations.announced())
     asked = as_asked(options, survey.covariates, robust)
     refit = None
@@ -108,7 +108,7 @@ def _choose(
     if options.limits is None and varied:
         limits, on_limits = infer_limits(observations)
         options = replace(options, limits=limits.as_option())
-    if len(observations) < _LEAST_FOR_CHOICES + len(Coding.of(observations).owners) or not varied:
+    if len(observations) < LEAST_FOR_CHOICES + len(Coding.of(observations).owners) or not varied:
         plain = kriging_with(given(options), offered, 0, robust=False)
         return plain, [f"{on_limits} The data are too few or too alike to choose among methods.".strip()]
     sample = observations.sample(_MOST_FOR_CHOICES)

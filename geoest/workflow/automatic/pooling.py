@@ -25,7 +25,14 @@ from geoest.fit.survey import Survey
 from geoest.options import Modelling, given
 from geoest.predictors.base import Predictor, fit_to, mark_chosen, state_of
 from geoest.spatial.observations import Observations
-from geoest.workflow.automatic.choice import as_asked, choose_again, fit_chosen, kriging_with, warn_of_left_out
+from geoest.workflow.automatic.choice import (
+    LEAST_FOR_CHOICES,
+    as_asked,
+    choose_again,
+    fit_chosen,
+    kriging_with,
+    warn_of_left_out,
+)
 from geoest.workflow.automatic.limits import infer_limits
 from geoest.workflow.automatic.shape import Replicate, pooled_shape
 
@@ -101,10 +108,12 @@ class _Pool:
         def most(votes: list[bool]) -> bool:
             return 2 * sum(votes) > len(votes)
 
-        fits = [trial.own for trial in trials]
-        transforms = Counter(["none", *(fit.method.options.get("transform", "none") for fit in fits)])
-        transform = asked.transform or transforms.most_common(1)[0][0]
-        kept = offered.only([name for name in offered.names if most([name in fit.covariates.names for fit in fits])])
+        fits = [trial.own for trial in trials if len(trial.own.observations) >= LEAST_FOR_CHOICES]
+        transforms = [fit.method.options.get("transform") for fit in fits]
+        favourite = Counter(filter(None, transforms)).most_common(1)
+        transform = asked.transform or (favourite[0][0] if most(list(map(bool, transforms))) else "none")
+        unwanted = [name for name in offered.names if most([name not in fit.covariates.names for fit in fits])]
+        kept = offered.only([name for name in offered.names if name not in unwanted])
         degree = int(not kept.names and most([fit.method.name == "universal" for fit in fits]))
         options = replace(asked, transform=transform, calibrated=asked.calibrated is not False)
         return cls(asked, options, robust, offered, kept, degree)
@@ -121,7 +130,7 @@ class _Pool:
 
     def fit(self, shape: Model, reasons: list[str], alone: Callable[[Survey], Predictor], part: Survey) -> Predictor:
         """A step that the pool does not suit, such as a day without rain, is fitted `alone`."""
-        observations = self.kept.observe(part.samples)  # rows that lacked only a rejected covariate come back
+        observations = part.observed_with(self.kept)
         if (predictor := self._predictor(shape, observations)) is None:
             return alone(part)
         asked = as_asked(self.asked, self.offered, self.robust)
@@ -130,7 +139,7 @@ class _Pool:
     def tried(self, shape: Model, observations: Observations) -> Fitted | None:
         """On observations that carry the offered covariates."""
         predictor = self._predictor(shape, own := self._own(observations))
-        return predictor and state_of(fit_to(predictor, own))
+        return None if predictor is None else state_of(fit_to(predictor, own))
 
     def _own(self, observations: Observations) -> Observations:
         return observations.with_covariates([self.offered.names.index(name) for name in self.kept.names])

@@ -62,7 +62,7 @@ class Remarks:
         for found in kinds.values():
             first, named = next(iter(found.values())), self._named(list(found))
             if len(set(found.values())) > 1:
-                named += ", as for the first"
+                named += " (quoting the first)"
             warn(f"For {named}: {first}" if named else first)
 
     def _named(self, subjects: list[Subject]) -> str:

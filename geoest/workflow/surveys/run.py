@@ -22,7 +22,7 @@ from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.extent import Extent
 from geoest.mapping.mapper import Mapper
 from geoest.options import Stepping
-from geoest.report.glimpses import Glimpses
+from geoest.report.survey.glimpses import Glimpses
 from geoest.spatial.crs import distance_unit
 from geoest.spatial.steps import Steps, check_period
 from geoest.workflow.job import Delivery, Job
@@ -33,7 +33,7 @@ from geoest.workflow.summary import grid_facts
 from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, shared_tags
 from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, whole_part
 from geoest.workflow.surveys.remarks import Remarks, Subject
-from geoest.workflow.surveys.summary import map_facts, summary_fields, summary_table
+from geoest.workflow.surveys.summary import TABLE_KEY, map_facts, summary_fields, summary_table
 
 
 def job_for(
@@ -233,7 +233,7 @@ class SurveyRun(Job):
         return {**self._maps[part.subject], "warnings": self._remarks.of.get(part.subject, [])}
 
     def _report(self, warnings: list[str]) -> None:
-        from geoest.report.survey import SurveyPage, write_survey_page  # matplotlib is slow to import
+        from geoest.report.survey.page import SurveyPage, write_survey_page  # matplotlib is slow to import
 
         facts = self.facts
         page = SurveyPage(
@@ -243,6 +243,7 @@ class SurveyRun(Job):
             maps=facts["maps"],
             reasons=facts["reasons"],
             table=summary_table(facts),
+            key=TABLE_KEY,
             glimpses=self._glimpses,
             details={
                 label: lines for label, lines in summary_fields(facts).items() if label not in ("Why", "To repeat")

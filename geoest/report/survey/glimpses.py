@@ -13,18 +13,20 @@ from geoest.io.write.layout import Tile
 from geoest.mapping.accuracy import Accuracy
 from geoest.mapping.mapper import Mapper
 from geoest.report.preview import MapPreview
-from geoest.spatial.crs import reproject
+from geoest.spatial.crs import reproject, wrap_longitudes
+from geoest.spatial.grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_STEPS = 12
+_MOST_STEPS, _MOST_SITES = 12, 3_000
 
 
 class Glimpse(NamedTuple):
     """One map on a coarse grid, and its sites in the grid's CRS."""
 
     step: str | None
+    grid: Grid
     surface: "xr.Dataset"
     sites: Floats
 
@@ -49,13 +51,12 @@ class Glimpses:
         }
 
     def watch(self, column: int, step: str | None, mapper: Mapper, tiles: Iterable[Tile]) -> Iterator[Tile]:
-        preview, observations = MapPreview(mapper), mapper.fitted.observations
+        preview, observations = MapPreview(mapper), mapper.fitted.observations.sample(_MOST_SITES)
         yield from preview.watch(tiles)
         with silenced():
-            surface = preview.surface()[["prediction", "variance"]]
-            self.maps[column].append(
-                Glimpse(step, surface, reproject(observations.xy, observations.crs, preview.grid.crs))
-            )
+            grid, surface = preview.grid, preview.surface()[["prediction", "variance"]]
+            sites = wrap_longitudes(reproject(observations.xy, observations.crs, grid.crs), grid.crs, grid.x.mean())
+        self.maps[column].append(Glimpse(step, grid, surface, sites))
 
     def add_errors(self, column: int, accuracy: Accuracy | None) -> None:
         if accuracy is not None:

@@ -1,0 +1,101 @@
+"""One HTML page for a run of many maps, in the style of the page of one."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import pandas as pd
+from matplotlib.axes import Axes
+
+from geoest._version import __version__
+from geoest.diagnostics.validation import Validation
+from geoest.errors import listed, silenced
+from geoest.fit.scores import score
+from geoest.io.files.staging import staged
+from geoest.report.page import _STYLE, _legible, _picture, _template
+from geoest.report.surface import plot_surface
+from geoest.report.survey.glimpses import Glimpse, Glimpses
+from geoest.report.survey.sheets import plot_course, plot_sheet, sheet_layout
+from geoest.report.validation import plot_errors, plot_validation
+from geoest.spatial.steps import Steps
+
+_MAPPED = ("prediction", "standard_deviation")
+_SIZE = (4.6, 4.2)
+_MOST_ERRORS = 5_000
+
+
+@dataclass(frozen=True)
+class SurveyPage:
+    """What the page says of a run.
+
+    Attributes
+    ----------
+    maps
+        The facts of each map: column by column, and within each step by step.
+    reasons
+        For each column, why its steps share what they do.
+    table, key
+        A row of text for each map, and what its headings mean.
+    """
+
+    source: str
+    variables: Sequence[str]
+    steps: Steps | None
+    maps: Sequence[dict[str, Any]]
+    reasons: Mapping[str, Sequence[str]]
+    table: pd.DataFrame
+    key: str
+    glimpses: Glimpses
+    details: Mapping[str, str | list[str]]
+    warnings: Sequence[str]
+    repeat: str
+
+
+def write_survey_page(path: Path, page: SurveyPage) -> None:
+    with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
+        sections = [_section(page, column) for column in range(len(page.variables))]
+    single = files("geoest.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    (style,) = re.findall(r"<style>.*</style>", single, re.DOTALL)
+    own = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
+    title = f"Maps of {listed(page.variables, 6)}" + (f", by {page.steps.name}" if page.steps else "")
+    template = _template().environment.from_string(own)
+    text = template.render(run=page, sections=sections, style=style, title=title, version=__version__)
+    with staged([path]) as (temporary,):
+        temporary.write_text(_legible(text), encoding="utf-8")
+
+
+def _section(page: SurveyPage, column: int) -> dict[str, Any]:
+    name, steps, glimpses = page.variables[column], page.steps, page.glimpses.maps[column]
+    count = len(steps) if steps else 1
+    maps, pictures = page.maps[column * count : (column + 1) * count], {}
+    if steps:
+        pictures["course"] = _picture(partial(plot_course, steps, maps, name), (8.6, 3.2))
+    for output, label in zip(_MAPPED if glimpses else (), (name, f"standard deviation of {name}"), strict=False):
+        if steps:
+            draw = partial(plot_sheet, glimpses, output, label, steps.are_dates)
+            pictures[output] = _picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])
+        else:
+            pictures[output] = _picture(partial(_plot_map, glimpses[0], output), _SIZE)
+    if (result := _validation(page.glimpses.errors[column], name)) is not None:
+        pictures["scatter"] = _picture(lambda ax: plot_validation(result, ax=ax), _SIZE)
+        pictures["histogram"] = _picture(partial(plot_errors, result), _SIZE)
+    reasons = page.reasons[name] if steps else maps[0]["reasons"]
+    made = sum(each["empty"] is None for each in maps)
+    return {"name": name, "pictures": pictures, "reasons": reasons, "shown": len(glimpses), "made": made}
+
+
+def _plot_map(glimpse: Glimpse, output: str, ax: Axes) -> None:
+    plot_surface(glimpse.surface, output, points=glimpse.sites, ax=ax)
+
+
+def _validation(errors: list[pd.DataFrame], name: str) -> Validation | None:
+    """Of all a column's steps together."""
+    if not errors or (sites := pd.concat(errors, ignore_index=True))["observed"].nunique() < 2:
+        return None
+    return Validation(sites.sample(min(len(sites), _MOST_ERRORS), random_state=0), score(sites), name, "held out")

@@ -1,0 +1,92 @@
+"""The figures of a series: its maps side by side, and its values from step to step."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.dates
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from geoest._types import Floats
+from geoest.io.write.ramps import ramp_name
+from geoest.report.survey.glimpses import Glimpse
+from geoest.spatial.crs import positions
+from geoest.spatial.grid import Grid
+from geoest.spatial.steps import Steps
+
+_WIDTH = 8.6  # inches
+_LEAST_SHARE = 0.03  # of the common scale: a map that spans less would look blank on it
+_MOST_LABELS = 24
+
+
+def sheet_layout(grid: Grid, count: int) -> tuple[tuple[int, int], tuple[float, float]]:
+    """The rows and columns of a sheet of maps, and its size."""
+    shape = _shape(grid)
+    columns = min(count, 4 if shape > 0.6 else 3 if shape > 0.3 else 2)
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    side = min((_WIDTH - 1) / columns, 3.2 / max(shape, 1))
+    return (rows, columns), (side * columns + 1, rows * (side * shape + 0.35))
+
+
+def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, in_time: bool, ax: Axes) -> None:
+    """Fill the figure of `ax` with a map of each step. They share a scale, unless they are groups of unlike sizes."""
+    figure, grid = ax.figure, glimpses[0].grid
+    ax.remove()
+    maps = [_values(each, output) for each in glimpses]
+    known = [each for each in maps if np.isfinite(each).any()] or [np.arange(2.0)]
+    ends = np.array([(np.nanmin(each), np.nanmax(each)) for each in known])
+    spans = np.ptp(ends, axis=1)
+    shared = in_time or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
+    common, (west, south, east, north) = Normalize(ends.min(), ends.max()), grid.bounds
+    panels = figure.subplots(*sheet_layout(grid, len(maps))[0], squeeze=False).ravel()
+    for panel, glimpse, values in zip(panels, glimpses, maps, strict=False):
+        colours: dict[str, Any] = {"cmap": ramp_name(output), "norm": common if shared else None}
+        image = panel.imshow(values, extent=(west, east, south, north), interpolation="nearest", **colours)
+        panel.plot(*glimpse.sites.T, "o", ms=1.8, mfc="white", mec="0.1", mew=0.3, scalex=False, scaley=False)
+        panel.set(xticks=[], yticks=[], aspect=_shape(grid) * (east - west) / (north - south))
+        panel.set_title(str(glimpse.step), fontsize="medium", parse_math=False)
+        if not shared:
+            figure.colorbar(image, ax=panel, shrink=0.8)
+    for unused in panels[len(maps) :]:
+        unused.set_visible(False)
+    if shared:
+        figure.colorbar(image, ax=panels, shrink=0.7, aspect=28).set_label(label, parse_math=False)
+
+
+def plot_course(steps: Steps, maps: Sequence[dict[str, Any]], label: str, ax: Axes) -> None:
+    """The range and the median of each step's samples, and its map's error. A step that is empty is a gap."""
+    low, median, high, error = (
+        np.array([each.get(name) for each in maps], dtype=np.float64)
+        for name in ("minimum", "median", "maximum", "expected_rmse")
+    )
+    is_text = steps.values.dtype.kind == "O"
+    along, line = (np.arange(len(steps)), "") if is_text else (steps.values, "-")
+    ax.vlines(along, low, high, color="#c5d5e2", linewidth=min(8, 250 / len(steps)), label="range of the samples")
+    ax.plot(along, median, f"o{line}", ms=3, lw=1, color="#1f5f8b", label="their median")
+    ax.plot(along, error, f"s{line}", ms=2.5, lw=1, color="#c9620a", label="typical error of the map")
+    if is_text:
+        every = math.ceil(len(steps) / _MOST_LABELS)
+        ax.set_xticks(along[::every], steps.labels[::every], rotation=30, ha="right", parse_math=False)
+    elif steps.are_dates:
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    else:
+        ax.locator_params(axis="x", integer=steps.values.dtype.kind == "i")
+    ax.set_xlabel(steps.name, parse_math=False)
+    ax.set_ylabel(label, parse_math=False)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+
+
+def _values(glimpse: Glimpse, output: str) -> Floats:
+    values = glimpse.surface["prediction" if output == "prediction" else "variance"].to_numpy()
+    return values if output == "prediction" else np.sqrt(values)
+
+
+def _shape(grid: Grid) -> float:
+    """Height over width on the ground, within what a page can show."""
+    (width, height), middle = grid.resolution, np.array([grid.x.mean(), grid.y.mean()])
+    corners = positions(middle + np.array([[0, 0], [width / 2, 0], [0, height / 2]]), grid.crs)
+    across, up = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=0)
+    return float(np.clip(up * grid.shape[0] / (across * grid.shape[1]), 0.15, 3))
