@@ -33,3 +33,11 @@ def test_distances_have_a_unit(geoest, meuse, crs, unit):
     assert f"Lags and ranges are in {unit}." in geoest("variogram", *arguments).stdout
     assert json.loads(geoest("variogram", *arguments, "--json").stdout)["distance_unit"] == unit
     assert f"distances in {unit}." in geoest("explain", *arguments, "--method", "idw").stdout
+
+
+def test_an_option_of_another_method_is_named_by_its_flag(geoest):
+    words = ["{data}/meuse/meuse.shp", "zinc", "--site-bandwidth", "100"]
+    for command in (["interpolate", "-o", "map.tif", "--method", "idw"], ["compare", "--methods", "idw"]):
+        error = geoest(*command, *words, status=2).stderr
+        assert "--site-bandwidth (site_bandwidth= in Python)" in error
+        assert "belongs to: kernel, kernel-auto" in error

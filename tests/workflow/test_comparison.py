@@ -88,3 +88,8 @@ def test_clusters_are_held_out_whole_by_default():
     random = np.random.default_rng(0)
     xy = random.uniform(0, 1000, (20, 2))[random.integers(0, 20, 120)] + random.normal(0, 3, (120, 2))
     assert "blocks" in ge.compare(xy, np.sin(xy[:, 0] / 200), methods="ordinary", isotropic=True).attrs["scheme"]
+
+
+def test_an_option_of_reading_is_sent_to_read_points(meuse):
+    with pytest.raises(ge.InputError, match=r"pass ge.read_points\(points, crs=...\) in their place"):
+        ge.compare(meuse, "zinc", crs=28992)

@@ -65,7 +65,7 @@ def _compared(cells: pd.Series, sign: str, value: str, order: str | None) -> Boo
         labels = class_labels(cells)
         wanted = label_of(value.capitalize() if cells.dtype.kind == "b" else value)
         return np.asarray(compare(labels, wanted) & (labels != ""), dtype=bool)
-    if holds_text(cells):
+    if holds_text(cells, only=not is_text):
         raise InputError(f"Column {cells.name!r} holds text, which has no order. Compare it with = or !=.")
     if is_text or np.isnan(number):
         raise InputError(f"Column {cells.name!r} holds numbers, and {value!r} is not one. Give one value a condition.")

@@ -78,7 +78,7 @@ def _section(page: SurveyPage, column: int) -> dict[str, Any]:
         pictures["course"] = _picture(partial(plot_course, steps, maps, name), (8.6, 3.2))
     for output, label in zip(_MAPPED if glimpses else (), (name, f"standard deviation of {name}"), strict=False):
         if steps:
-            draw = partial(plot_sheet, glimpses, output, label, steps.are_dates)
+            draw = partial(plot_sheet, glimpses, output, label, steps.values.dtype.kind != "O")
             pictures[output] = _picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])
         else:
             pictures[output] = _picture(partial(_plot_map, glimpses[0], output), _SIZE)

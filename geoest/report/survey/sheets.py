@@ -31,7 +31,7 @@ def sheet_layout(grid: Grid, count: int) -> tuple[tuple[int, int], tuple[float, 
     return (rows, columns), (side * columns + 1, rows * (side * shape + 0.35))
 
 
-def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, in_time: bool, ax: Axes) -> None:
+def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, ordered: bool, ax: Axes) -> None:
     """Fill the figure of `ax` with a map of each step. They share a scale, unless they are groups of unlike sizes."""
     figure, grid = ax.figure, glimpses[0].grid
     ax.remove()
@@ -39,7 +39,7 @@ def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, in_time: bo
     known = [each for each in maps if np.isfinite(each).any()] or [np.arange(2.0)]
     ends = np.array([(np.nanmin(each), np.nanmax(each)) for each in known])
     spans = np.ptp(ends, axis=1)
-    shared = in_time or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
+    shared = ordered or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
     common, (west, south, east, north) = Normalize(ends.min(), ends.max()), grid.bounds
     panels = figure.subplots(*sheet_layout(grid, len(maps))[0], squeeze=False).ravel()
     for panel, glimpse, values in zip(panels, glimpses, maps, strict=False):

@@ -86,7 +86,7 @@ def plan_steps(parts: Sequence[Survey], options: Modelling, robust: bool | None)
     warn_of_left_out([name for name in offered.names if name not in pool.kept.names])
     reasons += [
         f"The steps share the shape of the model, each with its own mean and sill: against their own fits, that "
-        f"{evidence}.",
+        f"{evidence}{', which is within chance' * (change > 0)}.",
         f"They share the choices that most of them make alone: {pool.choices()}.",
     ]
     return Plan(partial(pool.fit, shape, reasons, alone), reasons)

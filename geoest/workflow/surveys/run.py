@@ -160,8 +160,9 @@ class SurveyRun(Job):
     def _note(self, part: Part, run: Run | None) -> None:
         facts = self._maps[part.subject] = map_facts(part, run)
         if self.steps is not None:
+            is_automatic = run is not None and run.fitted.asked is not None  # as in the tags of a single map
             for name in RECORDS:
-                if facts.get(name) is not None:
+                if facts.get(name) is not None and (is_automatic or name != "expected_rmse"):
                     self.steps.records[layer_name(self._named[part.column], name)][part.step] = facts[name]
         if run is not None and self.delivery.report is not None:
             self._glimpses.add_errors(part.column, run.accuracy)
