@@ -110,6 +110,13 @@ class Observing:
         parse=_parse_covariates,
         spell=spell_covariates,
     )
+    error_variance: Any = option(
+        None,
+        str,
+        "COLUMN|NUMBER",
+        "The known variance of the measurement error, to filter out.",
+        parse=_number_or_column,
+    )
     categorical: Any = option(
         None,
         str,
@@ -117,13 +124,6 @@ class Observing:
         "Covariates or columns whose numbers stand for classes. Text and colour tables do so untold.",
         parse=lambda typed: typed != "none" and _split(typed),
         spell=lambda names: ",".join(names) if names else "none",
-    )
-    error_variance: Any = option(
-        None,
-        str,
-        "COLUMN|NUMBER",
-        "The known variance of the measurement error, to filter out.",
-        parse=_number_or_column,
     )
 
 

@@ -68,7 +68,7 @@ def steps_of(cells: pd.Series, every: str | None, date_order: str | None) -> tup
         example = next(filter(None, class_labels(cells)), "")
         raise InputError(
             f"--every averages dates, and column {name!r} holds none: it starts with {example!r:.40}. Write them like "
-            "2024-03-31; or leave out --every, for a map of each value."
+            "2024-03-31 (in a spreadsheet, format the cells as dates); or leave out --every, for a map of each value."
         )
     if dates is None:
         values, step = _groups(cells)

@@ -62,7 +62,7 @@ def test_gaps_are_reported_once(meuse):
     [
         ({"methods": ["best"]}, "Unknown method"),
         ({"methods": []}, "No method was named"),
-        ({"methods": ["ordinary"], "covariates": ["dist"]}, "takes covariates"),
+        ({"methods": ["ordinary"], "covariates": ["dist"]}, "takes --covariate"),
         ({"methods": ["drift"]}, "covariate"),
         ({"neighbours": "some"}, "neighbours must"),
     ],

@@ -68,7 +68,9 @@ def _compared(cells: pd.Series, sign: str, value: str, order: str | None) -> Boo
     if holds_text(cells, only=not is_text):
         raise InputError(f"Column {cells.name!r} holds text, which has no order. Compare it with = or !=.")
     if is_text or np.isnan(number):
-        raise InputError(f"Column {cells.name!r} holds numbers, and {value!r} is not one. Give one value a condition.")
+        as_dates = "If they are a spreadsheet's dates, format them as such, and save it again."
+        remedy = as_dates if readings(value) else "Give one number a condition."
+        raise InputError(f"Column {cells.name!r} holds numbers, and {value!r} is not one. {remedy}")
     numbers = censored_column(cells.to_frame(), cells.name)[0]
     if cells.dtype == np.float32:  # in which 0.1 is not 0.1
         number = np.float32(number)

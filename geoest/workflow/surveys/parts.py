@@ -81,7 +81,8 @@ def all_sites(parts: list[Part]) -> Observations:
     """Every site that any map draws on, which one grid must cover. Their values mean nothing."""
     places = [part.survey.observations for part in parts if part.fault is None]
     first = parts[0].survey.samples
-    xy = np.unique(np.vstack([each.xy for each in places]), axis=0)
+    distinct = np.unique(np.concatenate([each.xy[:, 0] + 1j * each.xy[:, 1] for each in places]))
+    xy = np.column_stack([distinct.real, distinct.imag])
     located = replace(first.places, xy=xy, labels=pd.RangeIndex(len(xy)))
     return clean(replace(first, places=located, values=np.zeros(len(xy)), covariates={}, noise=None, sides=None))
 
