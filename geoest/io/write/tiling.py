@@ -61,7 +61,8 @@ def _steps(surface: xr.Dataset | xr.DataArray, leading: Hashable) -> Steps:
     """The other coordinates along the dimension are its records."""
     coordinate = surface[leading]
     values, attrs = _plain(coordinate), _as_text(coordinate.attrs)
-    bounds = surface.coords.get(attrs.pop("bounds", None))
+    others = surface.coords if isinstance(surface, xr.DataArray) else surface
+    bounds = others.get(attrs.pop("bounds", coordinate.encoding.get("bounds")))
     ends = None if bounds is None or bounds.shape != (len(values), 2) else _plain(bounds)[:, 1]
     along = {str(name): each for name, each in surface.coords.items() if each.dims == (leading,) and name != leading}
     records = {name: _plain(each) for name, each in along.items() if each.dtype.kind != "M"}

@@ -1,11 +1,13 @@
 """Cutting a survey into the parts that each make a map: a column, at a step."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from geoest._types import Integers
+from geoest.engine.threads import using_threads
 from geoest.errors import InputError, counted, listed, warn
 from geoest.fit.coding import Coding
 from geoest.fit.survey import Survey
@@ -19,6 +21,7 @@ from geoest.workflow.recipe import Recipe
 from geoest.workflow.surveys.remarks import Remarks, Subject
 
 _LEAST_TO_FIT, _LEAST_WITH_A_MODEL = 5, 2
+_MOST_ON_ONE_THREAD = 300
 
 
 @dataclass(frozen=True)
@@ -71,10 +74,15 @@ def step_parts(
                 whole, step=step, subject=whole.subject._replace(step=label), survey=survey, sites=sites, fault=fault
             )
         )
-    with remarks.about(whole.subject):
+    with remarks.about(whole.subject), threads_to_fit(parts):
         _check_steps(parts, steps, rows)
         recipe, reasons = whole.recipe.for_steps([part.survey for part in parts if part.fault is None])
     return [replace(part, recipe=recipe) for part in parts], reasons
+
+
+def threads_to_fit(parts: list[Part]) -> AbstractContextManager[None]:
+    """The fit of a small step is mostly Python, and threads would only wait for one another."""
+    return using_threads(1 if max(part.sites for part in parts) <= _MOST_ON_ONE_THREAD else None)
 
 
 def all_sites(parts: list[Part]) -> Observations:

@@ -31,7 +31,7 @@ from geoest.workflow.repeating import with_covariates
 from geoest.workflow.run import Run
 from geoest.workflow.summary import grid_facts
 from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, shared_tags
-from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, whole_part
+from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit, whole_part
 from geoest.workflow.surveys.remarks import Remarks, Subject
 from geoest.workflow.surveys.summary import TABLE_KEY, map_facts, summary_fields, summary_table
 
@@ -145,7 +145,7 @@ class SurveyRun(Job):
 
     def _mappers(self) -> Iterator[tuple[Part, Mapper]]:
         for part, run in self._runs():
-            with self._remarks.about(part.subject):
+            with self._remarks.about(part.subject), threads_to_fit([part]):
                 mapper = run.mapper(self.grid)
                 self._note(part, run)
             yield part, mapper

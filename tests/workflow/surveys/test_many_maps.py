@@ -95,7 +95,8 @@ def test_the_command_and_a_lazy_cube_write_what_python_returns(geoest, visits, s
     assert lazy["a"].chunks == ((1, 1), (5, 3), (5, 5))
     ge.write_surface(lazy, f"lazy.{suffix}")
     geoest("interpolate", "visits.csv", "a", "b", "--by", "date", "--every", "week", *FLAGS, "-o", f"cube.{suffix}")
-    for name in ("lazy", "cube"):
+    ge.write_surface(xr.load_dataset(f"cube.{suffix}"), f"again.{suffix}")
+    for name in ("lazy", "cube", "again"):
         stored = xr.load_dataset(f"{name}.{suffix}").set_coords("date_bounds")
         xr.testing.assert_allclose(stored, eager)
         assert stored["b"].attrs["cell_methods"] == "date: mean"
