@@ -155,6 +155,7 @@ def interpolate(
     like: Any = None,
     bounds: Sequence[float] | None = None,
     mask: MaskLike | None = None,
+    support: str = "point",
     outputs: Iterable[str] = DEFAULT_OUTPUTS,
     report: FilePath | None = None,
     figure: FilePath | None = None,

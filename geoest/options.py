@@ -231,6 +231,7 @@ class Gridding:
         None, tuple[float, float, float, float], "W S E N", "The extent of the map."
     )
     mask: Any = option(None, str, "POLYGONS", "Map only the cells inside these.")
+    support: str = option("point", str, "point|cell", "Map the value at each cell's centre, or its mean.")
 
 
 def _parse_blocks(typed: str) -> float | bool:

@@ -25,7 +25,7 @@ class Place:
     @classmethod
     def of(cls, target: Located, fitted: Fitted) -> Self:
         """Check that the target is one place that the fit can serve."""
-        observations, (_, xy, covariates) = fitted.observations, target
+        observations, xy, covariates = fitted.observations, target.xy, target.covariates
         if len(xy) != 1 or not np.isfinite(xy).all():
             raise InputError("Give one place with finite coordinates: (x, y), or a GeoDataFrame of one row.")
         xy = wrap_longitudes(xy, observations.crs, float(observations.xy[:, 0].mean()))

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from geoest._types import Floats, Integers
+from geoest._types import Booleans, Floats, Integers
 from geoest.engine.kernels.compile import kernel
-from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.kernels.covariances import Covariance, padded
 from geoest.engine.kernels.lanes import LANES, load, magnitude, store
 from geoest.engine.neighbourhoods import Neighbourhood
 from geoest.engine.system import Solution, System, dot, ratio
@@ -16,7 +16,7 @@ from geoest.engine.targets import Targets
 
 WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
 NOTABLE_WEIGHT = 0.01
-_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number", "site"})
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number", "site", "crowding"})
 _FROM_EXPLAINED = frozenset({"explained", "smoothing"})
 
 
@@ -25,6 +25,8 @@ class Rule:
 
     exact: ClassVar[bool] = False
     """A target that lies on a site without measurement error takes that site's value."""
+    pointwise: ClassVar[bool] = False
+    """The weights follow from a target's place, not from its covariances. An area's are the mean of its nodes'."""
     mean: float
     """The prediction is mean + w'(z - mean). Where weights sum to 1, any central value serves."""
 
@@ -59,14 +61,9 @@ class Engine:
         Beside those that users know there are "explained", w'c; "smoothing", how much less the prediction
         varies than the truth does; and "site", the number of the one that the target lies on, or -1.
         """
-        cells = len(targets)
-        # A large matrix is best applied to many targets at once. An odd number of lanes spreads rows over the cache.
-        step = LANES * (127 if self.neighbourhood.size <= 256 else 255)
-        step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
-        weights = self._needs_weights(targets, outputs)
+        cells, weights = len(targets), self._needs_weights(targets, outputs)
         results = {name: np.empty(cells) for name in outputs}
-        for start in range(0, cells, step):
-            batch = slice(start, min(start + step, cells))
+        for batch in self.batches(cells):
             system = self.system(targets[batch])
             solution = self.solve(system, weights=weights)
             if "sensitivity" in outputs:
@@ -77,8 +74,26 @@ class Engine:
             for name, values in (found | flags).items():
                 if name not in results:
                     results[name] = np.zeros(cells)
-                results[name][batch] = values[: batch.stop - start]
+                results[name][batch] = values[: batch.stop - batch.start]
         return results
+
+    @property
+    def across_areas(self) -> "Engine":
+        """The engine for the parts of a wide area."""
+        return self
+
+    def batches(self, cells: int) -> list[slice]:
+        # A large matrix is best applied to many targets at once. An odd number of lanes spreads rows over the cache.
+        step = LANES * (127 if self.neighbourhood.size <= 256 else 255)
+        step = min(step, LANES * max(1, 2**20 // (self.neighbourhood.size * self.rule.effort)))
+        return [slice(start, min(start + step, cells)) for start in range(0, cells, step)]
+
+    def crowding(self, areas: Targets) -> Floats:
+        """See `System.crowding`."""
+        found = np.empty(len(areas))
+        for batch in self.batches(len(areas)):
+            found[batch] = self.system(areas[batch]).crowding()[: batch.stop - batch.start]
+        return found
 
     def weights(self, target: Targets) -> Floats:
         """Each site's weight at one target: 0 outside its neighbourhood, and NaN if that has too few."""
@@ -94,16 +109,34 @@ class Engine:
         return self.neighbourhood.system(self.model, targets.padded())
 
     def solve(self, system: System, *, weights: bool) -> Solution:
-        solution = self.rule(system, weights)
+        is_area = system.targets.support is not None
+        solution = self._over_nodes(system) if is_area and self.rule.pointwise else self.rule(system, weights)
         if "prediction" not in solution.outputs:
             assert solution.weights is not None
             solution.outputs["prediction"] = dot(solution.weights, system.values - self.rule.mean)
         if solution.fallback is not None:
             solution.outputs["prediction"][solution.fallback.cells] = solution.fallback.prediction
         solution.outputs["prediction"] += self.rule.mean
-        if self.rule.exact:
+        if self.rule.exact and not is_area:
             honour_data(system, solution)
         return solution
+
+    def _over_nodes(self, system: System) -> Solution:
+        """A node that falls back on the mean of all the sites weighs the area's neighbours alike."""
+        (nodes, owner, shares), size = system.targets.spread(), len(system.present)
+        total, flags = np.zeros((size + 1, len(system.count))), dict[str, Booleans]()
+        for batch in self.batches(len(nodes)):
+            own = system.at_nodes(nodes[batch].padded(), padded(owner[batch]))
+            solution, count = self.rule(own, True), batch.stop - batch.start
+            assert solution.weights is not None
+            if solution.fallback is not None:
+                solution.weights[:, solution.fallback.cells] = (own.present / own.count)[:, solution.fallback.cells]
+            rows = np.vstack([solution.weights, np.broadcast_to(solution.unmodelled, len(own.count))])[:, :count]
+            areas, starts = np.unique(owner[batch], return_index=True)
+            total[:, areas] += np.add.reduceat(rows * shares[batch], starts, axis=1)
+            for name, flag in solution.flags.items():
+                flags.setdefault(name, np.zeros(len(system.count), dtype=bool))[owner[batch][flag[:count]]] = True
+        return Solution(total[:size], flags=flags, unmodelled=total[size])
 
     def _needs_weights(self, targets: Targets, outputs: Collection[str]) -> bool:
         solver_knows_explained = targets.exclude is None and not self.model.intrinsic
@@ -143,6 +176,8 @@ def _output(name: str, system: System, solution: Solution) -> Floats:
         return known["prediction"] - known["drift"]
     if name == "site":
         return _site_underneath(system)
+    if name == "crowding":
+        return system.crowding()
     if name == "smoothing":
         return _smoothing(system, solution)
     if name not in known:

@@ -72,6 +72,8 @@ class SharedMatrix:
 class GlobalSystem(System):
     """`hits` names the site that each target lies on, or -1."""
 
+    is_global = True
+
     def __init__(self, shared: SharedMatrix, targets: Targets, hits: Integers) -> None:
         super().__init__(shared.model, shared.sites, targets)
         self.shared, self.hits = shared, hits
@@ -93,6 +95,9 @@ class GlobalSystem(System):
 
     def under(self, model: Covariance) -> System:
         return GlobalSystem(self.shared.under(model), self.targets, self.hits)
+
+    def at_nodes(self, nodes: Targets, owner: Integers) -> System:
+        return GlobalSystem(self.shared, nodes, np.full(len(nodes), -1))
 
     def coincident(self) -> tuple[Integers, Integers]:
         cells = np.flatnonzero(self.hits >= 0)

@@ -56,6 +56,10 @@ class MovingSystem(System):
     def under(self, model: Covariance) -> System:
         return MovingSystem(model, self.sites, self.targets, self.index, self.count, self.suspects)
 
+    def at_nodes(self, nodes: Targets, owner: Integers) -> System:
+        index = np.ascontiguousarray(self.index[:, owner])
+        return MovingSystem(self.model, self.sites, nodes, index, self.count[owner], owner[:0])
+
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
         (size, cells), terms = self.index.shape, len(drift)
         results, found = np.empty((6, cells)), np.zeros((size * weights, cells))
@@ -76,7 +80,8 @@ class MovingSystem(System):
     @cached_property
     def _near(self) -> solves.Neighbours:
         noise = np.empty((0, 0)) if self.sites.noise is None else self.gather(self.sites.noise)
-        return solves.Neighbours(self.targets.position, self.positions, self.count.astype(np.float64), noise)
+        near = solves.Neighbours(self.targets.position, self.positions, self.count.astype(np.float64), noise)
+        return near if self.targets.support is None else near._replace(given=np.vstack([self.covariances, self.prior]))
 
 
 def kriged(results: Floats, weights: Floats | None) -> Solution:

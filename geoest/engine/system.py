@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -51,12 +51,14 @@ class Sites:
     """The n observations: (3, n) positions, values, and the variances of their measurement errors or None.
 
     `radii` are those of the ellipsoid that they lie on, along the three axes; or None for the plane.
+    If each stands for a pool of observations, `members` counts those.
     """
 
     position: Floats
     values: Floats
     noise: Floats | None = None
     radii: tuple[float, float, float] | None = None
+    members: Floats | None = None
 
 
 class System(ABC):
@@ -74,6 +76,7 @@ class System(ABC):
 
     present: Booleans
     count: Integers
+    is_global: ClassVar[bool] = False
 
     def __init__(self, model: Covariance, sites: Sites, targets: Targets) -> None:
         self.model, self.sites, self.targets = model, sites, targets
@@ -111,6 +114,10 @@ class System(ABC):
     def coincident(self) -> tuple[Integers, Integers]:
         """The neighbours that lie on their target: their rows, and those targets."""
 
+    def at_nodes(self, nodes: Targets, owner: Integers) -> "System":
+        """For the nodes of its areas, each with the neighbours of its owner. Only a pointwise rule asks for this."""
+        raise NotImplementedError
+
     @cached_property
     def positions(self) -> Floats:
         """The neighbours' positions, shaped as by `gather`."""
@@ -141,6 +148,13 @@ class System(ABC):
                 total += offsets
         return total
 
+    def crowding(self) -> Floats:
+        """The share of each area's neighbours that the circle around it holds. With every site in use, it is 0."""
+        if self.is_global or self.targets.support is None:
+            return np.zeros(len(self.count))
+        within = (self.squared_distances() < self.targets.support.radii**2) & self.present
+        return ratio(within.sum(axis=0), self.count)
+
     def masked(self, array: Floats) -> Floats:
         """Set (k, m) numbers to 0 where a neighbour is absent, in place."""
         if self.count.min() < len(self.present):
@@ -163,7 +177,7 @@ def dot(first: Floats, second: Floats) -> Floats:
     return product
 
 
-def ratio(numerator: Floats | float, denominator: Floats) -> Floats:
+def ratio(numerator: Floats | float, denominator: Floats | Integers) -> Floats:
     """A quotient that is 0 where the denominator is not positive."""
     out = np.zeros(np.broadcast_shapes(np.shape(numerator), denominator.shape))
     return np.divide(numerator, denominator, out=out, where=denominator > 0)

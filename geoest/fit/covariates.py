@@ -128,15 +128,24 @@ class Covariates:
 
     def at(self, table: PointsLike, xy: Floats, crs: CRS | None) -> Floats:
         """The (p, m) values for the rows of a table, which lie at `xy`."""
-        values, rasters = np.empty((len(self.names), len(xy))), self.open()._rasters
-        for row, name in zip(values, self.names, strict=True):
-            classes = name in self._common
-            row[:] = (
-                rasters[name].sample(xy, crs, classes=classes) if name in rasters else _column(table, name, classes)[0]
-            )
+        values = self.sampled(xy, crs)
+        if self.columns:
+            values = np.fmax(values, self.in_columns(table))
         if table is not None:
             self.warn_of_unknown_classes(self.in_unknown_classes(values), "target")
         return values
+
+    def sampled(self, xy: Floats, crs: CRS | None) -> Floats:
+        """As `at`, with NaN for the columns."""
+        values, rasters = np.full((len(self.names), len(xy)), np.nan), self.open()._rasters
+        for name, raster in rasters.items():
+            values[self.names.index(name)] = raster.sample(xy, crs, classes=name in self._common)
+        return values
+
+    def in_columns(self, table: PointsLike) -> Floats:
+        """As `at`, with NaN for those that are sampled."""
+        columns = {name: _column(table, name, name in self._common)[0] for name in self.columns}
+        return np.array([columns.get(name, np.full(len(table), np.nan)) for name in self.names]).reshape(-1, len(table))
 
     def in_unknown_classes(self, values: Floats) -> Counter[str]:
         """For each covariate, how many of (p, m) values are classes that have no mean of their own."""

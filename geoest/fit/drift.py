@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from geoest._types import Floats
+from geoest._types import Booleans, Floats, Integers
 from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System
 from geoest.engine.targets import Targets
@@ -75,7 +75,9 @@ class Drift:
 
     def at(self, targets: Targets) -> Floats:
         """The (p, m) terms at some targets."""
-        return self.terms(self._standardised(targets)) if len(self.features) else self.at_sites(len(targets))
+        if not len(self.features):
+            return self.at_sites(len(targets))
+        return targets.mean(lambda points, _: self.terms(self._standardised(points)))
 
     def _standardised(self, targets: Targets) -> Floats:
         features = targets.features
@@ -88,26 +90,33 @@ class Drift:
         """The terms at each target's neighbours, and at the target."""
         if not len(self.features):
             return np.ones((self.degree + 1, len(system.present), 1)), np.ones((self.degree + 1, 1))
-        near, here = system.gather(self.features), self._standardised(system.targets)
-        if near.shape[-1] > 1 and self.degree > 0:
-            # The same polynomials, in coordinates that fit each neighbourhood, so that no digits are lost.
-            origin = near[:2, 0].copy()
+        near = system.gather(self.features)
+        if near.shape[-1] == 1:
+            return self.terms(near), self.at(system.targets)
+        # The same polynomials, in coordinates that fit each neighbourhood, so that no digits are lost.
+        origin, size = near[:2, 0].copy(), np.ones(near.shape[-1])
+        if self.degree > 0:
             near[:2] -= origin[:, None]
             size = np.abs(near[:2]).max(axis=(0, 1))
             size[size == 0] = 1.0
             near[:2] /= size
-            here[:2] = (here[:2] - origin) / size
-        if near.shape[-1] > 1:
+
+        def goals(points: Targets, owner: Integers | slice) -> Floats:
+            here = self._standardised(points)
+            here[:2] = (here[:2] - origin[:, owner]) / size[owner]
             for row in self.coding.common:
                 own = (self.axes or 2) + np.flatnonzero(self.coding.owners == row)
-                here[own] = _among_neighbours(here[own], near[own], system)
-        return self.terms(near), self.terms(here)
+                present = np.broadcast_to(system.present, near.shape[1:])[:, owner]
+                here[own] = _among_neighbours(here[own], near[own][..., owner], present)
+            return self.terms(here)
+
+        return self.terms(near), system.targets.mean(goals)
 
 
-def _among_neighbours(here: Floats, near: Floats, system: System) -> Floats:
+def _among_neighbours(here: Floats, near: Floats, present: Booleans) -> Floats:
     """The terms of each target's class; or, where no neighbour is in that class, the average of theirs."""
-    shared = ((near == here[:, None]).all(axis=0) & system.present.astype(bool)).any(axis=0)
-    return np.where(shared, here, (near * system.present).sum(axis=1) / np.maximum(system.count, 1))
+    shared = ((near == here[:, None]).all(axis=0) & present).any(axis=0)
+    return np.where(shared, here, (near * present).sum(axis=1) / np.maximum(present.sum(axis=0), 1))
 
 
 @dataclass(frozen=True)

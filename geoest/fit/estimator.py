@@ -39,6 +39,19 @@ _FROM_DISTRIBUTION = frozenset({"prediction", "variance", "standard_deviation", 
 _TASK_COST = 2.4e9  # multiplications: a fraction of a second, so that an interrupt is prompt
 
 
+def usable_targets(xy: Floats, covariates: Floats, wanted: Booleans | None) -> tuple[Booleans, Counter[str]]:
+    """Those that are wanted, and have a place and every covariate."""
+    events: Counter[str] = Counter()
+    usable = np.ones(len(xy), dtype=bool) if wanted is None else wanted.copy()
+    for event, columns in (("no place", xy.T), ("no covariate", covariates)):
+        for column in columns:
+            faulty = usable & ~np.isfinite(column)
+            events[event] += int(faulty.sum())
+            usable &= ~faulty
+    events["targets"] = int(usable.sum())
+    return usable, events
+
+
 @dataclass(frozen=True)
 class Estimator:
     """A rule in its setting. `measured` are the setting's observations in the data's units, before the transform."""
@@ -106,13 +119,7 @@ class Estimator:
         gridded: bool = False,
     ) -> Evaluated:
         """The outputs at places in the observations' CRS. They are NaN where an input is, or not `wanted`."""
-        events: Counter[str] = Counter()
-        usable = np.ones(len(xy), dtype=bool) if wanted is None else wanted.copy()
-        for event, columns in (("no place", xy.T), ("no covariate", covariates)):
-            for column in columns:
-                faulty = usable & ~np.isfinite(column)
-                events[event] += int(faulty.sum())
-                usable &= ~faulty
+        usable, events = usable_targets(xy, covariates, wanted)
         rows = slice(None) if usable.all() else np.flatnonzero(usable)
         results = {name: np.full(len(xy), np.nan) for name in outputs}
         if usable.any():
@@ -122,7 +129,6 @@ class Estimator:
                     results[name][rows] = values
                 elif name in EVENTS:
                     events[name] += int(np.count_nonzero(values))
-        events["targets"] = int(usable.sum())
         return results, events
 
     def evaluate_all(
@@ -159,10 +165,7 @@ class Estimator:
         return self.engine.weights(self.targets(xy, covariates))
 
     def _outputs(self, targets: Targets, outputs: Sequence[str]) -> dict[str, Floats]:
-        engine = self.engine
-        if {"sensitivity", "condition_number"}.intersection(outputs):
-            engine = replace(engine, perturbed=self._perturbed)
-        found = engine.evaluate(targets, self._engine_outputs(outputs))
+        found = self.engine_for(outputs).evaluate(targets, self.engine_outputs(outputs))
         if "variance" in found and not self.model.sill:
             found["variance"] *= 0.0
         if {"prediction", "variance"} <= found.keys():
@@ -171,13 +174,37 @@ class Estimator:
             found["drift"] = self.transform.backward(found["drift"])
         if "residual" in outputs:
             found["residual"] = found["prediction"] - found["drift"]
-        if "prediction" in outputs:
-            low, high = self._plausible
-            found["below"] = np.where(found["prediction"] < low, 1.0, 0.0)
-            found["above"] = np.where(found["prediction"] > high, 1.0, 0.0)
-        return found
+        return found | (self.implausible(found["prediction"]) if "prediction" in outputs else {})
 
-    def _engine_outputs(self, outputs: Sequence[str]) -> list[str]:
+    def engine_for(self, outputs: Sequence[str]) -> Engine:
+        if {"sensitivity", "condition_number"}.intersection(outputs):
+            return replace(self.engine, perturbed=self._perturbed)
+        return self.engine
+
+    def implausible(self, predictions: Floats) -> dict[str, Floats]:
+        """The events of predictions outside the data's range."""
+        low, high = self._plausible
+        return {"below": np.where(predictions < low, 1.0, 0.0), "above": np.where(predictions > high, 1.0, 0.0)}
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the engine's prediction and variance are the final ones."""
+        return self.transform.is_identity and self.calibration is None and self.doubts is None
+
+    def distribution(self, targets: Targets, centre: Floats, variance: Floats) -> Distribution:
+        """From the engine's prediction and variance at some points."""
+        shape = NORMAL
+        if self.calibration is not None and self.roughness is not None:
+            variance = self.calibration.variance(centre, variance, self.roughness.at(targets))
+            shape = self.calibration.shape
+        doubt = None if self.doubts is None else self.doubts.at(targets)
+        return Distribution(self.transform, centre, variance, shape, doubt)
+
+    def tied_values(self, sites: Floats) -> Floats | None:
+        """For the engine's output "site": the values that are exact, though it has only stand-ins for them; or NaN."""
+        return None if self._ties is None else self._ties[np.nan_to_num(sites, nan=-1).astype(int)]
+
+    def engine_outputs(self, outputs: Sequence[str]) -> list[str]:
         """What the engine must compute for these outputs."""
         needed = [name for name in outputs if name not in _FROM_DISTRIBUTION and not parametric_output(name)]
         needed += ["drift"] * ("residual" in outputs)
@@ -190,12 +217,7 @@ class Estimator:
 
     def _distribute(self, found: dict[str, Floats], targets: Targets, outputs: Sequence[str]) -> None:
         """Turn the engine's prediction and variance into the outputs in the data's units, in place."""
-        centre, variance, shape = found["prediction"], found["variance"], NORMAL
-        if self.calibration is not None and self.roughness is not None:
-            variance = self.calibration.variance(centre, variance, self.roughness.at(targets))
-            shape = self.calibration.shape
-        doubt = None if self.doubts is None else self.doubts.at(targets)
-        distribution = Distribution(self.transform, centre, variance, shape, doubt)
+        distribution = self.distribution(targets, found["prediction"], found["variance"])
         if _FROM_DISTRIBUTION.intersection(outputs):
             mean, squared = distribution.moments(found.pop("smoothing", None))
             found["prediction"], found["variance"] = mean, squared
@@ -205,8 +227,8 @@ class Estimator:
             if parsed := parametric_output(name):
                 kind, number = parsed
                 found[name] = distribution.quantile(number) if kind == "quantile" else distribution.exceedance(number)
-        if self._ties is not None:
-            make_certain(found, self._ties[np.nan_to_num(found.pop("site"), nan=-1).astype(int)])
+        if "site" in found and (known := self.tied_values(found.pop("site"))) is not None:
+            make_certain(found, known)
 
     @cached_property
     def _ties(self) -> Floats | None:

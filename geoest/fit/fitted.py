@@ -11,6 +11,7 @@ from geoest._types import Booleans, Floats, Integers
 from geoest._version import __version__
 from geoest.engine.evaluation import Rule
 from geoest.errors import InputError, silenced
+from geoest.fit.areas.polygons import Zones
 from geoest.fit.covariates import Covariates
 from geoest.fit.drift import Drift
 from geoest.fit.estimator import Estimator, Evaluated
@@ -20,7 +21,7 @@ from geoest.fit.outputs import titled_outputs
 from geoest.fit.setting import Setting
 from geoest.spatial.crs import assume_crs, check_angles, reproject
 from geoest.spatial.observations import Observations
-from geoest.spatial.places import PointsLike, locate
+from geoest.spatial.places import PointsLike, are_polygons, locate
 
 
 class Refit(NamedTuple):
@@ -70,11 +71,15 @@ class Method(NamedTuple):
 
 
 class Located(NamedTuple):
-    """A user's targets: their labels, (m, 2) coordinates in the observations' CRS, and (p, m) covariates."""
+    """A user's targets: their labels, (m, 2) coordinates in the observations' CRS, and (p, m) covariates.
+
+    If they are polygons, those are of a place within each.
+    """
 
     labels: pd.Index
     xy: Floats
     covariates: Floats
+    zones: Zones | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,9 +100,23 @@ class Fitted(Estimator):
         check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
         return Located(places.labels, xy, self.covariates.at(targets, xy, crs))
 
+    def locate_any(self, targets: PointsLike) -> Located:
+        """Points, or polygons."""
+        if not are_polygons(targets):
+            return self.locate(targets)
+        self.check_linear()
+        zones = Zones.of(targets, self, self.covariates)
+        return Located(targets.index, zones.xy, self.covariates.at(targets, zones.xy, self.observations.crs), zones)
+
+    def check_linear(self) -> None:
+        """Refuse to give means over areas, if the predictor has none."""
+
     def predict(self, targets: Located, outputs: Iterable[str]) -> pd.DataFrame:
         """A row of outputs for each target, with a warning for each kind of event."""
-        results, events = self.evaluate_all(targets.xy, targets.covariates, list(self.titles(outputs)))
+        names, zones = list(self.titles(outputs)), targets.zones
+        results, events = (
+            self.evaluate_all(targets.xy, targets.covariates, names) if zones is None else zones.evaluate(names)
+        )
         report_events(events, self.observations.values, "target")
         return pd.DataFrame(results, index=targets.labels)
 
@@ -105,7 +124,10 @@ class Fitted(Estimator):
         """The weight at one place of each row that was used. Coincident rows share their site's."""
         if len(target.xy) != 1 or not (np.isfinite(target.xy).all() and np.isfinite(target.covariates).all()):
             raise InputError("Weights are for one place, (x, y), at which every covariate is known.")
-        return self.setting.by_row(self.weights(target.xy, target.covariates))
+        weights = self.weights(target.xy, target.covariates) if target.zones is None else target.zones.means.weights(0)
+        if weights is None:
+            raise InputError("Most of the polygon lacks a covariate, so it has no weights.")
+        return self.setting.by_row(weights)
 
     def titles(self, outputs: Iterable[str]) -> dict[str, str]:
         """Check the names of outputs, and give each its title."""

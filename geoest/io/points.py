@@ -21,7 +21,7 @@ from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading, given
 from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_crs, utm_zone
 from geoest.spatial.grid import Grid
-from geoest.spatial.places import PointsLike, locate, places_of, point_coordinates
+from geoest.spatial.places import PointsLike, are_polygons, locate, places_of, point_coordinates
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
 _OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
@@ -35,23 +35,25 @@ class Loaded(NamedTuple):
 
 
 def load_points(
-    source: Any, reading: Reading | None = None, values: object = None, *, surveyed: bool = False
+    source: Any, reading: Reading | None = None, values: object = None, *, surveyed: bool = False, areas: bool = False
 ) -> Loaded:
     """Read a file, a raster or a plain table, or take points as they are; declare their CRS, and reproject them.
 
     `values` picks and names the band of a raster. Points that are `surveyed` are observations, and not targets:
-    lines give their vertices, and rows that lie where they cannot be lose their place.
+    lines give their vertices, and rows that lie where they cannot be lose their place. With `areas`, polygons stay.
     """
     reading, grid = reading or Reading(), None
     by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
-    if is_raster(source):
+    if areas and isinstance(source, shapely.Polygon | shapely.MultiPolygon):
+        points = gpd.GeoSeries([source])
+    elif is_raster(source):
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
         with opened(source, reading, kind="Point", unreached=() if surveyed else _OF_THE_OBSERVATIONS) as file:
-            points = _as_points(source_features(file), file, surveyed, by_vertex)
+            points = _as_points(source_features(file), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
-            points = _as_points(_frame_features(source, table), table, surveyed, by_vertex)
+            points = _as_points(_frame_features(source, table), table, surveyed, by_vertex, areas)
     else:
         _refuse_options(reading, "Points that are in memory have no use for {}. Leave out the options for files.")
         points = _given_points(source, reading, surveyed, by_vertex)
@@ -71,14 +73,14 @@ def read_as_points(source: Any, reading: Reading) -> gpd.GeoDataFrame:
 
 
 def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
-    """Read a second file of points. Of the first one's options, x, y and crs apply only where it needs them."""
+    """Read a second file, of points or polygons. The first one's x, y and crs apply only where it needs them."""
     text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
     try:
-        targets = load_points(path, text).points
+        targets = load_points(path, text, areas=True).points
     except InputError:
         if reading.x is None and reading.y is None:
             raise
-        targets = load_points(path, replace(text, x=reading.x, y=reading.y)).points
+        targets = load_points(path, replace(text, x=reading.x, y=reading.y), areas=True).points
     if targets.crs is None and reading.crs is None and reading.to_crs is not None:
         raise InputError(f"{path} has no CRS, which --to-crs leaves unclear. Say what it is with --crs.")
     return targets if targets.crs is not None or reading.crs is None else targets.set_crs(reading.crs)
@@ -130,8 +132,12 @@ def _refuse_options(reading: Reading, message: str, but: tuple[str, ...] = ()) -
         raise InputError(message.format(listed(f"--{name}" for name in idle)))
 
 
-def _as_points(features: gpd.GeoDataFrame, source: Source, surveyed: bool, by_vertex: bool) -> gpd.GeoDataFrame:
+def _as_points(
+    features: gpd.GeoDataFrame, source: Source, surveyed: bool, by_vertex: bool, areas: bool = False
+) -> gpd.GeoDataFrame:
     features = chosen_rows(features, source.reading)
+    if areas and are_polygons(features):
+        return features
     points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
     return without_strays(points, source.warn, surveyed=surveyed, keep_remote=source.reading.keep_remote)
 

@@ -5,6 +5,7 @@ import math
 from geoest.errors import InputError, warn
 from geoest.io.masks import Area, read_mask
 from geoest.mapping.mapper import settled_grid
+from geoest.mapping.mapper import check_support
 from geoest.options import Gridding
 from geoest.spatial.crs import unit_name
 from geoest.spatial.grid import Grid, covering_grid, describe_grid, snapped_grid
@@ -19,6 +20,7 @@ class Extent:
     def __init__(self, gridding: Gridding) -> None:
         if gridding.like is not None and (gridding.resolution is not None or gridding.bounds is not None):
             raise InputError("A template (--like) fixes the cells: leave out --resolution and --bounds.")
+        check_support(gridding.support)
         self.gridding = gridding
         self.mask: Area | None = None
         """Once there is a grid, in its CRS."""

@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from geoest._types import Floats
+from geoest._types import Booleans, Floats
 from geoest.engine.threads import map_in_order, thread_count
-from geoest.errors import InputError, counted, warn
+from geoest.errors import InputError, check_choice, counted, warn
+from geoest.fit.areas.means import AreaMeans
 from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.fitted import Fitted
+from geoest.fit.simulation import MOST_VALUES_IN_MEMORY
 from geoest.io.masks import Area, cells_inside
 from geoest.io.write.layout import Layout, Tile, gathered
 from geoest.spatial.crs import assume_crs, check_angles, reproject, unit_name
 from geoest.spatial.grid import Grid, Window, cell_centres, coarsened, describe_grid, windows
+from geoest.spatial.nodes import Cells
 from geoest.spatial.observations import Observations
 
 if TYPE_CHECKING:
     import xarray as xr
-
-MOST_VALUES_IN_MEMORY = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -33,16 +34,21 @@ class Mapper:
     fitted: Fitted
     layout: Layout
     mask: Area | None
+    support: str = "point"
 
     @classmethod
-    def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str]) -> Self:
+    def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str], support: str = "point") -> Self:
         """For a grid from `settled_grid`, and a mask in its CRS."""
         variables = {name: {"long_name": title} for name, title in fitted.titles(outputs).items()}
         if mask is not None and grid.crs is None:
             _warn_if_mask_is_elsewhere(mask, fitted.observations.xy)
         fitted.covariates.check_mappable()
         fitted.covariates.open()
-        return cls(fitted, Layout(grid, variables, fitted.tags()), mask)
+        tags = fitted.tags()
+        if check_support(support) == "cell":
+            fitted.check_linear()
+            tags["support"] = support
+        return cls(fitted, Layout(grid, variables, tags), mask, support)
 
     def compute(self, window: Window) -> Evaluated:
         """The outputs in a window, as 2-D arrays; none at all if the mask hides it."""
@@ -53,9 +59,22 @@ class Mapper:
         crs = self.fitted.observations.crs or grid.crs
         xy = reproject(cell_centres(grid, window), grid.crs, crs)
         covariates = self.fitted.covariates.at(None, xy, crs)
-        results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside, gridded=True)
+        if self.support == "cell":
+            results, events = self._means(window, np.ones(len(xy), dtype=bool) if inside is None else inside)
+        else:
+            results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside, gridded=True)
         events += self.fitted.covariates.in_unknown_classes(covariates if inside is None else covariates[:, inside])
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
+
+    def _means(self, window: Window, inside: Booleans) -> Evaluated:
+        grid, results = self.layout.grid, {name: np.full(len(inside), np.nan) for name in self.layout.variables}
+        means = AreaMeans(
+            self.fitted, self.fitted.covariates, Cells(cell_centres(grid, window), grid.resolution, grid.crs)
+        )
+        found, events = means.evaluate(np.flatnonzero(inside), list(results))
+        for name, values in found.items():
+            results[name][inside] = values
+        return results, events
 
     def some_cells(self) -> tuple[Floats, Floats]:
         """The (m, 2) places and (p, m) covariates of cells that get a value, spread evenly over the map."""
@@ -78,7 +97,8 @@ class Mapper:
 
     def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Window]:
         """Tiles that are quick to compute, and many enough to keep every thread busy. `shape` is of a part to cut."""
-        cells = min(self.fitted.task_size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
+        size = self.fitted.task_size if self.support == "point" else min(self.fitted.task_size, 2**12)
+        cells = min(size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
         return windows(shape or self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
 
     def tiles(self) -> Iterator[Tile]:
@@ -90,14 +110,22 @@ class Mapper:
         for window, (results, met) in computed:
             events += met
             yield window, results
-        if not events:
-            warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
+        warn_if_empty(events)
         report_events(events, self.fitted.observations.values, "cell")
         self.fitted.covariates.warn_of_unknown_classes(events, "cell")
 
     def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
         check_memory(self.layout.grid, len(self.layout.variables))
         return gathered(self.layout, tiles)
+
+
+def check_support(support: str) -> str:
+    return check_choice("support", support, ("point", "cell"))
+
+
+def warn_if_empty(events: Counter[str]) -> None:
+    if not events:
+        warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
 
 
 def settled_grid(grid: Grid, observations: Observations) -> Grid:

@@ -37,6 +37,7 @@ from geoest.io.points import load_points
 from geoest.mapping.accuracy import assess, stating
 from geoest.mapping.dask.lazy import ChunksLike, lazy_surface
 from geoest.mapping.mapper import Mapper, settled_grid
+from geoest.mapping.simulating import simulate_grid, simulate_points
 from geoest.options import Modelling, Observing
 from geoest.predictors import pickling
 from geoest.predictors.registry import method_name
@@ -59,6 +60,11 @@ def check_modelling(options: Modelling) -> None:
     check_limits(options.limits)
     if options.families is not None:
         options.families = check_families(options.families)
+
+
+def _check_threads(chunks: ChunksLike | None, threads: int | None) -> None:
+    if chunks is not None and threads is not None:
+        raise InputError("Dask decides the threads of a lazy surface. With chunks=, leave out threads=.")
 
 
 def _check_kind(model: object, kind: type[Model], predictor: str) -> None:
@@ -156,13 +162,15 @@ class Predictor(Modelling):
 
         Parameters
         ----------
+        targets
+            Points; or polygons, for the mean over each and the variance of its error.
         outputs
             From prediction, variance, standard_deviation, sparsity, weight_count, negative_weight, condition_number,
             sensitivity, quantile_P (such as "quantile_0.95"), exceedance_VALUE, and any that the class names.
         """
         fitted = self._fitted
         with using_threads(threads):
-            return fitted.predict(fitted.locate(load_points(targets).points), outputs)
+            return fitted.predict(fitted.locate_any(load_points(targets, areas=True).points), outputs)
 
     def surface(
         self,
@@ -170,6 +178,7 @@ class Predictor(Modelling):
         *,
         mask: MaskLike | None = None,
         outputs: Iterable[str] = DEFAULT_OUTPUTS,
+        support: str = "point",
         chunks: ChunksLike | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
@@ -179,14 +188,15 @@ class Predictor(Modelling):
         ----------
         outputs
             See `predict`.
+        support
+            "cell" gives the mean over each cell, in place of the value at its centre.
         chunks
             Makes the map lazy, in Dask chunks of so many cells a side: a number, a pair, a dict with "y" and "x",
             or "auto". A lazy map may be larger than memory, and gives no warnings that count cells.
         """
-        if chunks is not None and threads is not None:
-            raise InputError("Dask decides the threads of a lazy surface. With chunks=, leave out threads=.")
+        _check_threads(chunks, threads)
         grid = settled_grid(grid, self._fitted.observations)
-        mapper = Mapper.of(self._fitted, grid, None if mask is None else read_mask(mask, grid.crs), outputs)
+        mapper = Mapper.of(self._fitted, grid, None if mask is None else read_mask(mask, grid.crs), outputs, support)
         with using_threads(threads):
             if self._fitted.asked is not None:
                 mapper = stating(mapper, assess(self._fitted, *mapper.some_cells()))
@@ -194,12 +204,46 @@ class Predictor(Modelling):
                 return lazy_surface(mapper, chunks)
             return mapper.gather(mapper.tiles())
 
+    def simulate(
+        self,
+        where: "Grid | PointsLike",
+        *,
+        realisations: int = 100,
+        seed: int = 0,
+        mask: MaskLike | None = None,
+        chunks: ChunksLike | None = None,
+        threads: int | None = None,
+    ) -> "xr.DataArray | pd.DataFrame":
+        """Return equally likely fields that pass through the data, and are as rough as the model says.
+
+        Parameters
+        ----------
+        where
+            A `Grid`, or points.
+        realisations, seed
+            Each realisation depends on the seed and on its number, and not on how many are asked for.
+        mask, chunks
+            For a grid; see `surface`.
+
+        Returns
+        -------
+        DataArray or DataFrame
+            For a grid, along `realisation`, `y` and `x`. For points, a row for each and a column for each realisation.
+        """
+        _check_threads(chunks, threads)
+        with using_threads(threads):
+            if isinstance(where, Grid):
+                return simulate_grid(self._fitted, where, mask, realisations, seed, chunks)
+            if mask is not None or chunks is not None:
+                raise InputError("mask= and chunks= are for a Grid. Leave them out for points.")
+            return simulate_points(self._fitted, load_points(where).points, realisations, seed)
+
     def weights(self, target: PointsLike) -> pd.Series:
-        """Return each observation's weight at one place, indexed like the rows that were used.
+        """Return each observation's weight at one place or in one polygon, indexed like the rows that were used.
 
         Observations outside the neighbourhood have weight 0, and coincident ones share their site's.
         """
-        return self._fitted.row_weights(self._fitted.locate(load_points(target).points))
+        return self._fitted.row_weights(self._fitted.locate_any(load_points(target, areas=True).points))
 
     @property
     def reasons(self) -> tuple[str, ...]:

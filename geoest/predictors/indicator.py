@@ -81,6 +81,7 @@ class IndicatorKriging(Predictor):
         *,
         mask: MaskLike | None = None,
         outputs: Iterable[str] = DEFAULT_OUTPUTS,
+        support: str = "point",
         chunks: ChunksLike | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
@@ -88,7 +89,7 @@ class IndicatorKriging(Predictor):
 
         Its attributes have the legend: `flag_values` and `flag_meanings` as in CF, and `legend` as JSON text.
         """
-        surface = super().surface(grid, mask=mask, outputs=outputs, chunks=chunks, threads=threads)
+        surface = super().surface(grid, mask=mask, outputs=outputs, support=support, chunks=chunks, threads=threads)
         if isinstance(observations := self._fitted.observations, Classified) and "prediction" in surface:
             codes = surface["prediction"].fillna(NO_CLASS).astype(np.int32)
             attributes = surface["prediction"].attrs | legend_attributes(observations)

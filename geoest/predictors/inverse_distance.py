@@ -34,7 +34,7 @@ class InverseDistance(Predictor):
 class _InverseDistanceRule(Rule):
     mean: float
     power: float
-    exact = True
+    exact = pointwise = True
 
     def __call__(self, system: System, weights: bool) -> Solution:
         squared = system.squared_distances()

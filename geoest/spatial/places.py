@@ -37,6 +37,14 @@ class Places:
         return np.isfinite(self.xy[:, 0]) & np.isfinite(self.xy[:, 1])
 
 
+def are_polygons(targets: PointsLike) -> bool:
+    """Whether a table or a series has any."""
+    if isinstance(targets, gpd.GeoDataFrame) and targets.active_geometry_name not in targets.columns:
+        return False
+    is_spatial = isinstance(targets, gpd.GeoDataFrame | gpd.GeoSeries)
+    return is_spatial and bool((shapely.get_dimensions(targets.geometry.to_numpy()) == 2).any())
+
+
 def locate(points: PointsLike) -> Places:
     """Validate points once, and return their plain coordinates."""
     places = places_of(points)

@@ -84,10 +84,11 @@ class Run(Job):
         came_back = len(self.fitted.observations) != len(observations)  # rows that lack a covariate that was left out
         if grid is None or (came_back and shared is None):
             grid = self._lay_grid(self.fitted.observations)
-        self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs)
+        support = self.extent.gridding.support
+        self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs, support)
         for name, attributes in mapper.layout.variables.items():
             attributes |= unit_attributes(name, self.delivery.units)
-        mapper = keeping_known_cells(mapper) if self._filling else mapper
+        mapper = keeping_known_cells(mapper) if self._filling and support == "point" else mapper
         self._places = mapper.some_cells()
         if not self._filling:
             warn_of_extrapolation(self.fitted, self._places[0])
@@ -97,7 +98,7 @@ class Run(Job):
     def predicted(self, points: PointsLike) -> tuple[Located, pd.DataFrame]:
         """Fit, predict at some points, and check the fit for them."""
         self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
-        targets = self.fitted.locate(points)
+        targets = self.fitted.locate_any(points)
         results = self.fitted.predict(targets, self.outputs)
         self._places = targets.xy, targets.covariates
         self._check()

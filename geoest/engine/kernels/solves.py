@@ -6,6 +6,8 @@ in the processor's cache, and moves on. Arrays that hold a batch of m cells have
 
 from typing import NamedTuple
 
+import numpy as np
+
 from geoest._types import Floats
 from geoest.engine.kernels.compile import helper, kernel, whole
 from geoest.engine.kernels.covariances import Covariance, aligned, covariance_row, mark_coincident
@@ -19,12 +21,16 @@ _BLOCK = 4  # rows factorised together
 
 
 class Neighbours(NamedTuple):
-    """For m targets (3, m): their sites (3, k, m), how many are real, and noise (k, m) or (0, m)."""
+    """For m targets (3, m): their sites (3, k, m), how many are real, and noise (k, m) or (0, m).
+
+    For areas, `given` has k + 1 rows: their covariances with the sites, and their own variance.
+    """
 
     targets: Floats
     sites: Floats
     counts: Floats
     noise: Floats
+    given: Floats = np.empty((0, 0))
 
 
 class Work(NamedTuple):
@@ -57,6 +63,10 @@ def fill(model: Covariance, near: Neighbours, cell: int, work: Work) -> int:
         covariance_row(model.terms, model.tables, offsets, i, i, work.spare, matrix[i])
         store(matrix, (i, i), model.variance)
     mark_coincident(model, offsets, size, size, matrix[size])
+    if near.given.shape[0]:
+        for i in range(size):
+            store(matrix, (size, i), load(near.given, (i, cell)))
+        store(matrix, (size, size), load(near.given, (near.given.shape[0] - 1, cell)))
     for i in range(size if near.noise.shape[0] else 0):
         store(matrix, (i, i), model.variance + load(near.noise, (i, cell)))
     return int(size)

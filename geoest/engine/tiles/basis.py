@@ -16,7 +16,7 @@ from geoest.engine.tiles.tile import RIM, Polynomials, Scene, Tile
 
 POLYNOMIALS = Polynomials(degree=9, order=11)
 # A prediction feels every error in a covariance, where the variance feels it times a small weight.
-_FINE = Polynomials(degree=14, order=15)
+FINE = Polynomials(degree=14, order=15)
 _DROPPED = 3e-5  # the most that the weights left out can add up to
 
 
@@ -50,9 +50,9 @@ class Basis:
     tolerance: float
     tile: Tile | None = None
 
-    def at(self, covariances: Floats, within: Floats) -> tuple[Floats, Floats]:
-        """b and the linear functions, from (near, m) covariances."""
-        vectors = np.vstack([covariances, _FINE.at(within)])
+    def at(self, covariances: Floats, polynomials: Floats) -> tuple[Floats, Floats]:
+        """b and the linear functions, from (near, m) covariances and the `FINE` polynomials."""
+        vectors = np.vstack([covariances, polynomials])
         return vectors[: len(self.quadratic)], self.linear @ vectors
 
     def narrowed(self, tile: Tile, scene: Scene, most: float) -> "Basis":
@@ -87,10 +87,10 @@ class Basis:
         return Basis(self.near[kept], quadratic, linear, weights, self.tolerance, tile)
 
     def _far_field(self, leaving: Integers, tile: Tile, scene: Scene) -> Floats:
-        at_nodes = self.linear[:, leaving] @ scene.covariances(scene.lags[:, self.near[leaving]], tile, _FINE.nodes)
+        at_nodes = self.linear[:, leaving] @ scene.covariances(scene.lags[:, self.near[leaving]], tile, FINE.nodes)
         if self.tile is not None:
-            at_nodes += self.linear[:, len(self.near) :] @ _FINE.at(self.tile.within(tile.places(_FINE.nodes)))
-        return np.asarray(at_nodes @ _FINE.from_nodes[:, : _FINE.count])
+            at_nodes += self.linear[:, len(self.near) :] @ FINE.at(self.tile.within(tile.places(FINE.nodes)))
+        return np.asarray(at_nodes @ FINE.from_nodes[:, : FINE.count])
 
 
 def _pruned(weights: Weights, rim: Floats, inside: Integers) -> Weights:

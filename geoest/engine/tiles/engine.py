@@ -11,15 +11,17 @@ from geoest._types import Floats, Integers
 from geoest.engine.evaluation import NOTABLE_WEIGHT, WEIGHT_SUMMARIES, Engine, summarised
 from geoest.engine.global_system import orthonormal_drift
 from geoest.engine.kernels.compile import kernel
-from geoest.engine.kernels.covariances import Covariance, padded
+from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.neighbourhoods import Global
 from geoest.engine.sums.chart import Chart
 from geoest.engine.system import dot
 from geoest.engine.targets import Targets
-from geoest.engine.tiles.basis import POLYNOMIALS, Basis, Weights
+from geoest.engine.tiles.basis import FINE, POLYNOMIALS, Basis, Weights
 from geoest.engine.tiles.tile import Scene, Tile
 
-_OUTPUTS = frozenset({"prediction", "variance", "drift", "explained", "smoothing", "site", *WEIGHT_SUMMARIES})
+_OUTPUTS = frozenset(
+    {"prediction", "variance", "drift", "explained", "smoothing", "site", "crowding", *WEIGHT_SUMMARIES}
+)
 _LEAST_SITES = 300
 _MOST_PRECISION = 1e6  # of a site given the others, over the sill's: the inverse matrix costs as many digits
 _MOST_SINGLE_PRECISION = 300
@@ -59,13 +61,22 @@ class TiledEngine(Engine):
             tolerance=kriging.root.tolerance * (_ON_GRIDS if targets.gridded else _AT_POINTS),
         )
         faces, places, charted = kriging.scene.chart.flattened(targets.position)
-        alone = ~charted | (self.neighbourhood.nearest.hits(self.model, targets) >= 0)
+        alone = ~charted | (targets.support is None and self.neighbourhood.nearest.hits(self.model, targets) >= 0)
+        margins = np.zeros_like(places)
+        if targets.support is not None:
+            nodes, owner, _ = targets.spread()
+            on, spots, charted = kriging.scene.chart.flattened(nodes.position)
+            alone[owner[~charted | (on != faces[owner])]] = True
+            margins = np.maximum.reduceat(
+                np.abs(spots - places[:, owner]), np.searchsorted(owner, range(len(alone))), 1
+            )
+        places = np.array([places - margins, places + margins])
         for face in np.unique(faces[~alone]):
             for basis, cells in _tiles(root, kriging.scene, face, places, np.flatnonzero((faces == face) & ~alone)):
                 if basis is root:
                     alone[cells] = True
                     continue
-                for name, values in kriging.solved(basis, targets[cells], places[:, cells]).items():
+                for name, values in kriging.solved(basis, targets[cells]).items():
                     if name in found:
                         found[name][cells] = values
         for name, values in super().evaluate(targets[np.flatnonzero(alone)], outputs).items():
@@ -78,11 +89,14 @@ class TiledEngine(Engine):
 
 
 def _tiles(basis: Basis, scene: Scene, face: int, places: Floats, cells: Integers) -> Iterator[tuple[Basis, Integers]]:
-    """Quarter the tile around some cells until they are few. On the way, narrow the basis wherever that pays."""
+    """Quarter the tile around some cells until they are few. On the way, narrow the basis wherever that pays.
+
+    `places` holds the (2, m) lowest corners of all the targets, and then the highest.
+    """
     size, weights = len(basis.quadratic), 0 if basis.weights is None else len(basis.weights.sites) / 2
     price = _OVERHEAD + (size + weights) * size * POLYNOMIALS.count
     most = min(size - price / (len(cells) * (size + weights)), size if len(cells) <= _CELLS else 0.7 * size)
-    basis = basis.narrowed(Tile.around(face, places[:, cells]), scene, most)
+    basis = basis.narrowed(Tile.around(face, np.hstack([*places[:, :, cells]])), scene, most)
     if len(cells) <= _CELLS:
         yield basis, cells
         return
@@ -92,7 +106,7 @@ def _tiles(basis: Basis, scene: Scene, face: int, places: Floats, cells: Integer
 
 
 def _halves(places: Floats, cells: Integers) -> list[Integers]:
-    own = places[:, cells]
+    own = places[0][:, cells]
     along = own[np.ptp(own, axis=1).argmax()]
     lower = along < (along.min() + along.max()) / 2
     return [cells[lower], cells[~lower]] if lower.any() else np.array_split(cells, 2)
@@ -115,12 +129,14 @@ class _Kriging:
         floats = np.float32 if precision * model.variance <= _MOST_SINGLE_PRECISION else np.float64
         self.root = Basis(every, shared.inverse, linear, Weights(shared.inverse, every, floats), tolerance)
 
-    def solved(self, basis: Basis, targets: Targets, places: Floats) -> dict[str, Floats]:
+    def solved(self, basis: Basis, targets: Targets) -> dict[str, Floats]:
         assert basis.tile is not None
         model, mean, count = self.scene.model, self._rule.mean, len(targets)
-        targets, within = targets.padded(), basis.tile.within(padded(places))
+        targets, tile, chart = targets.padded(), basis.tile, self.scene.chart
         covariances = targets.covariances(model, np.ascontiguousarray(self.scene.position[:, basis.near, None]))
-        vectors, products = basis.at(covariances, within)
+        vectors, products = basis.at(
+            covariances, targets.mean(lambda at, _: FINE.at(tile.within(chart.flattened(at.position)[1])))
+        )
         explained = dot(basis.quadratic @ vectors, vectors)
         goals, prior = self.mixture @ self._terms_at(targets), targets.variance(model)
         missing = goals - products[1:]
@@ -130,6 +146,7 @@ class _Kriging:
             "explained": explained + dot(missing, products[1:]),
             "drift": mean + self._coefficients @ goals,
             "site": np.full(len(targets), -1.0),
+            "crowding": np.zeros(len(targets)),
         }
         found["smoothing"] = 2 * (prior - found["explained"]) - found["variance"]
         if basis.weights is not None:

@@ -26,7 +26,7 @@ from geoest.errors import warn
 
 _SEARCHED = 128
 _FROM_A_SEARCH = frozenset({"condition_number", "sensitivity"})
-_FROM_SURROUNDINGS = frozenset({"variance", "explained", "smoothing", *WEIGHT_SUMMARIES})
+_FROM_SURROUNDINGS = frozenset({"variance", "explained", "smoothing", "crowding", *WEIGHT_SUMMARIES})
 _WEIGHT_TOLERANCES = 1e-7, 1e-4
 
 
@@ -103,7 +103,7 @@ class WholeEngine(Engine):
         if targets.exclude is not None:
             return self._leave_out(targets, targets.exclude, outputs)
         found = super().evaluate(targets, searched) if (searched := _FROM_A_SEARCH.intersection(outputs)) else {}
-        goals, hits = self.rule.terms_at(targets), self._surface.nearest.hits(self.model, targets)
+        goals, hits = self.rule.terms_at(targets), self._hits(targets)
         found |= {"site": hits.astype(np.float64), "drift": self.rule.drift(goals)}
         found["redundant term"] = np.full(len(targets), float(self.rule.trend.redundant))
         if "prediction" in outputs:
@@ -113,16 +113,27 @@ class WholeEngine(Engine):
         return found
 
     def weights(self, target: Targets) -> Floats:
-        sites, hit = self.neighbourhood.sites, self._surface.nearest.hits(self.model, target)
+        sites, hit = self.neighbourhood.sites, self._hits(target)
         if hit[0] >= 0 and not self._noise(hit)[0]:
             return np.asarray(np.arange(len(sites.values)) == hit[0], dtype=np.float64)
         solver = self.neighbourhood.solver(self.model, self.rule.terms)
-        covariances = between(self.model, target.position, sites.position)[0]
+        covariances = (
+            between(self.model, target.position, sites.position)[0]
+            if target.support is None
+            else target.covariances(self.model, np.ascontiguousarray(sites.position[:, :, None]))[:, 0]
+        )
         for tolerance in _WEIGHT_TOLERANCES:
             with suppress(UnsuitedError):
                 return solver.weights(covariances, self.rule.terms_at(target)[:, 0], tolerance)
         warn("The weights of all the points could not be solved for here, so these are those of a wide search.")
         return super().weights(target)
+
+    @property
+    def across_areas(self) -> Engine:
+        return self._surface.surroundings.of_areas.engine(self.rule)
+
+    def _hits(self, targets: Targets) -> Integers:
+        return self._surface.nearest.hits(self.model, targets) if targets.support is None else np.full(len(targets), -1)
 
     @property
     def _surface(self) -> Surface:
@@ -138,7 +149,8 @@ class WholeEngine(Engine):
         return np.zeros(len(sites)) if noise is None else noise[sites]
 
     def _predictions(self, targets: Targets, drift: Floats, hits: Integers) -> Floats:
-        found = sum((field.at(targets.position) for field in self._surface.fields), drift.copy())
+        fields = self._surface.fields
+        found = drift + targets.mean(lambda at, _: sum((each.at(at.position) for each in fields), np.zeros(len(at))))
         sites = hits[hits >= 0]
         measured, noise = self.neighbourhood.sites.values[sites], self._noise(sites)
         found[hits >= 0] = np.where(noise > 0, found[hits >= 0] + self._nugget * self._surface.charges[sites], measured)
@@ -147,16 +159,19 @@ class WholeEngine(Engine):
     def _errors(self, targets: Targets, goals: Floats, hits: Integers) -> dict[str, Floats]:
         """On a site, the target shares its nugget, and takes from it a share of the weight: all, if it has no noise."""
         nugget, noise, prior = self._nugget, self._noise(hits), targets.variance(self.model)
+        surroundings = self._surface.surroundings
+        if targets.support is not None:
+            nugget, surroundings = 0.0, surroundings.of_areas
         rest = np.where(hits < 0, 1.0, noise / np.maximum(noise + nugget, 1e-300))
-        found = np.zeros((6, len(targets)))
-        found[:, rest > 0] = self._surface.surroundings.at(targets.position[:, rest > 0], goals[:, rest > 0])
+        found = np.zeros((7, len(targets)))
+        found[:, rest > 0] = surroundings.at(targets[np.flatnonzero(rest > 0)], goals[:, rest > 0])
         smooth, own = np.maximum(found[0], 0.0), 1 - rest
         overlap = 2 * own * rest * smooth / np.maximum(noise + nugget, 1e-300 + smooth)
-        sums = found[2:] * [rest, rest**2, rest > 0, rest] + [own, own**2 + overlap, own > NOTABLE_WEIGHT, 0 * own]
+        sums = found[2:6] * [rest, rest**2, rest > 0, rest] + [own, own**2 + overlap, own > NOTABLE_WEIGHT, 0 * own]
         variance = rest**2 * smooth + rest * nugget
         explained = prior - variance + rest * (found[1] + smooth + nugget - prior)
         errors = {"variance": variance, "explained": explained, "smoothing": 2 * (prior - explained) - variance}
-        return errors | summarised(sums, len(self.neighbourhood.sites.values))
+        return errors | {"crowding": found[6]} | summarised(sums, len(self.neighbourhood.sites.values))
 
     def _leave_out(self, targets: Targets, sites: Integers, outputs: Collection[str]) -> dict[str, Floats]:
         """A site's error is its charge times its variance given the others, and only that variance needs a search."""

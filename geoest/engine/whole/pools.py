@@ -21,7 +21,7 @@ _MOST_RISE = 0.18  # of the variogram across a pool, as a share of the pool's er
 
 @dataclass(frozen=True)
 class Pools:
-    """Sites whose noise includes the nugget, and whose values count their members; and their (p, n) drift terms."""
+    """Sites whose noise includes the nugget, and their (p, n) drift terms."""
 
     sites: Sites
     terms: Floats
@@ -32,7 +32,7 @@ class Pools:
         size, origin = len(sites.values), sites.position[:, :1]
         noise = np.full(size, max(model.variance - sill_of(model), 0.0)) + (0.0 if sites.noise is None else sites.noise)
         if not noise.any():
-            return cls(Sites(sites.position, np.ones(size), None, sites.radii), terms)
+            return cls(Sites(sites.position, np.zeros(size), None, sites.radii, np.ones(size)), terms)
         keys = morton_keys(*chart.flattened(sites.position)[:2])
         order, parts = np.argsort(keys, kind="stable"), isotropic_parts(model)
         # Rows: the precision relative to the greatest noise, the members, the position and the terms.
@@ -58,4 +58,5 @@ class Pools:
             if not len(keys):
                 break
         pools = np.hstack(found)
-        return cls(Sites(pools[2:5] + origin, pools[1].copy(), unit / pools[0], sites.radii), pools[5:].copy())
+        pooled = Sites(pools[2:5] + origin, np.zeros(len(pools.T)), unit / pools[0], sites.radii, pools[1].copy())
+        return cls(pooled, pools[5:].copy())

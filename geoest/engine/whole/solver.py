@@ -1,5 +1,6 @@
 """The kriging system of all the sites, solved by conjugate gradients without its matrix."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -68,6 +69,12 @@ class Solver:
         self._axes, self._mixture = orthonormal_drift(whitened, np.eye(len(terms)))
         self._sums: list[Multipole] = []
         self._care = 0.0
+
+    def afresh(self) -> "Solver":
+        """A copy whose results do not depend on what this one has solved."""
+        other = copy.copy(self)
+        other._sums, other._care = [], 0.0
+        return other
 
     def trend(self, values: Floats) -> Trend:
         """Under the sparse approximation, which needs no iteration."""

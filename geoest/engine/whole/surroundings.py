@@ -4,14 +4,17 @@ A target among the data takes a few of the nearest. One that they do not surroun
 across the gap. Between the two the results are blended, so that no seam shows.
 """
 
+import copy
 import itertools
 from contextlib import suppress
-from typing import TypeAlias
+from dataclasses import replace
+from functools import cached_property
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.evaluation import NOTABLE_WEIGHT
+from geoest.engine.evaluation import NOTABLE_WEIGHT, Engine
 from geoest.engine.global_system import SingularError
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.covariances import Covariance
@@ -25,7 +28,7 @@ from geoest.engine.system import Sites, dot
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
 from geoest.engine.whole.pools import Pools
-from geoest.engine.whole.trend import Trend, krige_residuals
+from geoest.engine.whole.trend import Trend, TrendRule, krige_residuals
 
 _Search: TypeAlias = Moving | Global
 
@@ -45,40 +48,55 @@ class Surroundings:
     def __init__(self, model: Covariance, sites: Sites, terms: Floats, trend: Trend, chart: Chart) -> None:
         self._model, self._trend, self._chart = model._replace(variance=sill_of(model)), trend, chart
         self._pools = Pools.of(model, sites, terms, chart)
-        self._near: _Search
-        self._wide: _Search
+        assert self._pools.sites.members is not None
+        self._members = self._pools.sites.members
         self._lags = np.ascontiguousarray(chart.lags(self._pools.sites.position).T)
-        nugget, pools = model.variance - self._model.variance, self._pools.sites
-        nearest = Moving(pools, Search(_SIZES[0]), sites.radii is not None, metric=chart.stretch)
-        if len(pools.values) <= _SIZES[-1]:
-            self._near = self._wide = nearest.wider(_SIZES[-1])
-        else:
-            self._near, self._wide = self._cheapest(nearest, Layered.of(pools, _SIZES[-1], chart.stretch), nugget)
+        self._near, self._wide = self._cheapest(model.variance - self._model.variance)
+
+    @cached_property
+    def of_areas(self) -> Self:
+        """With searches that are wide enough where no nugget hides their excess."""
+        other = copy.copy(self)
+        other._near, other._wide = self._cheapest(0.0)
+        return other
+
+    def engine(self, rule: TrendRule) -> Engine:
+        """One whose sites are the pools, for their weights alone."""
+        search = self._wide if self._wide.size >= _SIZES[1] else self._widest.resized(_SIZES[1])
+        return Engine(replace(rule, terms=self._pools.terms), self._model, search)
 
     @property
     def cost(self) -> float:
         return (self._near.cost + self._wide.cost) / 2
 
-    def at(self, position: Floats, goals: Floats) -> Floats:
-        """For targets with (p, m) drift terms: the variance, w'c, and the four sums that `summarised` takes."""
-        found = self._solved(self._near, position, goals)
+    def at(self, targets: Targets, goals: Floats) -> Floats:
+        """For targets with (p, m) drift terms: the variance, w'c, the four sums for `summarised`, and crowding."""
+        found = self._solved(self._near, targets, goals)
         if self._wide is not self._near:
             exposed = np.flatnonzero(found[-1])
-            wide = self._solved(self._wide, position[:, exposed], goals[:, exposed])
+            wide = self._solved(self._wide, targets[exposed], goals[:, exposed])
             found[:, exposed] += found[-1, exposed] * (wide - found[:, exposed])
         return found[:-1]
 
-    def _cheapest(self, nearest: Moving, widest: Layered, nugget: float) -> tuple[_Search, _Search]:
+    @cached_property
+    def _widest(self) -> Layered:
+        return Layered.of(self._pools.sites, _SIZES[-1], self._chart.stretch)
+
+    def _cheapest(self, nugget: float) -> tuple[_Search, _Search]:
         """The near and the wide search that cost least, of those whose blend is close to the widest at every probe.
 
         If only the widest will do, a still wider one may do better, so all the pools are tried where they are few.
         """
-        probes, beside = _probes(self._pools.sites, nearest)
+        pools = self._pools.sites
+        nearest = Moving(pools, Search(_SIZES[0]), pools.radii is not None, metric=self._chart.stretch)
+        if len(pools.values) <= _SIZES[-1]:
+            return (whole := nearest.wider(_SIZES[-1])), whole
+        probes, beside = _probes(pools, nearest)
         near: list[_Search] = [nearest.wider(size) for size in _SIZES[:2]]
-        wide: list[_Search] = [widest.resized(size) for size in _SIZES[1:]]
+        wide: list[_Search] = [self._widest.resized(size) for size in _SIZES[1:]]
 
         def probed(search: _Search) -> Floats:
-            return self._solved(search, probes, self._pools.terms[:, beside])
+            return self._solved(search, Targets.at(probes), self._pools.terms[:, beside])
 
         found = dict(zip(near + wide, map_in_order(probed, near + wide), strict=True))
         chosen = _best_blend(near, wide, found, nugget)
@@ -89,16 +107,16 @@ class Surroundings:
                 chosen = _best_blend(near, [*wide, every], found, nugget)
         return chosen
 
-    def _solved(self, search: _Search, position: Floats, goals: Floats) -> Floats:
-        found = np.empty((7, position.shape[1]))
-        for start in range(0, position.shape[1], _BATCH):
+    def _solved(self, search: _Search, targets: Targets, goals: Floats) -> Floats:
+        found = np.empty((8, len(targets)))
+        for start in range(0, len(targets), _BATCH):
             batch = slice(start, start + _BATCH)
-            found[:, batch] = self._batch(search, position[:, batch], goals[:, batch])
+            found[:, batch] = self._batch(search, targets[batch], goals[:, batch])
         return found
 
-    def _batch(self, search: _Search, position: Floats, goals: Floats) -> Floats:
+    def _batch(self, search: _Search, targets: Targets, goals: Floats) -> Floats:
         """Simple kriging, plus the error of the drift where the weights do not reproduce it."""
-        targets, cells, trend = Targets.at(position).padded(), position.shape[1], self._trend
+        targets, position, cells, trend = targets.padded(), targets.position, len(targets), self._trend
         if isinstance(search, Global):
             system = search.system(self._model, targets)
             index, count = np.repeat(np.arange(search.size)[:, None], len(targets), axis=1), system.count
@@ -108,7 +126,7 @@ class Surroundings:
         solution = krige_residuals(system)
         assert solution.weights is not None
         sums, met, shape = np.zeros((4, cells)), np.zeros(goals.shape), np.empty((2, cells))
-        _sum_pools(index, count, solution.weights, search.sites.values, self._pools.terms, sums, met)
+        _sum_pools(index, count, solution.weights, self._members, self._pools.terms, sums, met)
         _measure_scatter(index, count, self._lags, self._chart.lags(position), shape)
         variance, explained = solution.outputs["variance"][:cells], solution.outputs["explained"][:cells]
         if len(goals):
@@ -118,7 +136,7 @@ class Surroundings:
             sizes = np.maximum(trend.breadth * np.sqrt(squares), np.abs(missing[0]))
             sums += [sizes, squares, 0 * sizes, (sizes - missing[0]) / 2]
         exposure = np.maximum(_ramp(shape[0], *_ROUNDNESS), _ramp(shape[1], *_HOLLOWNESS))
-        return np.vstack([variance, explained, sums, exposure])
+        return np.vstack([variance, explained, sums, system.crowding()[:cells], exposure])
 
 
 def _best_blend(

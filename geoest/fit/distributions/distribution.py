@@ -19,6 +19,8 @@ DOUBT = 0.25
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+_ORDERS, _SERIES_SCORES = 5, np.linspace(-5, 6, 45)
+_SERIES_WEIGHTS = special.softmax(-(_SERIES_SCORES**2) / 2)
 _REACH = 5.5  # in normal scores: beyond it lies a probability of 2e-8
 
 
@@ -101,10 +103,29 @@ class Distribution:
         return mean, variance + DOUBT * (real - damped) ** 2
 
     def quantile(self, probability: float) -> Floats:
-        score = self.centre + self.shape.error(special.ndtri(probability)) * np.sqrt(self.variance)
-        if self.doubt is not None and not DOUBT <= probability <= 1 - DOUBT:
-            score += np.maximum(self.doubt, 0.0) if probability > 0.5 else np.minimum(self.doubt, 0.0)
-        return self.transform.backward(score)
+        return self.value(special.ndtri(probability))
+
+    def value(self, scores: Floats | float) -> Floats:
+        """At standard normal scores, whose last axis is that of the targets."""
+        level = self.centre + self.shape.error(scores) * np.sqrt(self.variance)
+        if self.doubt is not None:
+            level += self.doubt * (np.sign(self.doubt) * scores > -special.ndtri(DOUBT))
+        return self.transform.backward(level)
+
+    def series(self) -> Floats:
+        """(K, m): the value's terms in Hermite's polynomials of the score, from the first. Their squares add up to its
+        variance, because the last stands for all the rest.
+        """
+        values = self.value(_SERIES_SCORES[:, None])
+        values -= _SERIES_WEIGHTS @ values
+        terms = (hermite(_SERIES_SCORES)[1:] * _SERIES_WEIGHTS) @ values
+        return np.vstack([terms, np.sqrt(np.maximum(_SERIES_WEIGHTS @ values**2 - (terms**2).sum(axis=0), 0.0))])
+
+    def exceedance_series(self, threshold: float) -> Floats:
+        """The same, of a value that is 1 above the threshold and else 0."""
+        score = np.clip(-special.ndtri(chance := self.exceedance(threshold)), -30, 30)
+        terms = hermite(score)[:-1] * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi * np.arange(1, _ORDERS + 1))[:, None]
+        return np.vstack([terms, np.sqrt(np.maximum(chance * (1 - chance) - (terms**2).sum(axis=0), 0.0))])
 
     def exceedance(self, threshold: float) -> Floats:
         score = self.transform.threshold(threshold)
@@ -163,6 +184,13 @@ class Distribution:
             first += (weights * departures).sum(axis=0)
             second += (weights * departures**2).sum(axis=0)
         return first, second
+
+
+def hermite(scores: Floats) -> Floats:
+    """The orthonormal polynomials of a standard normal score, from the constant up."""
+    return np.asarray(
+        (np.polynomial.hermite_e.hermevander(scores, _ORDERS) / np.sqrt(special.factorial(range(_ORDERS + 1)))).T
+    )
 
 
 def make_certain(outputs: dict[str, Floats], known: Floats) -> None:

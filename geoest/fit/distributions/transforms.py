@@ -44,6 +44,13 @@ class Transform:
         """Whether the true values, censored ones too, get scores of mean 0 and variance 1."""
         return False
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest value that the inverse can give."""
+        with np.errstate(all="ignore"):
+            low, high = self.backward(np.array([-1e300, 1e300]))
+        return float(low) if low > -1e100 else -math.inf, float(high) if high < 1e100 else math.inf
+
     def forward(self, values: Floats) -> Floats:
         return values
 

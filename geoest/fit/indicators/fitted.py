@@ -27,8 +27,7 @@ _TITLES = {
 
 class IndicatorEstimator(Estimator):
     def _outputs(self, targets: Targets, outputs: Sequence[str]) -> dict[str, Floats]:
-        perturbed = self._perturbed if "sensitivity" in outputs else None
-        engine = replace(self.engine, rule=IndicatorRule(self.observations, outputs), perturbed=perturbed)
+        engine = replace(self.engine_for(outputs), rule=IndicatorRule(self.observations, outputs))
         return engine.evaluate(targets, outputs)
 
 
@@ -39,6 +38,12 @@ class IndicatorFitted(IndicatorEstimator, Fitted):
         if isinstance(self.observations, Classified) and "prediction" in table:
             table["prediction"] = self.observations.named(table["prediction"].to_numpy())
         return table
+
+    def check_linear(self) -> None:
+        raise InputError(
+            "Indicator kriging gives no mean over an area. For a class's share of each polygon, map a column that is 1 "
+            "in that class and else 0."
+        )
 
     def titles(self, outputs: Iterable[str]) -> dict[str, str]:
         """The output "probabilities" stands for that of every class."""

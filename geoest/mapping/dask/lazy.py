@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from geoest.errors import InputError, check_integer
 from geoest.io.extras import import_extra
 from geoest.io.write.layout import as_dataset
-from geoest.mapping.dask.tasks import Parcel, compute_chunk
+from geoest.mapping.dask.tasks import Parcel, compute_chunk, draw_chunk
 from geoest.mapping.mapper import Mapper
+from geoest.mapping.realisations import RealisationMapper
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,6 +20,7 @@ ChunksLike: TypeAlias = int | str | Sequence[int | str] | Mapping[str, int | str
 """Cells a side: one size, a pair or a mapping for y and x. A size may be "auto", or -1 for the whole axis."""
 
 _AUTO_SIDE = 512
+_REALISATIONS = 16
 _PURPOSE = "A lazy surface (chunks=)"
 
 
@@ -45,6 +47,19 @@ def lazy_arrays(mapper: Mapper, chunks: ChunksLike) -> dict[str, Any]:
     sizes = [tuple(part.stop - part.start for part in parts) for parts in (rows, columns)]
     stack = array.Array(graph, name, ((len(names),), *sizes), dtype="float64")
     return {each: stack[number] for number, each in enumerate(names)}
+
+
+def lazy_realisations(mapper: RealisationMapper, chunks: ChunksLike) -> "xr.Dataset":
+    """A chunk holds a few realisations, which share most of their work."""
+    rows, columns = map(_cuts, _sides(chunks), mapper.layout.grid.shape)
+    parcel, groups = Parcel(mapper), mapper.groups(_REALISATIONS)
+    source, name = f"geoest-simulator-{parcel.token}", f"geoest-realisations-{parcel.token}"
+    graph: dict[Any, Any] = {source: parcel}
+    for (h, group), (i, down), (j, across) in itertools.product(enumerate(groups), enumerate(rows), enumerate(columns)):
+        graph[name, h, i, j] = (draw_chunk, source, group, (down, across))
+    sizes = tuple(tuple(part.stop - part.start for part in parts) for parts in (groups, rows, columns))
+    cube = import_extra("dask.array", _PURPOSE).Array(graph, name, sizes, dtype="float64")
+    return as_dataset(mapper.layout, dict.fromkeys(mapper.layout.variables, cube))
 
 
 def _sides(chunks: ChunksLike) -> Sequence[object]:

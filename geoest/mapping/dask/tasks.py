@@ -16,6 +16,7 @@ from geoest.engine.threads import blas_threads, using_threads
 from geoest.errors import InputError
 from geoest.fit.estimator import Evaluated
 from geoest.mapping.mapper import Mapper
+from geoest.mapping.realisations import RealisationMapper
 from geoest.spatial.grid import Window
 
 _IDLE_SECONDS = 600.0  # a client that is killed cannot tell its workers to forget
@@ -170,6 +171,14 @@ def compute_chunk(parcel: Parcel, chunk: Window) -> Floats:
             for name, values in results.items():
                 stack[names.index(name), down, across] = values
     return stack
+
+
+def draw_chunk(parcel: Parcel, numbers: range, chunk: Window) -> Floats:
+    with _as_task():
+        mapper = parcel.open()
+        assert isinstance(mapper, RealisationMapper)
+        values = mapper.drawn(numbers, chunk)[0]
+    return np.full((len(numbers), *(part.stop - part.start for part in chunk)), np.nan) if values is None else values
 
 
 def _shifted(part: slice, offset: int) -> slice:

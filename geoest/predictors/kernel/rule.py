@@ -96,6 +96,7 @@ class KernelRule(Rule):
     """The error that comes of the covariates' difference between each target and its weighted neighbours."""
     lost_response: float = 0.0
     """How much less the covariates' effect varies once it is averaged over the neighbours."""
+    pointwise = True
 
     def __call__(self, system: System, weights: bool) -> Solution:
         found = system.masked(kernel_weights(self.kernel, system.squared_distances(), self.site_bandwidth))

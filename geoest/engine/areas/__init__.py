@@ -1,0 +1,1 @@
+"""Means over areas, as weighted sums over their nodes."""

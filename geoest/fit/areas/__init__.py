@@ -1,0 +1,1 @@
+"""A fitted predictor's means over polygons and cells."""

@@ -1,0 +1,42 @@
+"""A fitted predictor's realisations, as xarray and pandas hold them."""
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from geoest.fit.events import report_events
+from geoest.fit.fitted import Fitted
+from geoest.fit.simulation import Simulator, check_count
+from geoest.io.masks import MaskLike, read_mask
+from geoest.io.write.layout import gathered
+from geoest.mapping.dask.lazy import ChunksLike, lazy_realisations
+from geoest.mapping.mapper import Mapper, settled_grid
+from geoest.mapping.realisations import DIMENSION, RealisationMapper
+from geoest.spatial.grid import Grid
+from geoest.spatial.places import PointsLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def simulate_grid(
+    fitted: Fitted, grid: Grid, mask: MaskLike | None, count: int, seed: int, chunks: ChunksLike | None
+) -> "xr.DataArray":
+    grid, count = settled_grid(grid, fitted.observations), check_count(count, math.prod(grid.shape) * (chunks is None))
+    mapper = Mapper.of(fitted, grid, None if mask is None else read_mask(mask, grid.crs), ["prediction"])
+    cube = RealisationMapper.simulating(mapper, count, seed)
+    return as_array(gathered(cube.layout, cube.cube_tiles()) if chunks is None else lazy_realisations(cube, chunks))
+
+
+def as_array(cube: "xr.Dataset") -> "xr.DataArray":
+    (array,) = cube.data_vars.values()
+    return array.assign_attrs(cube.attrs)
+
+
+def simulate_points(fitted: Fitted, points: PointsLike, count: int, seed: int) -> pd.DataFrame:
+    targets = fitted.locate(points)
+    count = check_count(count, len(targets.xy))
+    values, events = Simulator.of(fitted, seed).at(targets.xy, targets.covariates, count)
+    report_events(events, fitted.observations.values, "target")
+    return pd.DataFrame(values.T, targets.labels, pd.RangeIndex(count, name=DIMENSION))
