@@ -7,7 +7,6 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -31,7 +30,7 @@ _NO_CLASS = MISSING - {"none"}  # which may well name a class
 
 def label_of(cell: object) -> str:
     """The same for 2, 2.0 and " 2"; and empty for a missing cell."""
-    if isinstance(cell, Real) and not isinstance(cell, bool) and not np.isfinite(float(cell)):
+    if isinstance(cell, float | np.floating) and not np.isfinite(cell):
         return ""
     text = " ".join(unicodedata.normalize("NFC", str(cell)).split())
     return "" if text.lower() in _NO_CLASS else str(int(float(text))) if _WHOLE.fullmatch(text) else text

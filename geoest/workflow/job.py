@@ -146,9 +146,7 @@ class Job:
         own = {"method": method, "at": delivery.at, "outputs": outputs, "report": delivery.report}
         if delivery.output is None:
             return python_call(survey.source, values, own, groups)
-        return command_line(
-            survey.source, [values] if isinstance(values, str) else values, delivery.output, own, groups
-        )
+        return command_line(survey.source, values, delivery.output, own, groups)
 
 
 def _as_text(attributes: dict[str, Any]) -> dict[str, str]:

@@ -30,9 +30,11 @@ def with_covariates(observing: Observing, covariates: Covariates) -> Observing:
     return dataclasses.replace(observing, covariates=covariates.given or None, categorical=categorical)
 
 
-def command_line(points: Any, columns: list[str], output: Any, own: Mapping[str, Any], groups: Iterable[Any]) -> str:
+def command_line(
+    points: Any, columns: str | list[str], output: Any, own: Mapping[str, Any], groups: Iterable[Any]
+) -> str:
     """`own` are the options of `interpolate` that belong to no group."""
-    arguments, words = [str(points), *columns], ["-o", str(output)]
+    arguments, words = [str(points), *([columns] if isinstance(columns, str) else columns)], ["-o", str(output)]
     for name, value in own.items():
         if value is not None:
             words += [f"--{name}", ",".join(value) if isinstance(value, list) else str(value)]

@@ -167,14 +167,16 @@ def test_the_automatic_map_keeps_the_classes_that_matter(points):
     stored = pickle.loads(pickle.dumps(chosen))
     assert (list(stored.covariates), stored.categorical, len(stored.coefficients)) == (["code"], ["code"], 3)
     pd.testing.assert_frame_equal(stored.predict(points[:3]), chosen.predict(points[:3]))
-    assert ge.cross_validate(stored, points, "value", folds=2, refit=True).scores["rmse"] < 0.6
+    with pytest.warns(ge.GeoestWarning, match="adding too little: noise"):
+        assert ge.cross_validate(stored, points, "value", folds=2, refit=True).scores["rmse"] < 0.6
 
 
 def test_the_line_repeats_a_run(geoest, points, tmp_path):
     points.to_file("points.gpkg")
     save_cover("cover.tif", colours=False)
     words = ["points.gpkg", "value", "-o", "map.nc", "--covariate", "cover=cover.tif", "--categorical", "cover"]
-    facts = json.loads(geoest("interpolate", *words, "--like", "cover.tif", "--json").stdout)
+    quick = ["--transform", "none", "--isotropic", "--no-calibrated"]
+    facts = json.loads(geoest("interpolate", *words, "--like", "cover.tif", *quick, "--json").stdout)
     first = xr.load_dataset("map.nc")
     assert "--method drift" in facts["repeat"]
     geoest(*shlex.split(facts["repeat"])[1:])

@@ -96,6 +96,7 @@ def test_periods_are_those_of_pandas(every, code):
         (["10", "0.5", None], ["0.5", "10"]),
         (["plot 10", "plot 2", ""], ["plot 2", "plot 10"]),
         (["Feb", "Jan", "NA"], ["Jan", "Feb"]),
+        (pd.to_timedelta(np.array([2, 1, "NaT"], dtype="timedelta64[s]")), ["1 seconds", "2 seconds"]),
         (["7", "007", None], ["007", "7"]),
         (pd.Categorical(["high", "low", None], ["low", "middle", "high"]), ["low", "high"]),
     ],

@@ -72,7 +72,7 @@ def _steps(surface: xr.Dataset | xr.DataArray, leading: Hashable) -> Steps:
 def _plain(coordinate: xr.DataArray) -> np.ndarray:
     """Numbers and dates as they are, and anything else as text."""
     values = coordinate.to_numpy()
-    return values if values.dtype.kind in "fiuM" else values.astype(str).astype(object)
+    return values if values.dtype.kind in "fiuM" else np.vectorize(str, otypes=[object])(values)
 
 
 def _as_text(attributes: Mapping[Hashable, Any]) -> dict[str, str]:

@@ -50,9 +50,15 @@ def check_distinct(names: Iterable[str]) -> None:
             )
 
 
-def blank_records(columns: Sequence[str | None], steps: int) -> dict[str, np.ndarray]:
+def record_name(column: str | None, record: str, dimension: str) -> str:
+    """The steps may themselves be of a column called "method"."""
+    name = layer_name(column, record)
+    return f"{name}_" if name.casefold() == dimension.casefold() else name
+
+
+def blank_records(columns: Sequence[str | None], dimension: str, steps: int) -> dict[str, np.ndarray]:
     return {
-        layer_name(column, name): np.full(steps, blank, dtype=object if isinstance(blank, str) else None)
+        record_name(column, name, dimension): np.full(steps, blank, dtype=object if isinstance(blank, str) else None)
         for column in columns
         for name, blank in RECORDS.items()
     }

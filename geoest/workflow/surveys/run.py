@@ -30,7 +30,7 @@ from geoest.workflow.recipe import Recipe
 from geoest.workflow.repeating import with_covariates
 from geoest.workflow.run import Run
 from geoest.workflow.summary import grid_facts
-from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, shared_tags
+from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, record_name, shared_tags
 from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit, whole_part
 from geoest.workflow.surveys.remarks import Remarks, Subject
 from geoest.workflow.surveys.summary import TABLE_KEY, map_facts, summary_fields, summary_table
@@ -122,7 +122,8 @@ class SurveyRun(Job):
         if steps.name in self._variables:
             raise InputError(f"{steps.name!r} is the same throughout each of its own steps. Give --by another column.")
         wholes, self._parts = self._parts, []
-        self.steps = replace(steps, name=portable_name(steps.name), records=blank_records(self._named, len(steps)))
+        dimension = portable_name(steps.name)
+        self.steps = replace(steps, name=dimension, records=blank_records(self._named, dimension, len(steps)))
         check_distinct([*self._layers(), self.steps.name, *self.steps.records])
         for whole in wholes:
             parts, self._reasons[whole.column] = step_parts(
@@ -163,7 +164,8 @@ class SurveyRun(Job):
             is_automatic = run is not None and run.fitted.asked is not None  # as in the tags of a single map
             for name in RECORDS:
                 if facts.get(name) is not None and (is_automatic or name != "expected_rmse"):
-                    self.steps.records[layer_name(self._named[part.column], name)][part.step] = facts[name]
+                    record = record_name(self._named[part.column], name, self.steps.name)
+                    self.steps.records[record][part.step] = facts[name]
         if run is not None and self.delivery.report is not None:
             self._glimpses.add_errors(part.column, run.accuracy)
 

@@ -150,6 +150,12 @@ def test_a_single_step_stays_a_cube(visits, tmp_path):
     assert xr.load_dataset(tmp_path / "cube.nc")["prediction"].shape == (1, 8, 10)
 
 
+def test_groups_may_be_called_like_a_record(visits):
+    cube = ge.interpolate(visits[:24].assign(method=np.repeat(["probe", "lab"], 12)), "a", by="method", **FIXED)
+    assert (cube["method"].values.tolist(), cube["method_"].values.tolist()) == (["lab", "probe"], ["ordinary"] * 2)
+    np.testing.assert_allclose(cube["prediction"].sel({"method": "probe"}), alone(visits[:12], "a")["prediction"])
+
+
 def test_steps_share_a_warning(visits):
     visits.loc[[0, 12, 13], "a"] = np.nan
     with pytest.warns(ge.GeoestWarning) as said:
