@@ -157,6 +157,9 @@ def interpolate(
     mask: MaskLike | None = None,
     outputs: Iterable[str] = DEFAULT_OUTPUTS,
     report: FilePath | None = None,
+    figure: FilePath | None = None,
+    title: str | None = None,
+    units: str | None = None,
     chunks: ChunksLike | None = None,
     layer: str | None = None,
     x: str | None = None,
@@ -199,6 +202,10 @@ def interpolate(
         The variables of the Dataset. See `OrdinaryKriging.predict`.
     report
         Also write this HTML page of maps and checks.
+    figure, title
+        Also draw the map in this PNG, SVG or PDF file; and the heading of the figure and of the report.
+    units
+        Of the values, such as "mg/kg": for the rasters' metadata, the legends and the report.
     chunks
         Fit now, but leave the cells to Dask. See `OrdinaryKriging.surface`.
     error_variance
@@ -229,7 +236,7 @@ def interpolate_axes(
     names
         The axes to map, such as ``["axis1"]``. By default all that `multispati` kept, or an ordination's first two.
     **options
-        Those of `interpolate`, but for `report` and `by`.
+        Those of `interpolate`, but for `report`, `figure` and `by`.
 
     Returns
     -------
@@ -238,8 +245,8 @@ def interpolate_axes(
     """
     bound = inspect.signature(interpolate).bind(points, None, **options)
     bound.apply_defaults()
-    if bound.arguments["report"] is not None:
-        raise InputError("A report is of one map. For each axis, call interpolate with its scores and report=.")
+    if bound.arguments["report"] is not None or bound.arguments["figure"] is not None:
+        raise InputError("A report or a figure is of one map. For each axis, call interpolate with its scores.")
     if given(pick(Stepping, bound.arguments)):
         raise InputError("Each site has one score on an axis, so there are no steps. Leave out by= and every=.")
     with _job(bound.arguments) as (sites, arguments):
@@ -291,6 +298,7 @@ def variogram(
     azimuth: float | Sequence[float] | None = None,
     tolerance: float = 22.5,
     seed: int = 0,
+    degree: int = 0,
     transform: str | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
@@ -313,11 +321,12 @@ def variogram(
         either side. By default every pair counts.
     seed
         Beyond 100,000 points, that many are drawn at random with this seed.
-    transform, covariates
-        Use the transformed values, and their least-squares residuals from the covariates.
+    transform, degree, covariates
+        Use the transformed values, and their least-squares residuals from a polynomial of the coordinates and from
+        the covariates.
     """
     with _job(locals()) as (survey, arguments):
-        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed)
+        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed, degree)
 
 
 def fit_model(
@@ -531,5 +540,5 @@ def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, An
 def _mapping(survey: Survey, arguments: Mapping[str, Any]) -> tuple[Recipe, Extent, Delivery]:
     """From the arguments of `interpolate`."""
     recipe = Recipe(arguments["method"], pick(Modelling, arguments), arguments["options"], survey.covariates)
-    delivery = Delivery(arguments["outputs"], report=arguments["report"], chunks=arguments["chunks"])
-    return recipe, Extent(pick(Gridding, arguments)), delivery
+    shown = {name: arguments[name] for name in ("report", "figure", "title", "units", "chunks")}
+    return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], **shown)

@@ -55,7 +55,9 @@ class Search:
             check_number("The search radius", self.radius, above=0, most=1e100)
         check_integer("The minimum number of neighbours", self.minimum, most=most)
         if check_integer("The number of sectors", self.sectors, most=min(most, 64)) > 1 and self.count is None:
-            raise InputError("Sectors share out a count of neighbours: give the count too.")
+            raise InputError(
+                "Sectors share out a count of neighbours: give it too, as --neighbours N or Search(N, ...)."
+            )
         check_number("The search ratio (minor axis over major axis)", self.ratio, least=1e-6, most=1)
         check_number("The search azimuth", self.azimuth)
         if self.pls_threshold is not None:
@@ -132,6 +134,11 @@ class Moving:
         suspects = np.flatnonzero(closest <= (model.tolerance * self._stretch) ** 2)
         return MovingSystem(model, self.sites, targets, index, count, suspects)
 
+    def hits(self, model: Covariance, targets: Targets) -> Integers:
+        """For a search of one neighbour: the site that each target lies on, or -1."""
+        index, _, closest = self.find(targets.position, targets.exclude)
+        return np.where(closest <= model.tolerance**2, index[0], -1)
+
     def find(self, targets: Floats, exclude: Integers | None = None) -> tuple[Integers, Integers, Floats]:
         """Each target's neighbours, their count, and the squared distance to the nearest."""
         targets = np.ascontiguousarray(self._turned(targets))
@@ -162,7 +169,7 @@ class Global:
     def __init__(self, sites: Sites, minimum: int = 1) -> None:
         self.sites, self.size, self.minimum = sites, len(sites.values), minimum
         check_global_size(self.size)
-        self._nearest = Moving(sites, Search(1))
+        self.nearest = Moving(sites, Search(1))
         self._shared: SharedMatrix | None = None
 
     @property
@@ -175,9 +182,7 @@ class Global:
         return self._shared.under(model)
 
     def system(self, model: Covariance, targets: Targets) -> System:
-        index, _, closest = self._nearest.find(targets.position, targets.exclude)
-        hits = np.where(closest <= model.tolerance**2, index[0], -1)
-        return GlobalSystem(self.shared(model), targets, hits)
+        return GlobalSystem(self.shared(model), targets, self.nearest.hits(model, targets))
 
 
 def check_global_size(sites: int) -> None:

@@ -22,6 +22,7 @@ from geoest.mapping.dask.scheduler import Cluster, connected
 from geoest.mapping.extent import Extent, question_resolution
 from geoest.mapping.mapper import check_memory
 from geoest.options import given
+from geoest.report.saving import figure_path
 from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
 from geoest.workflow.recipe import Recipe
@@ -56,7 +57,14 @@ class Delivery:
     scheduler: str | None = None
     progress: Callable[[Iterable[AnyTile], int], Iterator[AnyTile]] = lambda tiles, _: iter(tiles)
     summarised: bool = False
+    figure: FilePath | None = None
+    title: str | None = None
+    units: str | None = None
     chunks: ChunksLike | None = None
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.report is not None or self.figure is not None
 
 
 class Job:
@@ -69,8 +77,8 @@ class Job:
         self.outputs = recipe.outputs(delivery.outputs)
         self.grid: Grid | None = None
         self._targets = 0
-        if delivery.chunks is not None and delivery.report is not None:
-            raise InputError("A report shows the cells, and a lazy map has none yet. Leave out report= or chunks=.")
+        if delivery.chunks is not None and delivery.is_drawn:
+            raise InputError("A report or a figure shows the cells, and a lazy map has none yet. Leave out chunks=.")
         if delivery.at is None:
             survey.covariates.check_mappable()
         elif given(extent.gridding):
@@ -101,6 +109,8 @@ class Job:
         output, report, files = self.delivery.output, self.delivery.report, []
         if output is not None:
             files = output_paths(output, self._layers()) if self.delivery.at is None else [check_table_format(output)]
+        if self.delivery.figure is not None:
+            files = [*files, figure_path(self.delivery.figure)]
         if report is None:
             return files
         if not isinstance(report, str | os.PathLike) or Path(report).suffix.lower() not in (".html", ".htm"):
@@ -144,6 +154,7 @@ class Job:
         groups = [*groups, gridding, survey.reading]
         outputs = None if tuple(self.outputs) == DEFAULT_OUTPUTS else self.outputs
         own = {"method": method, "at": delivery.at, "outputs": outputs, "report": delivery.report}
+        own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}
         if delivery.output is None:
             return python_call(survey.source, values, own, groups)
         return command_line(survey.source, values, delivery.output, own, groups)

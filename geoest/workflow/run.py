@@ -13,6 +13,7 @@ from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
 from geoest.fit.scores import score
 from geoest.io.points import load_targets
+from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.mapping.accuracy import Accuracy, assess, stating
 from geoest.mapping.checks import warn_of_accuracy, warn_of_extrapolation, warn_of_skew
@@ -21,7 +22,9 @@ from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.gaps import keeping_known_cells
 from geoest.mapping.mapper import Mapper
 from geoest.predictors.base import Predictor, state_of
+from geoest.report.maps import write_figure
 from geoest.report.preview import MapPreview, TargetsPreview
+from geoest.report.saving import figure_path
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike
 from geoest.workflow.job import Job
@@ -82,6 +85,8 @@ class Run(Job):
         if grid is None or (came_back and shared is None):
             grid = self._lay_grid(self.fitted.observations)
         self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs)
+        for name, attributes in mapper.layout.variables.items():
+            attributes |= unit_attributes(name, self.delivery.units)
         mapper = keeping_known_cells(mapper) if self._filling else mapper
         self._places = mapper.some_cells()
         if not self._filling:
@@ -99,8 +104,12 @@ class Run(Job):
         return targets, results
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
-        preview = self._map(cluster) if self.delivery.at is None else self._predict(self.delivery.at)
-        if preview is not None:
+        delivery = self.delivery
+        preview = self._map(cluster) if delivery.at is None else self._predict(delivery.at)
+        if preview is not None and delivery.figure is not None:
+            path = figure_path(delivery.figure)
+            write_figure(path, self.fitted, preview, title=delivery.title, units=delivery.units)
+        if preview is not None and delivery.report is not None:
             self._report(preview, warnings)
 
     def _map(self, cluster: Cluster | None) -> MapPreview | None:
@@ -109,7 +118,7 @@ class Run(Job):
             self.surface = lazy_surface(mapper, self.delivery.chunks)
             return None
         tiles = cluster.tiles(mapper) if cluster else mapper.tiles()
-        preview = None if self.delivery.report is None else MapPreview(mapper)
+        preview = MapPreview(mapper) if self.delivery.is_drawn else None
         self._deliver(mapper.layout, tiles if preview is None else preview.watch(tiles))
         return preview
 
@@ -119,7 +128,7 @@ class Run(Job):
         points = load_targets(at, self.survey.reading)
         targets, results = self.predicted(points)
         write_table(with_results(points, results), self.delivery.output)
-        return None if self.delivery.report is None else TargetsPreview.of(self.fitted, targets, results)
+        return TargetsPreview.of(self.fitted, targets, results) if self.delivery.is_drawn else None
 
     def _check(self) -> None:
         if "prediction" in self.outputs:
@@ -141,5 +150,7 @@ class Run(Job):
             warnings=warnings,
             repeat=facts["repeat"],
             in_python=self.delivery.output is None,
+            title=self.delivery.title,
+            units=self.delivery.units,
         )
         write_page(self.files[-1], page)

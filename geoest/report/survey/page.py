@@ -18,11 +18,14 @@ from geoest.diagnostics.validation import Validation
 from geoest.errors import listed, silenced
 from geoest.fit.scores import score
 from geoest.io.files.staging import staged
+from geoest.io.write.ramps import legible_units
+from geoest.report.canvas import with_units
 from geoest.report.page import _STYLE, _legible, _picture, _template
 from geoest.report.surface import plot_surface
 from geoest.report.survey.glimpses import Glimpse, Glimpses
 from geoest.report.survey.sheets import plot_course, plot_sheet, sheet_layout
 from geoest.report.validation import plot_errors, plot_validation
+from geoest.report.wording import for_a_reader
 from geoest.spatial.steps import Steps
 
 _MAPPED = ("prediction", "standard_deviation")
@@ -55,6 +58,8 @@ class SurveyPage:
     details: Mapping[str, str | list[str]]
     warnings: Sequence[str]
     repeat: str
+    title: str | None
+    units: str | None
 
 
 def write_survey_page(path: Path, page: SurveyPage) -> None:
@@ -65,18 +70,27 @@ def write_survey_page(path: Path, page: SurveyPage) -> None:
     own = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     title = f"Maps of {listed(page.variables, 6)}" + (f", by {page.steps.name}" if page.steps else "")
     template = _template().environment.from_string(own)
-    text = template.render(run=page, sections=sections, style=style, title=title, version=__version__)
+    heading = {"title": page.title or title, "cautions": list(map(_reworded, page.warnings))}
+    text = template.render(heading, run=page, sections=sections, style=style, version=__version__)
     with staged([path]) as (temporary,):
         temporary.write_text(_legible(text), encoding="utf-8")
 
 
+def _reworded(warning: str) -> str:
+    """For a reader, and still saying which maps it is about."""
+    maps = named[0] if (named := re.match("For .*?: ", warning)) else ""
+    return maps + for_a_reader([warning.removeprefix(maps)])[0]
+
+
 def _section(page: SurveyPage, column: int) -> dict[str, Any]:
     name, steps, glimpses = page.variables[column], page.steps, page.glimpses.maps[column]
+    units = legible_units({"units": page.units})
+    labels = [with_units(title, units) for title in (name, f"standard deviation of {name}")]
     count = len(steps) if steps else 1
     maps, pictures = page.maps[column * count : (column + 1) * count], {}
     if steps:
-        pictures["course"] = _picture(partial(plot_course, steps, maps, name), (8.6, 3.2))
-    for output, label in zip(_MAPPED if glimpses else (), (name, f"standard deviation of {name}"), strict=False):
+        pictures["course"] = _picture(partial(plot_course, steps, maps, labels[0]), (8.6, 3.2))
+    for output, label in zip(_MAPPED if glimpses else (), labels, strict=False):
         if steps:
             draw = partial(plot_sheet, glimpses, output, label, steps.values.dtype.kind != "O")
             pictures[output] = _picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])

@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 
 from geoest._types import Floats
 from geoest.io.write.ramps import ramp_name
+from geoest.report.cartography.frame import shape_of
 from geoest.report.survey.glimpses import Glimpse
-from geoest.spatial.crs import positions
 from geoest.spatial.grid import Grid
 from geoest.spatial.steps import Steps
 
@@ -86,7 +86,4 @@ def _values(glimpse: Glimpse, output: str) -> Floats:
 
 def _shape(grid: Grid) -> float:
     """Height over width on the ground, within what a page can show."""
-    (width, height), middle = grid.resolution, np.array([grid.x.mean(), grid.y.mean()])
-    corners = positions(middle + np.array([[0, 0], [width / 2, 0], [0, height / 2]]), grid.crs)
-    across, up = np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=0)
-    return float(np.clip(up * grid.shape[0] / (across * grid.shape[1]), 0.15, 3))
+    return float(np.clip(shape_of(np.reshape(grid.bounds, (2, 2)), grid.crs), 0.15, 3))

@@ -15,6 +15,7 @@ from geoest.fit.outputs import titled_outputs
 from geoest.fit.survey import Survey
 from geoest.io.points import load_targets
 from geoest.io.write.layout import AnyTile, Layout, as_dataset
+from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.io.write.surfaces import portable_name
 from geoest.mapping.dask.lazy import lazy_arrays, lazy_stack
@@ -45,6 +46,8 @@ def job_for(
         raise InputError("--every averages the dates of a column. Name it with --by (by= in Python).")
     if columns is None and stepping.by is None:
         return Run(survey, recipe, extent, delivery)
+    if delivery.figure is not None:
+        raise InputError("--figure draws one map, and this run makes several. --report (report= in Python) shows them.")
     return SurveyRun(survey, columns, stepping, recipe, extent, delivery)
 
 
@@ -212,6 +215,7 @@ class SurveyRun(Job):
         for column, variable, own in zip(self._named, self._variables, tags, strict=True):
             for output, title in titled_outputs(self.outputs, self.recipe.own_outputs, variable).items():
                 attrs = variables[layer_name(column, output)] = {**(own if column else {}), "long_name": title}
+                attrs |= unit_attributes(output, self.delivery.units)
                 if self.steps and self.stepping.every and output == "prediction":
                     attrs["cell_methods"] = f"{self.steps.name}: mean"
         return Layout(self.grid, variables, shared_tags(tags), self.steps)
@@ -253,5 +257,7 @@ class SurveyRun(Job):
             },
             warnings=warnings,
             repeat=facts["repeat"],
+            title=self.delivery.title,
+            units=self.delivery.units,
         )
         write_survey_page(self.files[-1], page)

@@ -75,7 +75,8 @@ def test_a_map_far_beyond_the_points_draws_a_warning():
 
 
 @pytest.mark.parametrize("layout", ["tracks", "clusters"])
-def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout):
+def test_the_automatic_search_is_close_to_global_kriging_across_gaps(layout, monkeypatch):
+    monkeypatch.setattr(ge.OrdinaryKriging, "_kriges", False)  # so that it searches, as the other methods do
     rng = np.random.default_rng(0)
     if layout == "tracks":
         xy = np.column_stack([rng.uniform(0, 1000, 2400), rng.integers(0, 5, 2400) * 250.0])

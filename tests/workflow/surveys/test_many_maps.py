@@ -90,8 +90,9 @@ def test_a_period_maps_the_mean_of_each_station(visits, recwarn):
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
 def test_the_command_and_a_lazy_cube_write_what_python_returns(geoest, visits, suffix):
     visits.to_csv("visits.csv", index=False)
-    options = {"by": "date", "every": "week", **FIXED}
+    options = {"by": "date", "every": "week", "units": "m", **FIXED}
     eager, lazy = (ge.interpolate("visits.csv", ["a", "b"], **options, chunks=each) for each in (None, 5))
+    assert lazy["b_variance"].attrs["units"] == "m^2"
     assert lazy["a"].chunks == ((1, 1), (5, 3), (5, 5))
     ge.write_surface(lazy, f"lazy.{suffix}")
     geoest("interpolate", "visits.csv", "a", "b", "--by", "date", "--every", "week", *FLAGS, "-o", f"cube.{suffix}")
@@ -190,6 +191,7 @@ def test_the_warning_of_coincident_rows_names_their_difference(visits, column, c
         (["a", "--by", "time"], "another value in every row.*--every"),
         (["a", "--by", "station"], "None of the 12 steps of 'station' can be mapped"),
         (["a", "--by", "unclear"], "ambiguous.*--date-order"),
+        (["a", "b", "--figure", "o.png"], "--figure draws one map"),
         (["a", "--every", "month"], "Name it with --by"),
         (["a", "--by", "date", "--every", "fortnight"], "Choose from: day, week, month, year"),
         (["a", "--by", "station", "--every", "month"], "holds none"),
