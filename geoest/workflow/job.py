@@ -57,10 +57,10 @@ class Delivery:
     scheduler: str | None = None
     progress: Callable[[Iterable[AnyTile], int], Iterator[AnyTile]] = lambda tiles, _: iter(tiles)
     summarised: bool = False
-    chunks: ChunksLike | None = None
     figure: FilePath | None = None
     title: str | None = None
     units: str | None = None
+    chunks: ChunksLike | None = None
 
     @property
     def is_drawn(self) -> bool:
@@ -78,7 +78,7 @@ class Job:
         self.grid: Grid | None = None
         self._targets = 0
         if delivery.chunks is not None and delivery.is_drawn:
-            raise InputError("A lazy map has no cells to show yet. Leave out report= and figure=, or chunks=.")
+            raise InputError("A report or a figure shows the cells, and a lazy map has none yet. Leave out chunks=.")
         if delivery.at is None:
             survey.covariates.check_mappable()
         elif given(extent.gridding):
@@ -157,9 +157,7 @@ class Job:
         own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}
         if delivery.output is None:
             return python_call(survey.source, values, own, groups)
-        return command_line(
-            survey.source, [values] if isinstance(values, str) else values, delivery.output, own, groups
-        )
+        return command_line(survey.source, values, delivery.output, own, groups)
 
 
 def _as_text(attributes: dict[str, Any]) -> dict[str, str]:

@@ -105,12 +105,12 @@ class Run(Job):
         return targets, results
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
-        preview = self._map(cluster) if self.delivery.at is None else self._predict(self.delivery.at)
-        if preview is not None and (figure := self.delivery.figure) is not None:
-            write_figure(
-                figure_path(figure), self.fitted, preview, title=self.delivery.title, units=self.delivery.units
-            )
-        if preview is not None and self.delivery.report is not None:
+        delivery = self.delivery
+        preview = self._map(cluster) if delivery.at is None else self._predict(delivery.at)
+        if preview is not None and delivery.figure is not None:
+            path = figure_path(delivery.figure)
+            write_figure(path, self.fitted, preview, title=delivery.title, units=delivery.units)
+        if preview is not None and delivery.report is not None:
             self._report(preview, warnings)
 
     def _map(self, cluster: Cluster | None) -> MapPreview | None:

@@ -50,7 +50,8 @@ def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[AnyTil
         for (name, draft), path in zip(drafts.items(), paths, strict=True):
             draft.finish(layout.attrs, layout.variables[name])
             if layout.steps is None:
-                _optimise(draft.path, path, threads, bool(categories(name, layout.variables[name], layout.attrs)))
+                is_classes = bool(categories(name, layout.variables[name], layout.attrs))
+                _optimise(draft.path, path, threads, is_classes)
             else:
                 _compress(draft.path, path, threads)
             draft.path.unlink()

@@ -54,7 +54,7 @@ class Glimpses:
         preview, observations = MapPreview(mapper), mapper.fitted.observations.sample(_MOST_SITES)
         yield from preview.watch(tiles)
         with silenced():
-            grid, surface = preview.grid, preview.surface()[["prediction", "variance"]]
+            grid, surface = preview.grid, preview.surface(["prediction", "variance"])
             sites = wrap_longitudes(reproject(observations.xy, observations.crs, grid.crs), grid.crs, grid.x.mean())
         self.maps[column].append(Glimpse(step, grid, surface, sites))
 

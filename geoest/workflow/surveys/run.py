@@ -15,6 +15,7 @@ from geoest.fit.outputs import titled_outputs
 from geoest.fit.survey import Survey
 from geoest.io.points import load_targets
 from geoest.io.write.layout import AnyTile, Layout, as_dataset
+from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.io.write.surfaces import portable_name
 from geoest.mapping.dask.lazy import lazy_arrays, lazy_stack
@@ -30,7 +31,7 @@ from geoest.workflow.recipe import Recipe
 from geoest.workflow.repeating import with_covariates
 from geoest.workflow.run import Run
 from geoest.workflow.summary import grid_facts
-from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, shared_tags
+from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, record_name, shared_tags
 from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit, whole_part
 from geoest.workflow.surveys.remarks import Remarks, Subject
 from geoest.workflow.surveys.summary import TABLE_KEY, map_facts, summary_fields, summary_table
@@ -45,6 +46,8 @@ def job_for(
         raise InputError("--every averages the dates of a column. Name it with --by (by= in Python).")
     if columns is None and stepping.by is None:
         return Run(survey, recipe, extent, delivery)
+    if delivery.figure is not None:
+        raise InputError("--figure draws one map, and this run makes several. --report (report= in Python) shows them.")
     return SurveyRun(survey, columns, stepping, recipe, extent, delivery)
 
 
@@ -122,7 +125,8 @@ class SurveyRun(Job):
         if steps.name in self._variables:
             raise InputError(f"{steps.name!r} is the same throughout each of its own steps. Give --by another column.")
         wholes, self._parts = self._parts, []
-        self.steps = replace(steps, name=portable_name(steps.name), records=blank_records(self._named, len(steps)))
+        dimension = portable_name(steps.name)
+        self.steps = replace(steps, name=dimension, records=blank_records(self._named, dimension, len(steps)))
         check_distinct([*self._layers(), self.steps.name, *self.steps.records])
         for whole in wholes:
             parts, self._reasons[whole.column] = step_parts(
@@ -163,7 +167,8 @@ class SurveyRun(Job):
             is_automatic = run is not None and run.fitted.asked is not None  # as in the tags of a single map
             for name in RECORDS:
                 if facts.get(name) is not None and (is_automatic or name != "expected_rmse"):
-                    self.steps.records[layer_name(self._named[part.column], name)][part.step] = facts[name]
+                    record = record_name(self._named[part.column], name, self.steps.name)
+                    self.steps.records[record][part.step] = facts[name]
         if run is not None and self.delivery.report is not None:
             self._glimpses.add_errors(part.column, run.accuracy)
 
@@ -210,6 +215,7 @@ class SurveyRun(Job):
         for column, variable, own in zip(self._named, self._variables, tags, strict=True):
             for output, title in titled_outputs(self.outputs, self.recipe.own_outputs, variable).items():
                 attrs = variables[layer_name(column, output)] = {**(own if column else {}), "long_name": title}
+                attrs |= unit_attributes(output, self.delivery.units)
                 if self.steps and self.stepping.every and output == "prediction":
                     attrs["cell_methods"] = f"{self.steps.name}: mean"
         return Layout(self.grid, variables, shared_tags(tags), self.steps)
@@ -251,5 +257,7 @@ class SurveyRun(Job):
             },
             warnings=warnings,
             repeat=facts["repeat"],
+            title=self.delivery.title,
+            units=self.delivery.units,
         )
         write_survey_page(self.files[-1], page)

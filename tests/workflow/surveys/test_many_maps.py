@@ -90,8 +90,9 @@ def test_a_period_maps_the_mean_of_each_station(visits, recwarn):
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
 def test_the_command_and_a_lazy_cube_write_what_python_returns(geoest, visits, suffix):
     visits.to_csv("visits.csv", index=False)
-    options = {"by": "date", "every": "week", **FIXED}
+    options = {"by": "date", "every": "week", "units": "m", **FIXED}
     eager, lazy = (ge.interpolate("visits.csv", ["a", "b"], **options, chunks=each) for each in (None, 5))
+    assert lazy["b_variance"].attrs["units"] == "m^2"
     assert lazy["a"].chunks == ((1, 1), (5, 3), (5, 5))
     ge.write_surface(lazy, f"lazy.{suffix}")
     geoest("interpolate", "visits.csv", "a", "b", "--by", "date", "--every", "week", *FLAGS, "-o", f"cube.{suffix}")
@@ -150,6 +151,12 @@ def test_a_single_step_stays_a_cube(visits, tmp_path):
     assert xr.load_dataset(tmp_path / "cube.nc")["prediction"].shape == (1, 8, 10)
 
 
+def test_groups_may_be_called_like_a_record(visits):
+    cube = ge.interpolate(visits[:24].assign(method=np.repeat(["probe", "lab"], 12)), "a", by="method", **FIXED)
+    assert (cube["method"].values.tolist(), cube["method_"].values.tolist()) == (["lab", "probe"], ["ordinary"] * 2)
+    np.testing.assert_allclose(cube["prediction"].sel({"method": "probe"}), alone(visits[:12], "a")["prediction"])
+
+
 def test_steps_share_a_warning(visits):
     visits.loc[[0, 12, 13], "a"] = np.nan
     with pytest.warns(ge.GeoestWarning) as said:
@@ -184,6 +191,7 @@ def test_the_warning_of_coincident_rows_names_their_difference(visits, column, c
         (["a", "--by", "time"], "another value in every row.*--every"),
         (["a", "--by", "station"], "None of the 12 steps of 'station' can be mapped"),
         (["a", "--by", "unclear"], "ambiguous.*--date-order"),
+        (["a", "b", "--figure", "o.png"], "--figure draws one map"),
         (["a", "--every", "month"], "Name it with --by"),
         (["a", "--by", "date", "--every", "fortnight"], "Choose from: day, week, month, year"),
         (["a", "--by", "station", "--every", "month"], "holds none"),
