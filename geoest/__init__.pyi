@@ -20,6 +20,8 @@ from .covariance.models import Nugget as Nugget
 from .covariance.models import Power as Power
 from .covariance.models import Spherical as Spherical
 from .covariance.parsing import parse_model as parse_model
+from .decisions import suggest as suggest
+from .decisions import summarise as summarise
 from .engine.neighbourhoods import Search as Search
 from .errors import GeoestWarning as GeoestWarning
 from .errors import InputError as InputError

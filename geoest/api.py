@@ -215,6 +215,8 @@ def interpolate(
         The cell size, and (west, south, east, north); or a raster or `Grid` whose cells to use.
     mask
         Polygons, or their file. Cells outside them are NaN, and by default the map covers them.
+    support
+        "cell" maps the mean over each cell, in place of the value at its centre.
     layer, x, y, crs, to_crs, encoding, decimal, header, nodata, keep_remote, where, date_order
         See `read_points`.
     """

@@ -10,6 +10,7 @@ import typer
 from geoest._version import __version__
 from geoest.cli.autocorrelation import autocorrelation
 from geoest.cli.compare import compare, cross_validate
+from geoest.cli.decisions import simulate, suggest, summarise
 from geoest.cli.explain import explain
 from geoest.cli.interpolate import interpolate
 from geoest.cli.multispati import multispati
@@ -27,7 +28,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (interpolate, variogram, cross_validate, compare, explain, stability, autocorrelation, multispati):
+_MAPPING = interpolate, summarise, simulate, suggest
+for command in (*_MAPPING, variogram, cross_validate, compare, explain, stability, autocorrelation, multispati):
     app.command(no_args_is_help=True)(guarded(grouped(command)))
 app.add_typer(qgis_commands, name="qgis")
 

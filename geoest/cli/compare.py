@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from geoest.cli.options import Column, Figure, Json, Points
+from geoest.cli.options import Column, Figure, Json, Method, Points
 from geoest.cli.place import unit_of
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Folding, Modelling, Observing, Reading, Tuning
@@ -19,7 +19,7 @@ def cross_validate(
     points: Points,
     column: Column,
     *,
-    method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "ordinary",
+    method: Method = "ordinary",
     folding: Folding,
     modelling: Modelling,
     observing: Observing,

@@ -7,17 +7,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from geoest.cli.options import Figure, Json, Points
+from geoest.cli.options import Figure, Json, Method, Points, Quiet, Scheduler
 from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
 from geoest.fit.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.options import Gridding, Modelling, Observing, Reading, Stepping, Tuning
-from geoest.predictors.registry import METHODS
 
 _MOST_ROWS = 40
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
 _OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE; "
 _OUTPUTS_HELP += "and from some methods drift, residual, redundancy."
-_SCHEDULER_HELP = "Compute the map on a Dask cluster: tcp://HOST:PORT, or local to start one."
 
 
 def interpolate(
@@ -29,22 +27,24 @@ def interpolate(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
     ],
-    method: Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")] = "auto",
+    method: Method = "auto",
     stepping: Stepping,
     modelling: Modelling,
     observing: Observing,
     tuning: Tuning,
     gridding: Gridding,
     outputs: Annotated[str, Option(metavar="A,B,...", help=_OUTPUTS_HELP)] = _DEFAULT_OUTPUTS,
-    at: Annotated[Path | None, Option(metavar="TARGETS", help="Predict at these points, not on a grid.")] = None,
+    at: Annotated[
+        Path | None, Option(metavar="TARGETS", help="Predict at these points, or the means over these polygons.")
+    ] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page of maps and checks too.")] = None,
     figure: Figure = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The heading of the figure and of the report.")] = None,
     units: Annotated[str | None, Option(metavar="TEXT", help="Of the values, such as mg/kg.")] = None,
     reading: Reading,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help=_SCHEDULER_HELP)] = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Make a map of each column, with companion rasters of its variance and weight sparsity."""
     from geoest.fit.survey import Survey

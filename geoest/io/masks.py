@@ -54,6 +54,18 @@ def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> A
     return _merged(polygons, crs)
 
 
+def read_polygons(source: MaskLike) -> gpd.GeoDataFrame:
+    """Each polygon as it is, with its columns."""
+    if isinstance(source, str | PathLike):
+        with opened(source, Reading(), kind="Polygon", unreached=OF_THE_POINTS) as file:
+            return on_the_globe(source_features(file))
+    if isinstance(source, shapely.Geometry | gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"Zones are a path, a table or a series of polygons, not this {type(source).__name__}.")
+    return source.copy() if isinstance(source, gpd.GeoDataFrame) else frame_features(source, Reading())
+
+
 def cells_inside(polygon: Area, grid: Grid, window: Window) -> Booleans:
     """Whether the centre of each cell of a window, row by row, is inside the polygon or on its edge."""
     area = _prepared(polygon)

@@ -4,8 +4,7 @@ import math
 
 from geoest.errors import InputError, warn
 from geoest.io.masks import Area, read_mask
-from geoest.mapping.mapper import settled_grid
-from geoest.mapping.mapper import check_support
+from geoest.mapping.mapper import check_support, settled_grid
 from geoest.options import Gridding
 from geoest.spatial.crs import unit_name
 from geoest.spatial.grid import Grid, covering_grid, describe_grid, snapped_grid

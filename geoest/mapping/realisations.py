@@ -10,6 +10,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.engine.threads import map_in_order
+from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.simulation import Realisations, Simulator
 from geoest.io.masks import cells_inside
@@ -19,8 +20,12 @@ from geoest.spatial.crs import reproject, same_crs
 from geoest.spatial.grid import Window, cell_centres, windows
 from geoest.spatial.steps import Steps
 
-DIMENSION = "realisation"
+DIMENSION, VARIABLE = "realisation", "realisations"
+Block = tuple[range, slice, slice]
+"""Some realisations, and a window."""
+
 _SIDE = 128
+_STORED = 256, 25  # the side of a file's blocks, and as many realisations of one as keep the memory small
 
 
 class _Latest:
@@ -35,61 +40,65 @@ class _Latest:
 
 @dataclass(frozen=True, kw_only=True)
 class RealisationMapper(Mapper):
-    """Its layout has one variable, named like the values, and a step for each realisation."""
+    """Its layout has one variable and a step for each realisation, and it computes blocks in place of windows."""
 
     simulator: Simulator
+    is_stored: bool
     _latest: _Latest = field(default_factory=_Latest)
 
     @classmethod
-    def simulating(cls, mapper: Mapper, count: int, seed: int) -> Self:
-        name, numbers = mapper.fitted.observations.name, np.arange(count)
-        steps = Steps(
-            DIMENSION, numbers, [f"{DIMENSION} {number}" for number in numbers], {"standard_name": "realization"}
-        )
-        variables, attrs = {DIMENSION + "s": {"long_name": name}}, mapper.layout.attrs | {"seed": str(seed)}
+    def simulating(cls, mapper: Mapper, count: int, seed: int, *, is_stored: bool = False) -> Self:
+        fitted, labels = mapper.fitted, [f"{DIMENSION} {number}" for number in range(count)]
+        steps = Steps(DIMENSION, np.arange(count), labels, {"standard_name": "realization"})
+        variables, attrs = {VARIABLE: mapper.layout.variables["prediction"]}, mapper.layout.attrs | {"seed": str(seed)}
         layout = replace(mapper.layout, variables=variables, attrs=attrs, steps=steps)
-        return cls(mapper.fitted, layout, mapper.mask, simulator=Simulator.of(mapper.fitted, seed))
+        return cls(fitted, layout, mapper.mask, simulator=Simulator.of(fitted, seed), is_stored=is_stored)
 
     def groups(self, most: int) -> list[range]:
         return self.simulator.groups(self.layout.shape[0], most)
 
-    def drawn(self, numbers: range, window: Window) -> tuple[Floats | None, Counter[str]]:
-        """Some realisations in a window; None if the mask hides it."""
-        (top, bottom), (left, right) = ((part.start, part.stop) for part in window)
+    def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Block]:  # type: ignore[override]
+        side, most = _STORED if self.is_stored else (_SIDE, 128)
+        return ((numbers, *window) for numbers in self.groups(most) for window in windows(self.layout.grid.shape, side))
+
+    def compute(self, block: Block) -> Evaluated:  # type: ignore[override]
+        numbers, (top, bottom), (left, right) = block[0], *((part.start, part.stop) for part in block[1:])
         if max(shape := (bottom - top, right - left)) <= _SIDE:
-            return self._tile(numbers, window)
-        found, events = None, Counter[str]()
+            values, events = self._tile(numbers, block[1:])
+            return {} if values is None else {VARIABLE: values}, events
+        found, events = dict[str, Floats](), Counter[str]()
         for rows, columns in windows(shape, _SIDE):
             own = slice(top + rows.start, top + rows.stop), slice(left + columns.start, left + columns.stop)
             values, met = self._tile(numbers, own)
             if values is not None:
-                found = np.full((len(numbers), *shape), np.nan) if found is None else found
-                found[:, rows, columns] = values
+                found = found or {VARIABLE: np.full((len(numbers), *shape), np.nan)}
+                found[VARIABLE][:, rows, columns] = values
                 events += met
         return found, events
 
-    def cube_tiles(self, side: int = _SIDE, most: int = 128) -> Iterator[CubeTile]:
-        """Every tile of every realisation, on this machine's threads. Warnings come after the last."""
+    def tiles(self) -> Iterator[CubeTile]:  # type: ignore[override]
+        def prepared(block: Block) -> Block:
+            self._prepared(block[0])
+            return block
+
+        return self.reported(map_in_order(lambda block: (block, self.compute(block)), map(prepared, self.windows())))
+
+    def reported(self, computed: Iterator[tuple[Block, Evaluated]]) -> Iterator[CubeTile]:  # type: ignore[override]
         events: Counter[str] = Counter()
-        for numbers in self.groups(most):
-            self._prepared(numbers)
-            tiles = list(windows(self.layout.grid.shape, side))
-            drawn = map_in_order(lambda window, numbers=numbers: self.drawn(numbers, window), tiles)  # type: ignore[misc]
-            for window, (values, met) in zip(tiles, drawn, strict=True):
-                events += Counter() if numbers.start else met
-                yield from self.steps_of(numbers, window, values)
+        for (numbers, rows, columns), (results, met) in computed:
+            events += Counter() if numbers.start else met
+            for row, number in enumerate(numbers):
+                yield (number, rows, columns), {name: values[row] for name, values in results.items()}
         warn_if_empty(events)
         report_events(events, self.fitted.observations.values, "cell")
 
-    def steps_of(self, numbers: range, window: Window, values: Floats | None) -> Iterator[CubeTile]:
-        for row, number in enumerate(numbers):
-            yield (number, *window), {} if values is None else dict.fromkeys(self.layout.variables, values[row])
-
     def _prepared(self, numbers: range) -> Realisations:
+        if (known := self._latest.groups.get(numbers)) is not None:
+            return known
         with self._latest.lock:
             groups = self._latest.groups
             if numbers not in groups:
-                for stale in list(groups)[:-1]:
+                for stale in list(groups)[:-2]:
                     del groups[stale]
                 groups[numbers] = self.simulator.realisations(numbers)
             return groups[numbers]

@@ -12,7 +12,7 @@ from geoest.io.masks import MaskLike, read_mask
 from geoest.io.write.layout import gathered
 from geoest.mapping.dask.lazy import ChunksLike, lazy_realisations
 from geoest.mapping.mapper import Mapper, settled_grid
-from geoest.mapping.realisations import DIMENSION, RealisationMapper
+from geoest.mapping.realisations import DIMENSION, VARIABLE, RealisationMapper
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike
 
@@ -26,12 +26,8 @@ def simulate_grid(
     grid, count = settled_grid(grid, fitted.observations), check_count(count, math.prod(grid.shape) * (chunks is None))
     mapper = Mapper.of(fitted, grid, None if mask is None else read_mask(mask, grid.crs), ["prediction"])
     cube = RealisationMapper.simulating(mapper, count, seed)
-    return as_array(gathered(cube.layout, cube.cube_tiles()) if chunks is None else lazy_realisations(cube, chunks))
-
-
-def as_array(cube: "xr.Dataset") -> "xr.DataArray":
-    (array,) = cube.data_vars.values()
-    return array.assign_attrs(cube.attrs)
+    found = gathered(cube.layout, cube.tiles()) if chunks is None else lazy_realisations(cube, chunks)
+    return found[VARIABLE].assign_attrs(found.attrs)
 
 
 def simulate_points(fitted: Fitted, points: PointsLike, count: int, seed: int) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from geoest._types import Floats, Integers
 from geoest.spatial.crs import full_turn, is_geographic
 
 _CELL_SIDE = 4  # nodes, at the first level
-_LEAST_NODES = 24
+LEAST_NODES = 24
 _MOST_ALONG = 128  # the outline of a sliver, at the first level
 
 
@@ -76,7 +76,7 @@ class Polygons:
     def nodes(self, which: Integers, level: int) -> Nodes:
         """Halve the polygons until the pieces are small. A node is the centroid of a piece, and weighs as its area."""
         shapes = self.shapes[which]
-        spacing = np.maximum(np.sqrt(shapely.area(shapes) / _LEAST_NODES), shapely.length(shapes) / _MOST_ALONG)
+        spacing = np.maximum(np.sqrt(shapely.area(shapes) / LEAST_NODES), shapely.length(shapes) / _MOST_ALONG)
         spacing, found = spacing / 2**level, []
         pieces, owner = shapely.get_parts(shapes, return_index=True)
         while len(pieces):

@@ -41,11 +41,11 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Neighbourhood": result["neighbourhood"],
         "Distances": f"in {result['distance_unit']}",
         "Why": result["reasons"],
-        "Expected error": _accuracy_line(result["expected_rmse"], result["held_out"]),
+        "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out")),
         "Grid": result["grid"]["description"] if "grid" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",
         "Files": [str(file) for file in result["files"]],
-        "To repeat": result["repeat"],
+        "To repeat": result.get("repeat"),
     }
     return {label: value for label, value in fields.items() if value}
 

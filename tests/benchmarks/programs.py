@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.harness import SelfTimed
-from tests.benchmarks.workloads import CUTOFF, NUGGET, RANGE, SIDE, SILL, WIDTH
+from tests.benchmarks.workloads import CUTOFF, NUGGET, RANGE, REALISATIONS, SIDE, SILL, WIDTH
 
 GEOEST_MODEL = f"Nugget({NUGGET}) + Exponential({SILL}, range={RANGE})"
 GSTAT_MODEL = f'vgm({SILL}, "Exp", {RANGE / 3}, {NUGGET})'
@@ -75,6 +75,45 @@ def geoest_default(xy, values, targets, _):
     return surface.to_array().to_numpy().reshape(3, -1)[:2]
 
 
+def geoest_block(xy, values, targets, neighbours):
+    import geoest as ge
+
+    fitted = ge.OrdinaryKriging(GEOEST_MODEL, neighbours=neighbours).fit(xy, values)
+    surface = fitted.surface(_grid(targets), outputs=("prediction", "variance"), support="cell")
+    return surface.to_array().to_numpy().reshape(2, -1)
+
+
+def boitata_block(xy, values, targets, neighbours):
+    import boitata
+
+    model = boitata.Variogram([boitata.Structure("exponential", SILL, RANGE)], nugget=NUGGET)
+    size = SIDE / len(targets) ** 0.5
+    kriging = boitata.BlockKriging(model, boitata.Search(10 * SIDE, max_samples=neighbours), (size, size, 1))
+    return kriging.fit(xy, values).predict(targets, return_variance=True)
+
+
+def geoest_simulation(xy, values, targets, _):
+    import geoest as ge
+
+    ge.OrdinaryKriging(GEOEST_MODEL).fit(xy, values).simulate(_grid(targets), realisations=REALISATIONS)
+
+
+def boitata_simulation(xy, values, targets, neighbours):
+    import boitata
+
+    side, total = round(len(targets) ** 0.5), SILL + NUGGET
+    model = boitata.Variogram([boitata.Structure("exponential", SILL / total, RANGE)], nugget=NUGGET / total)
+    cells = boitata.BlockModel(origin=(0, 0, -0.5), size=(SIDE / side, SIDE / side, 1), count=(side, side, 1))
+    simulator = boitata.SGS(model, search=boitata.Search(10 * SIDE, max_samples=neighbours)).fit(xy, values)
+    simulator.simulate(cells, n=REALISATIONS, keep=True)
+
+
+def _grid(targets):
+    import geoest as ge
+
+    return ge.Grid.from_bounds((0, 0, SIDE, SIDE), SIDE / len(targets) ** 0.5)
+
+
 def geoest_leave_one_out(xy, values):
     import geoest as ge
 
@@ -112,12 +151,19 @@ PROGRAMS = {
         "kriging": geoest_kriging,
         "prediction": geoest_prediction,
         "default": geoest_default,
+        "block": geoest_block,
+        "simulation": geoest_simulation,
         "leave-one-out": geoest_leave_one_out,
         "variogram": geoest_variogram,
     },
     "ferreus_rbf": {"prediction": ferreus_prediction},
     **{name: {"kriging": functools.partial(geoest_kriging, predictor=each)} for name, each in SIBLINGS.items()},
-    "boitata": {"kriging": boitata_kriging, "variogram": boitata_variogram},
+    "boitata": {
+        "kriging": boitata_kriging,
+        "block": boitata_block,
+        "simulation": boitata_simulation,
+        "variogram": boitata_variogram,
+    },
     "pykrige": {"kriging": pykrige_kriging},
     "krigekit": {"kriging": krigekit_kriging},
     "gstat": {"kriging": gstat_kriging, "leave-one-out": gstat_leave_one_out, "variogram": gstat_variogram},

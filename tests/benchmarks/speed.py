@@ -26,6 +26,8 @@ PEERS = {
     "million": [],
     "default-2000": ["boitata"],
     "default-20000": ["boitata"],
+    "block": ["boitata"],
+    "simulation": ["boitata"],
     "leave-one-out": ["gstat"],
     "variogram": ["boitata", "gstat"],
 }

@@ -8,6 +8,7 @@ import numpy as np
 SIDE = 100_000.0
 NUGGET, SILL, RANGE = 0.1, 1.0, 15_000.0  # of the exponential model; the range is the practical one
 CUTOFF, WIDTH = 45_000.0, 3_000.0  # of the variogram
+REALISATIONS = 100
 _WAVES = 64
 
 
@@ -53,6 +54,8 @@ WORKLOADS = {
     "million": Workload("prediction", 1_000_000, 500),
     "default-2000": Workload("default", 2_000, 500),
     "default-20000": Workload("default", 20_000, 500),
+    "block": Workload("block", 20_000, 500, neighbours=32),
+    "simulation": Workload("simulation", 1_000, 300, neighbours=32),
     "leave-one-out": Workload("leave-one-out", 500),
     "variogram": Workload("variogram", 20_000),
 }

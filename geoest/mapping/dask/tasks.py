@@ -16,7 +16,7 @@ from geoest.engine.threads import blas_threads, using_threads
 from geoest.errors import InputError
 from geoest.fit.estimator import Evaluated
 from geoest.mapping.mapper import Mapper
-from geoest.mapping.realisations import RealisationMapper
+from geoest.mapping.realisations import VARIABLE, RealisationMapper
 from geoest.spatial.grid import Window
 
 _IDLE_SECONDS = 600.0  # a client that is killed cannot tell its workers to forget
@@ -177,7 +177,7 @@ def draw_chunk(parcel: Parcel, numbers: range, chunk: Window) -> Floats:
     with _as_task():
         mapper = parcel.open()
         assert isinstance(mapper, RealisationMapper)
-        values = mapper.drawn(numbers, chunk)[0]
+        values = mapper.compute((numbers, *chunk))[0].get(VARIABLE)
     return np.full((len(numbers), *(part.stop - part.start for part in chunk)), np.nan) if values is None else values
 
 

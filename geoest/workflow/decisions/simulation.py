@@ -1,0 +1,75 @@
+"""`geoest simulate`: from options to a file of realisations."""
+
+import math
+import shutil
+from typing import Any
+
+from geoest.errors import InputError
+from geoest.fit.simulation import check_count
+from geoest.fit.survey import Survey
+from geoest.io.points import load_targets
+from geoest.io.write.results import with_results, write_table
+from geoest.mapping.dask.scheduler import Cluster
+from geoest.mapping.extent import Extent
+from geoest.mapping.realisations import DIMENSION, VARIABLE, RealisationMapper
+from geoest.mapping.simulating import simulate_points
+from geoest.spatial.grid import Grid, describe_grid
+from geoest.spatial.observations import Observations
+from geoest.workflow.job import Delivery
+from geoest.workflow.recipe import Recipe
+from geoest.workflow.run import Run
+from geoest.workflow.summary import fit_facts, grid_facts
+
+_MOST_BANDS, _MOST_COLUMNS = 65_535, 1_900
+
+
+class Simulation(Run):
+    def __init__(
+        self, survey: Survey, recipe: Recipe, extent: Extent, delivery: Delivery, count: int, seed: int
+    ) -> None:
+        super().__init__(survey, recipe, extent, delivery)
+        self.outputs, self._count, self._seed = ["prediction"], check_count(count), seed
+        if extent.gridding.support != "point":
+            raise InputError("A realisation is of each cell's centre. Leave out --support, and average finer cells.")
+        suffix = self.files[0].suffix.lower()
+        most = _MOST_BANDS if suffix.startswith(".tif") else {".shp": 240, ".gpkg": _MOST_COLUMNS}.get(suffix, math.inf)
+        if count > most:
+            raise InputError(f"A {suffix} file holds up to {most:,} realisations. Ask for fewer, or another format.")
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        where = {"targets": self._targets} if self.grid is None else grid_facts(self.grid)
+        made = {"rows": len(self.survey.samples.values), "realisations": self._count, "seed": self._seed}
+        return {**fit_facts(self.predictor), **where, **made, "files": self.files}
+
+    def _layers(self) -> list[str]:
+        return [VARIABLE]
+
+    def _lay_grid(self, observations: Observations, steps: int = 1) -> Grid:
+        """A GeoTIFF needs room for its draft too."""
+        grid, mask = super()._lay_grid(observations), self.extent.mask
+        cells = (
+            math.prod(grid.shape)
+            if mask is None
+            else min(math.prod(grid.shape), mask.area / math.prod(grid.resolution))
+        )
+        needed, free = 8 * cells * self._count, shutil.disk_usage(self.files[0].absolute().parent).free
+        if needed > free:
+            raise InputError(
+                f"{self._count:,} realisations of {describe_grid(grid)} need about {needed * 1e-9:,.1f} GB, and the "
+                f"disk has {free * 1e-9:,.1f} GB free. Give fewer --realisations or a larger --resolution."
+            )
+        return grid
+
+    def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
+        if self.delivery.at is None:
+            cube = RealisationMapper.simulating(self.mapper(), self._count, self._seed, is_stored=True)
+            self._deliver(cube.layout, cluster.tiles(cube) if cluster else cube.tiles(), self._count)
+            return
+        _ = self.survey.table  # its faults come before those of the targets
+        points = load_targets(self.delivery.at, self.survey.reading)
+        check_count(self._count, len(points))
+        self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
+        table = simulate_points(self.fitted, points, self._count, self._seed)
+        prefix = "r" if self.files[0].suffix.lower() == ".shp" else f"{DIMENSION}_"
+        write_table(with_results(points, table.add_prefix(prefix)), self.files[0])
