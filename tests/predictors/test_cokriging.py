@@ -161,7 +161,9 @@ def test_a_pickle_and_a_lazy_map_give_the_same_map_with_every_option_in_use(meta
     metals.loc[9, "lead"] *= 1000
     metals["cadmium"] = metals["cadmium"].astype(str).replace("0.2", "<0.4")
     options = {"transform": "box-cox", "limits": (0, None), "robust": True, "calibrated": True, "isotropic": True}
-    fitted = ge.CoKriging(secondary=["lead", "cadmium"], neighbours=10, **options).fit(metals, "zinc")
+    with pytest.warns(ge.GeoestWarning, match="'lead' has 1 outlier|'cadmium' has 21 censored") as said:
+        fitted = ge.CoKriging(secondary=["lead", "cadmium"], neighbours=10, **options).fit(metals, "zinc")
+    assert len(said) == 2
     grid, again = ge.Grid.around(metals, 400), pickle.loads(pickle.dumps(fitted))
     expected = fitted.surface(grid)
     lazy = again.surface(grid, chunks=5)
@@ -169,7 +171,7 @@ def test_a_pickle_and_a_lazy_map_give_the_same_map_with_every_option_in_use(meta
     assert lazy.attrs == expected.attrs
     assert ge.parse_model(expected.attrs["model"]) == fitted.model == again.model
     assert expected.attrs["neighbourhood"] == "the 10 nearest points, for each variable"
-    assert expected["prediction"].max() < 2 * metals["zinc"].max()
+    assert fitted.predict(metals.loc[[9]])["prediction"][9] == pytest.approx(183, rel=0.5)  # the hidden value
 
 
 def test_many_sites_get_a_search_that_is_as_good_as_them_all():

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from geoest.covariance.joint.reml import JointFit, fit_coregionalisation
 from geoest.covariance.residuals import suspects
-from geoest.errors import InputError
+from geoest.errors import InputError, counted, warn
 from geoest.fit.distributions.transforms import fit_transform
 from geoest.fit.drift import Drift
 from geoest.fit.joint.observations import JointObservations
@@ -13,6 +15,9 @@ from geoest.fit.latent import fit_model_of, with_stand_ins
 from geoest.fit.robust import damped
 from geoest.options import Modelling
 from geoest.spatial.observations import Observations
+from geoest.spatial.rows import named_rows
+
+_MOST_QUOTED = 5
 
 
 def scaled_secondary(
@@ -46,4 +51,13 @@ def _settled(observations: Observations, options: Modelling, robust: bool) -> Ob
         return observations
     model = fit_model_of(observations, Drift(), options, robust=robust, rough=True)[0].model
     observations = with_stand_ins(observations, Drift(), model, globally=False)
-    return damped(observations, Drift(), model)[0] if robust else observations
+    if not robust:
+        return observations
+    observations, outliers = damped(observations, Drift(), model)
+    if len(outliers):
+        rows = named_rows(observations.labels[np.sort(observations.first_rows()[outliers])], _MOST_QUOTED)
+        warn(
+            f"The secondary variable {observations.name!r} has {counted(len(outliers), 'outlier')} that no neighbour "
+            f"bears out ({rows}), given less weight. Check them: --no-robust (robust=False in Python) trusts them."
+        )
+    return observations

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from geoest.errors import InputError, listed, silenced, warn
 from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.distributions.transforms import fit_transform, skewness
 from geoest.fit.estimator import Estimator
-from geoest.fit.fitted import Fitted
+from geoest.fit.fitted import Fitted, Refit
 from geoest.fit.holdout import across_gaps, optimism
 from geoest.fit.joint.fitting import fit_joint_model, scaled_secondary
 from geoest.fit.joint.observations import JointObservations
@@ -29,6 +29,7 @@ from geoest.predictors.base import Predictor, fit_to, mark_chosen, state_of
 from geoest.predictors.cokriging import CoKriging
 from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
+from geoest.workflow.automatic.choice import choose_again
 
 _LEAST_SITES = 8
 _RELATION_PRICE = 4.0  # in log likelihood; about 3 in 100 unrelated variables gain so much
@@ -68,46 +69,63 @@ def with_secondary(single: Predictor, survey: Survey, secondary: SecondaryLike) 
     """Co-kriging with the secondary variables that improve on a fitted automatic map; or that map, if none does."""
     if not (sources := check_secondary(secondary)):
         return single
-    observations = observe_jointly(survey, sources)
-    others = [each.measured.announced() for each in observations.secondary]
-    return choose_secondary(single, observations.variables[0], others, sources)
-
-
-def choose_secondary(
-    single: Predictor, first: Observations, others: Sequence[Observations], sources: Mapping[str, Any]
-) -> Predictor:
-    """`first` are all the sites of the mapped variable, and `sources` has an entry for each of the `others` in turn."""
-    state, offered, best = state_of(single), {each.name: each for each in others}, None
+    state, observations = state_of(single), observe_jointly(survey, sources)
     assert state.asked is not None
-    asked = {**state.asked, "secondary": dict(sources)}
-    if len(state.observations) >= _LEAST_SITES and np.ptp(state.observations.values) > 0:
-        with silenced():
-            judge = _Judge(single, offered)
-            if best := judge.best():
-                best = best._replace(candidate=judge.on_best_scale(best.candidate))
+    asked, offered = (
+        {**state.asked, "secondary": sources},
+        [each.measured.announced().name for each in observations.secondary],
+    )
+    chosen, best = _choose(state, asked, observations) or (None, None)
     if dropped := [name for name in offered if best is None or name not in best.candidate.names]:
         warn(
             f"Left out of co-kriging, as not improving the map at held-out sites: {listed(dropped)}. "
             "To keep them, use --method cokriging."
         )
-    if best is None:
+    if chosen is None or best is None:
         reason = f"No co-kriging: {listed(offered)} would not lower the error at held-out sites."
         return mark_chosen(copy.copy(single), (*state.reasons, reason), asked, state.method.refit)
-    (fit, options, _), names = best.candidate, best.candidate.names
-    found_in = dict(zip(offered, sources.values(), strict=True))
-    model, kept = tidied(fit.model, optimism(fit.model, len(first))), {name: found_in[name] for name in names}
-    chosen = CoKriging(model, **options, secondary=kept, calibrated=single.calibrated)
-    fitted = fit_to(chosen, JointObservations.of(first, [offered[name] for name in names]))
-    return mark_chosen(fitted, _reasons(state, state_of(fitted), best), asked, None)
+    return mark_chosen(chosen, _reasons(state, state_of(chosen), best), asked, None)
+
+
+def refit_with_secondary(survey: Survey, asked: Mapping[str, Any]) -> Refit:
+    """What makes every choice of `with_secondary`, and of the map before it, again on part of the sites."""
+
+    def fit(rest: Observations) -> Fitted:
+        assert isinstance(rest, JointObservations)
+        single = choose_again(survey.covariates, asked, rest.variables[0])
+        return state_of(found[0]) if (found := _choose(single, asked, rest)) else single
+
+    others = [each.measured for each in observe_jointly(survey, asked["secondary"]).secondary]
+    return Refit(JointObservations.of(survey.observations, others), survey.covariates.names, fit)
+
+
+def _choose(
+    single: Fitted, asked: Mapping[str, Any], observations: JointObservations
+) -> tuple[CoKriging, _Trial] | None:
+    """`observations` have a secondary variable for each that was `asked` for, in turn."""
+    if len(single.observations) < _LEAST_SITES or np.ptp(single.observations.values) == 0:
+        return None
+    offered = {each.measured.name: each.measured for each in observations.secondary}
+    with silenced():
+        judge = _Judge(single, pick(Modelling, asked), offered)
+        if (best := judge.best()) is None:
+            return None
+        candidate = judge.on_best_scale(best.candidate)
+    sources = dict(zip(offered, asked["secondary"].values(), strict=True))
+    model = tidied(candidate.fit.model, optimism(candidate.fit.model, len(observations)))
+    kept, calibrated = {name: sources[name] for name in candidate.names}, single.method.options.get("calibrated")
+    sites = JointObservations.of(observations.with_covariates([]), [offered[name] for name in kept])
+    chosen = fit_to(CoKriging(model, **candidate.options, secondary=kept, calibrated=calibrated), sites)
+    return chosen, best._replace(candidate=candidate)
 
 
 class _Judge:
     """Tries co-kriging on the sites of the map of one variable, holding them out as its cells need."""
 
-    def __init__(self, single: Predictor, offered: Mapping[str, Observations]) -> None:
-        self._single, self._state, self._offered = single, state_of(single), offered
-        assert self._state.asked is not None
-        self._options = replace(pick(Modelling, self._state.asked), limits=single.limits, calibrated=None)
+    def __init__(self, single: Fitted, asked: Modelling, offered: Mapping[str, Observations]) -> None:
+        self._state, self._offered, settled = single, offered, single.method.options
+        self._transform, self._robust = settled.get("transform"), settled.get("robust", False)
+        self._options = replace(asked, limits=settled.get("limits"), calibrated=None)
         self._first, self._scaled = self._state.observations.with_covariates([]), self._state.setting.observations
         self._gaps = Gaps.matching(self._first)
         self._weights = self._gaps.evidence
@@ -137,7 +155,7 @@ class _Judge:
         is_open = self._options.transform is None and not self._scaled.bounded.any()
         if not is_open or values.min() <= 0 or skewness(values) < _LEAST_SKEW:
             return candidate
-        names = [name for name in _POWERS[1:] if name != self._single.transform]
+        names = [name for name in _POWERS[1:] if name != self._transform]
         rivals = filter(None, (self._candidate(candidate.names, name) for name in names))
         best = max([candidate, *rivals], key=lambda each: each.fit.gains["relation"])
         if best is candidate or self._is_clearly_worse(
@@ -153,7 +171,7 @@ class _Judge:
 
     def _candidate(self, names: list[str], transform: str | None) -> _Candidate | None:
         """None if chance could explain the relation between the variables."""
-        options, robust = replace(self._options, transform=transform), self._single.robust
+        options, robust = replace(self._options, transform=transform), self._robust
         scale = fit_scale(transform, options.limits, self._first, tamed=True)
         transforms = {
             name: _transform_for(self._offered[name], scale.applied(self._first), transform) for name in names
@@ -168,7 +186,7 @@ class _Judge:
 
     def _tried(self, names: list[str]) -> _Trial | None:
         """On the scale of the map of one variable. None if the variables are unrelated, or clearly harm the cells."""
-        if (candidate := self._candidate(names, self._single.transform)) is None:
+        if (candidate := self._candidate(names, self._transform)) is None:
             return None
         fitted, share = candidate.fitted, _share_of_own_sites(candidate.fitted)
         between = self._squares(fitted.on_model_scale(), fitted)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import geoest as ge
 from geoest.fit.survey import Survey
 from geoest.predictors.base import state_of
-from geoest.workflow.automatic.secondary import with_secondary
+from geoest.workflow.automatic.secondary import refit_with_secondary, with_secondary
 from tests.fields import related_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped:geoest.GeoestWarning")
@@ -33,12 +33,12 @@ def test_on_meuse_lead_is_kept_and_a_shuffled_column_is_not(meuse):
 
 
 def test_a_dense_variable_at_other_sites_improves_the_map_which_knows_its_error():
-    xy, (first, second) = related_fields(1_000)
-    single = ge.choose_predictor(xy[:50], first[:50], isotropic=True)
-    chosen = with_secondary(single, Survey(xy[:50], first[:50]), {"other": (xy[50:400], np.exp(second[50:400]))})
+    xy, (first, second) = related_fields(1_600)
+    single = ge.choose_predictor(xy[:120], first[:120], isotropic=True)
+    chosen = with_secondary(single, Survey(xy[:120], first[:120]), {"other": (xy[120:600], np.exp(second[120:600]))})
     assert chosen.secondary_transform == {"other": "log"}
-    found = error(chosen, xy[400:], first[400:])
-    assert found < 0.85 * error(single, xy[400:], first[400:])
+    found = error(chosen, xy[600:], first[600:])
+    assert found < 0.85 * error(single, xy[600:], first[600:])
     stated = chosen.surface(ge.Grid.from_bounds((0, 0, 100, 100), 10)).attrs["expected_rmse"]
     assert stated == pytest.approx(found, rel=0.25)
 
@@ -64,3 +64,12 @@ def test_a_held_out_site_takes_along_what_was_measured_beside_it():
     held = setting.observations.xy[:, 0] > 50
     left = setting.without(held, "all").observations.variables[1]
     assert sorted(left.labels) == [row for row in range(80) if row >= 40 or xy[row, 0] <= 50]
+
+
+def test_choosing_again_sees_nothing_of_the_sites_that_are_held_out():
+    xy, (first, second) = related_fields(90, noise=0.1)
+    held, asked = xy[:30, 0] > 80, {"robust": False, "isotropic": True, "calibrated": False}
+    refit = refit_with_secondary(Survey(xy[:30], first[:30]), asked | {"secondary": {"other": (xy, second)}})
+    fitted = refit.fit(refit.observations.subset(refit.observations.xy[:, 0] <= 80))
+    assert fitted.method.name == "cokriging"
+    assert [len(each) for each in fitted.observations.variables] == [30 - held.sum(), 90 - held.sum()]
