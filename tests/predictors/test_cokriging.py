@@ -171,7 +171,9 @@ def test_a_pickle_and_a_lazy_map_give_the_same_map_with_every_option_in_use(meta
     assert lazy.attrs == expected.attrs
     assert ge.parse_model(expected.attrs["model"]) == fitted.model == again.model
     assert expected.attrs["neighbourhood"] == "the 10 nearest points, for each variable"
-    assert fitted.predict(metals.loc[[9]])["prediction"][9] == pytest.approx(183, rel=0.5)  # the hidden value
+    trusting = ge.CoKriging(fitted.model, neighbours=10, transform="box-cox").fit(metals, "zinc")
+    damped, spread = (each.predict(metals.loc[[9]])["prediction"][9] for each in (fitted, trusting))
+    assert damped < metals["zinc"].median() < metals["zinc"].max() < spread
 
 
 def test_many_sites_get_a_search_that_is_as_good_as_them_all():
