@@ -57,8 +57,11 @@ def penalty(parameters: Parameters, log_sill: float) -> float:
     """Minus the log prior."""
     normal = sum(((value - PRIORS[name].centre) / PRIORS[name].spread) ** 2 for name, value in parameters.items())
     nugget = parameters["nugget"]
-    excess = _SILL_PULL * math.log1p((max(log_sill, 0) / _SILL_SPREAD) ** 2)
-    return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget) + excess
+    return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget) + sill_penalty(log_sill)
+
+
+def sill_penalty(log_sill: float) -> float:
+    return _SILL_PULL * math.log1p((max(log_sill, 0) / _SILL_SPREAD) ** 2)
 
 
 def sill_stiffness(log_sill: float) -> float:

@@ -204,6 +204,7 @@ def test_a_singular_model_is_stabilised(logs, neighbours):
         ({"secondary": ["landuse"]}, "secondary variable 'landuse': .* cannot be read as a number"),
         ({"secondary": ["ZINC"]}, "given 'zinc' twice"),
         ({"secondary": ["two"]}, "3 places or more, and 'two' has 2"),
+        ({"secondary": {"tin": np.ones(155)}}, "Its values need their places"),
         ({"secondary": 3}, "a list of column names"),
         ({"secondary": ["copper"], "model": model()}, "has no variable 'copper'"),
         ({"secondary": ["lead"], "model": "Nugget(1)"}, "needs a Coregionalisation"),

@@ -1,7 +1,8 @@
 """Fitting a coregionalisation by restricted maximum likelihood.
 
 Each matrix has a weak Wishart prior, whose logarithm falls without bound as the matrix nears a singular one. Newton's
-steps in the sills themselves therefore never leave the valid models.
+steps in the sills themselves therefore never leave the valid models. As for one variable, a further prior keeps each
+total sill near the variance of the values.
 """
 
 import math
@@ -16,7 +17,14 @@ from geoest.covariance.compiled import local_axes
 from geoest.covariance.joint.likelihood import Factorised, JointLikelihood
 from geoest.covariance.joint.model import Coregionalisation, tidied
 from geoest.covariance.models import Nugget
-from geoest.covariance.parameters import PRIORS, Parameters, as_covariance, as_fitted_model
+from geoest.covariance.parameters import (
+    PRIORS,
+    Parameters,
+    as_covariance,
+    as_fitted_model,
+    sill_penalty,
+    sill_stiffness,
+)
 from geoest.covariance.reml import survey_extent
 from geoest.covariance.residuals import check_families
 from geoest.engine.kernels.covariances import Covariance
@@ -122,6 +130,7 @@ class _Search:
     def _estimate(self, sills: Floats, shapes: list[Parameters]) -> _Estimate:
         found = self._likelihood.at([self._correlation(shape) for shape in shapes], self._floored(sills))
         prior = _PULL * (np.trace(sills, axis1=1, axis2=2).sum() - np.linalg.slogdet(sills)[1].sum())
+        prior += sum(map(sill_penalty, np.log(np.diag(sills.sum(axis=0)))))
         prior += sum(_deviation(name, value) ** 2 / 2 for shape in shapes for name, value in shape.items())
         return _Estimate(sills, shapes, math.inf if found is None else found.misfit + float(prior), found)
 
@@ -143,6 +152,11 @@ class _Search:
         gradient = frame @ slopes.gradient + np.concatenate([_PULL * np.concatenate(traces), pulls])
         curvatures = [*[_PULL] * (len(roots) * len(basis)), *(PRIORS[name].spread ** -2 for _, name, _ in named)]
         information = frame @ slopes.information @ frame.T + np.diag(curvatures)
+        for variable, total in enumerate(np.diag(at.sills.sum(axis=0))):
+            entry = variable * (len(self._variables) + 1)
+            slope = np.concatenate([*(own[:, entry] for own in directions), np.zeros(len(named))]) / total
+            gradient += sill_stiffness(math.log(total)) * math.log(total) * slope
+            information += sill_stiffness(math.log(total)) * np.outer(slope, slope)
         return gradient, information, max((slopes.kurtosis - 1) / 2, 1.0)
 
     def _moved(self, at: _Estimate, basis: Floats, step: Floats) -> _Estimate:

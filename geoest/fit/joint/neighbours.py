@@ -42,7 +42,8 @@ def automatic_neighbourhood(sites: JointSites, variance: Callable[[Neighbourhood
     counts = [count for count in (32, 64, 96, 128) if count == 32 or count * len(sites.parts) <= _MOST_AUTOMATIC]
     widest = joint_neighbourhood(NearAndFar(counts.pop()), sites)
     enough = variance(widest) + TOLERATED
-    cheaper = (joint_neighbourhood(each, sites) for each in (Search(16), *map(NearAndFar, counts[:2])))
+    searches: list[SearchLike] = [Search(16), *map(NearAndFar, counts[:2])]
+    cheaper = (joint_neighbourhood(each, sites) for each in searches)
     return next((each for each in cheaper if variance(each) <= enough), widest)
 
 

@@ -70,6 +70,8 @@ def _read(survey: Survey, name: str, source: Any) -> Samples:
     try:
         if source is None:
             return Samples.read(survey.table, name)
+        if isinstance(source, np.ndarray | pd.Series) and source.ndim == 1 and source.dtype.kind in "fiu":
+            raise InputError(f'Its values need their places: secondary={{"{name}": (points, values)}}.')
         points, values = source if isinstance(source, tuple) and len(source) == 2 else (source, name)
         samples = _other_survey(points, values, survey).samples
     except InputError as error:

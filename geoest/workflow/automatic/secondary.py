@@ -35,6 +35,7 @@ _LEAST_SITES = 8
 _RELATION_PRICE = 4.0  # in log likelihood; about 3 in 100 unrelated variables gain so much
 _LEAST_PROMISE, _FEW = 0.01, 1.5  # in RMSE, with _FEW over the number of sites: a smaller gain is lost in chance
 _CHANCE = 1.5  # standard errors
+_MOST_LOSS = 0.1  # in RMSE between the sites, even if chance could explain it
 _MOST_REJECTED = 2
 _POWERS = ("none", "box-cox:0.5", "log")
 _LEAST_SKEW = 0.5
@@ -167,7 +168,8 @@ class _Judge:
     def _improves(self, trial: _Trial, other: _Trial | None) -> bool:
         error, promise = (1.0, 1.0) if other is None else (other.error, other.promise)
         least = _LEAST_PROMISE + (_FEW / len(self._first) if other is None else 0.0)
-        return trial.error < error and trial.promise < promise * (1 - least)
+        most = 1.0 if self._state.covariates.names else 1 + _MOST_LOSS  # the drift that it would replace is real
+        return trial.error < error and trial.promise < promise * (1 - least) and trial.between < most
 
     def _candidate(self, names: list[str], transform: str | None) -> _Candidate | None:
         """None if chance could explain the relation between the variables."""
@@ -181,7 +183,7 @@ class _Judge:
         fit = fit_joint_model(scaled, options, robust=robust)
         if fit.gains["relation"] < _RELATION_PRICE + math.log(len(self._offered)):
             return None
-        settled = given(options) | {"secondary_transform": transforms, "robust": robust}
+        settled: dict[str, Any] = given(options) | {"secondary_transform": transforms, "robust": robust}
         return _Candidate(fit, settled, state_of(fit_to(CoKriging(fit.model, **settled), joint)))
 
     def _tried(self, names: list[str]) -> _Trial | None:
