@@ -42,7 +42,7 @@ def test_completion_offers_the_public_names_only():
     assert sorted(dir(ge)) == sorted(ge.__all__)
     assert {"interpolate", "OrdinaryKriging", "Grid", "plot_surface"} <= set(PUBLIC)
     assert not [name for name, found in PUBLIC.items() if name.startswith("_") or inspect.ismodule(found)]
-    assert {name for name, found in PUBLIC.items() if hasattr(found, "fit")} == {
+    assert {name for name, found in PUBLIC.items() if hasattr(found, "surface")} == {
         each.name for each in ALL_METHODS.values()
     }
 

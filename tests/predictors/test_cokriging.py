@@ -161,7 +161,9 @@ def test_a_pickle_and_a_lazy_map_give_the_same_map_with_every_option_in_use(meta
     metals.loc[9, "lead"] *= 1000
     metals["cadmium"] = metals["cadmium"].astype(str).replace("0.2", "<0.4")
     options = {"transform": "box-cox", "limits": (0, None), "robust": True, "calibrated": True, "isotropic": True}
-    fitted = ge.CoKriging(secondary=["lead", "cadmium"], neighbours=10, **options).fit(metals, "zinc")
+    with pytest.warns(ge.GeoestWarning, match="'lead' has 1 outlier|'cadmium' has 21 censored") as said:
+        fitted = ge.CoKriging(secondary=["lead", "cadmium"], neighbours=10, **options).fit(metals, "zinc")
+    assert len(said) == 2
     grid, again = ge.Grid.around(metals, 400), pickle.loads(pickle.dumps(fitted))
     expected = fitted.surface(grid)
     lazy = again.surface(grid, chunks=5)
@@ -169,7 +171,9 @@ def test_a_pickle_and_a_lazy_map_give_the_same_map_with_every_option_in_use(meta
     assert lazy.attrs == expected.attrs
     assert ge.parse_model(expected.attrs["model"]) == fitted.model == again.model
     assert expected.attrs["neighbourhood"] == "the 10 nearest points, for each variable"
-    assert expected["prediction"].max() < 2 * metals["zinc"].max()
+    trusting = ge.CoKriging(fitted.model, neighbours=10, transform="box-cox").fit(metals, "zinc")
+    damped, spread = (each.predict(metals.loc[[9]])["prediction"][9] for each in (fitted, trusting))
+    assert damped < metals["zinc"].median() < metals["zinc"].max() < spread
 
 
 def test_many_sites_get_a_search_that_is_as_good_as_them_all():
@@ -200,6 +204,7 @@ def test_a_singular_model_is_stabilised(logs, neighbours):
         ({"secondary": ["landuse"]}, "secondary variable 'landuse': .* cannot be read as a number"),
         ({"secondary": ["ZINC"]}, "given 'zinc' twice"),
         ({"secondary": ["two"]}, "3 places or more, and 'two' has 2"),
+        ({"secondary": {"tin": np.ones(155)}}, "Its values need their places"),
         ({"secondary": 3}, "a list of column names"),
         ({"secondary": ["copper"], "model": model()}, "has no variable 'copper'"),
         ({"secondary": ["lead"], "model": "Nugget(1)"}, "needs a Coregionalisation"),
