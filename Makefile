@@ -32,6 +32,8 @@ at-lowest: $(VENV)/.lowest
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.cokriging speed
+	$(BIN)/python -m tests.benchmarks.series
 	$(BIN)/python -m tests.benchmarks.engine
 	$(BIN)/python -m tests.benchmarks.scale
 

@@ -21,6 +21,7 @@ from geoest.engine.threads import using_threads
 from geoest.errors import InputError, warning_once
 from geoest.fit.covariates import CategoricalLike, CovariatesLike
 from geoest.fit.distributions.limits import LimitsLike
+from geoest.fit.joint.reading import SecondaryLike
 from geoest.fit.neighbours import NeighboursLike
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.survey import Survey
@@ -29,17 +30,18 @@ from geoest.io.points import read_as_points
 from geoest.mapping.dask.lazy import ChunksLike
 from geoest.mapping.extent import Extent
 from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Stepping, given, pick
-from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to
+from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to, observed_for
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.structure.duality import Axes
 from geoest.workflow.automatic.choice import fit_chosen
+from geoest.workflow.automatic.secondary import with_secondary
 from geoest.workflow.axes import joined, map_axes
 from geoest.workflow.comparison import compare_methods
 from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
 from geoest.workflow.job import Delivery
 from geoest.workflow.methods import MethodsLike
-from geoest.workflow.models import fitted_model, residual_variogram, transformed
+from geoest.workflow.models import fitted_model, joint_variogram, residual_variogram, transformed
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.sites import aligned_graph
 from geoest.workflow.surveys.layers import several_columns
@@ -271,6 +273,7 @@ def choose_predictor(
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     robust: bool | None = None,
+    secondary: SecondaryLike = None,
     threads: int | None = None,
 ) -> Predictor:
     """Return the fitted kriging predictor that `interpolate` would use. Its `reasons` say why, a line a choice.
@@ -283,12 +286,18 @@ def choose_predictor(
         Candidates for an external drift. Those that explain too little are left out.
     categorical
         See `ExternalDriftKriging`.
+    secondary
+        Candidates for co-kriging; see `CoKriging`. Those that do not improve the map are left out.
     model, neighbours, transform, limits, families, isotropic, calibrated, robust
         Fix these; see `OrdinaryKriging`. A model fixes all the rest too: every covariate, no trend, and no transform,
         limits or calibration unless they are given.
     """
     with _job(locals()) as (survey, arguments):
-        return Recipe("auto", pick(Modelling, arguments), {"robust": robust}, survey.covariates).fit(survey)
+        return (
+            Recipe("auto", pick(Modelling, arguments), {"robust": robust, "secondary": secondary}, survey.covariates)
+            .suited_to(survey)
+            .fit(survey)
+        )
 
 
 def variogram(
@@ -305,6 +314,7 @@ def variogram(
     transform: str | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
+    secondary: SecondaryLike = None,
     threads: int | None = None,
 ) -> Variogram:
     """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
@@ -327,9 +337,15 @@ def variogram(
     transform, degree, covariates
         Use the transformed values, and their least-squares residuals from a polynomial of the coordinates and from
         the covariates.
+    secondary
+        One other variable; see `CoKriging`. The result is then the cross-variogram, at the sites that have both.
     """
     with _job(locals()) as (survey, arguments):
-        return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed, degree)
+        if secondary is None:
+            return residual_variogram(transformed(survey, transform), pick(Lagging, arguments), seed, degree)
+        if degree:
+            raise InputError("A cross-variogram is of the values themselves. Leave out degree= or secondary=.")
+        return joint_variogram(survey, secondary, transform, pick(Lagging, arguments), seed)
 
 
 def fit_model(
@@ -409,11 +425,10 @@ def cross_validate(
     with _job(locals()) as (survey, arguments):
 
         def fit() -> Predictor:
-            observations = survey.observations.announced()
-            return (
-                fit_to(predictor, observations)
-                if asked is None
-                else fit_chosen(survey, pick(Modelling, asked), asked["robust"])
+            if asked is None:
+                return fit_to(predictor, observed_for(predictor, survey).announced())
+            return with_secondary(
+                fit_chosen(survey, pick(Modelling, asked), asked["robust"]), survey, asked.get("secondary")
             )
 
         return cross_validation(survey, fit, pick(Folding, arguments))[0]

@@ -198,6 +198,19 @@ class Modelling:
     )
 
 
+def _parse_secondary(typed: list[str]) -> dict[str, str | None] | None:
+    return {name: file or None for name, _, file in (each.partition("=") for each in typed)} or None
+
+
+def _parse_transforms(typed: list[str]) -> str | dict[str, str] | None:
+    pairs = [each.rpartition("=") for each in typed]
+    return typed[0] if len(typed) == 1 and not pairs[0][1] else {name: each for name, _, each in pairs} or None
+
+
+def _spell_pairs(given: Any) -> list[str]:
+    return [given] if isinstance(given, str) else spell_covariates(given) if isinstance(given, Mapping) else list(given)
+
+
 @dataclass(frozen=True)
 class Tuning:
     """The options that only some methods take."""
@@ -210,6 +223,22 @@ class Tuning:
         None,
         "auto, ordinary, universal, drift: give lone outliers less weight.",
         names=("--robust", " /--no-robust"),
+    )
+    secondary: Any = option(
+        None,
+        list[str],
+        "COLUMN[=FILE]",
+        "auto, cokriging: a related variable, in these points or in others. Repeat for several.",
+        parse=_parse_secondary,
+        spell=_spell_pairs,
+    )
+    secondary_transform: Any = option(
+        None,
+        list[str],
+        "[COLUMN=]NAME",
+        "cokriging: the transform of the secondary variables, or of one. Default: --transform.",
+        parse=_parse_transforms,
+        spell=_spell_pairs,
     )
     degree: int | None = option(None, int, "N", "universal: the degree of the trend.")
     components: int | None = option(None, int, "N", "pls: the number of components.")

@@ -112,7 +112,8 @@ def test_reference_has_every_public_name_with_its_signature(reference):
     public = {name: getattr(ge, name) for name in ge.__all__}
     public |= {f"Grid.{name}": getattr(ge.Grid, name) for name in ("around", "from_bounds", "like")}
     public |= {
-        f"predictor.{name}": getattr(ge.SimpleKriging, name) for name in ("fit", "predict", "surface", "weights")
+        f"predictor.{name}": getattr(ge.SimpleKriging, name)
+        for name in ("fit", "predict", "surface", "simulate", "weights")
     }
     plain = {"InputError", "GeoestWarning", "__version__"}
     expected = {name if name in plain else name + signature(value) for name, value in public.items()}

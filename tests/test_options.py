@@ -9,7 +9,7 @@ import geoest as ge
 from geoest.cli import app
 from geoest.flags import flags_of
 from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Stepping, Tuning, option_names
-from geoest.predictors.registry import METHODS, predictor_class
+from geoest.predictors.registry import ALL_METHODS, predictor_class
 
 # Each function's groups, and the options in them that make no sense for it.
 FUNCTIONS = {
@@ -37,7 +37,7 @@ def test_a_function_names_every_option_of_its_groups_with_its_default(name):
 
 
 def test_every_option_of_a_predictor_has_a_flag():
-    options = {option for method in METHODS for option in option_names(predictor_class(method))}
+    options = {option for method in ALL_METHODS for option in option_names(predictor_class(method))}
     assert options == {*option_names(Modelling), *option_names(Tuning), "covariates", "categorical"}
 
 

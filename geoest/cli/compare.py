@@ -39,7 +39,7 @@ def cross_validate(
 
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    result, fitted = cross_validation(survey, lambda: recipe.fit(survey), folding, output, figure)
+    result, fitted = cross_validation(survey, lambda: recipe.suited_to(survey).fit(survey), folding, output, figure)
     tags = fitted.tags() | {"distance_unit": unit_of(survey)}
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
@@ -53,6 +53,13 @@ def cross_validate(
 
 
 def _worded(scores: "pd.Series") -> dict[str, str]:
+    if "brier" in scores:
+        brier = f"{scores['brier']:.3f} (ideally low, and near the {scores['expected_brier']:.3f} that the map expects)"
+        return {
+            "Sites scored": f"{scores['count']:,.0f}",
+            "Accuracy": f"{scores['accuracy']:.1%}",
+            "Brier score": brier,
+        }
     return {
         "Sites scored": f"{scores['count']:,.0f}",
         "RMSE": f"{scores['rmse']:.5g}",

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from geoest.flags import flags_of
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
@@ -22,7 +22,7 @@ Column = Annotated[str, Argument(metavar="COLUMN", help="The column that holds t
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Figure = Annotated[Path | None, Option("--figure", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of whatever is random.")]
-Method = Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(METHODS)}.")]
+Method = Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(ALL_METHODS)}.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Scheduler = Annotated[
     str | None,

@@ -21,8 +21,9 @@ Top = Annotated[int, Option(metavar="N", min=1, help="How many of the heaviest o
 def unit_of(survey: "Survey") -> str:
     """The unit of distances among a survey's points."""
     from geoest.spatial.crs import distance_unit
+    from geoest.spatial.places import locate
 
-    return distance_unit(survey.samples.places.crs)
+    return distance_unit(locate(survey.table).crs)
 
 
 def say_heaviest(weights: "pd.DataFrame", top: int, unit: str) -> None:

@@ -58,8 +58,12 @@ def validation_of(sites: pd.DataFrame, observations: Observations, scheme: str) 
         warn(f"No prediction at {missing:,} of {counted(len(sites), 'site')}, which the scores leave out. {_REMEDY}")
     rows = np.isin(observations.site, sites.index)
     table = sites.loc[observations.site[rows]].set_axis(observations.labels[rows])
-    scores = score_classes(sites) if isinstance(observations, Classified) else score(sites)
-    return Validation(table, scores, observations.name, scheme)
+    return Validation(table, scores_of(sites), observations.name, scheme)
+
+
+def scores_of(sites: pd.DataFrame) -> pd.Series:
+    """Of numbers or of classes, whichever the rows hold."""
+    return score_classes(sites) if "brier" in sites else score(sites)
 
 
 def held_out(fitted: Fitted, folds: Folds, most: int | None = None) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from geoest.fit.areas.means import AreaMeans
 from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.fitted import Fitted
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.fitted import legend_attributes
 from geoest.fit.simulation import MOST_VALUES_IN_MEMORY
 from geoest.io.masks import Area, cells_inside
 from geoest.io.write.layout import Layout, Tile, gathered
@@ -40,6 +42,8 @@ class Mapper:
     def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str], support: str = "point") -> Self:
         """For a grid from `settled_grid`, and a mask in its CRS."""
         variables = {name: {"long_name": title} for name, title in fitted.titles(outputs).items()}
+        if isinstance(fitted.observations, Classified) and "prediction" in variables:
+            variables["prediction"]["legend"] = legend_attributes(fitted.observations)["legend"]
         if mask is not None and grid.crs is None:
             _warn_if_mask_is_elsewhere(mask, fitted.observations.xy)
         fitted.covariates.check_mappable()

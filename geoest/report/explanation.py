@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from geoest._types import Booleans, Floats
 from geoest.diagnostics.explanation import Explanation
 from geoest.diagnostics.place import weight_columns
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 from geoest.report.canvas import figure_or_new, number, place_label, stretch
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float, b
     outlines = np.minimum(np.sqrt(areas) / 8, 0.8)
     ax.scatter(x[used], y[used], areas, colours, alpha=0.85, edgecolors="white", linewidths=outlines, zorder=2)
     ax.plot(*explanation.at, "+", color="black", markersize=10, zorder=3)
-    outputs, title = explanation.table.loc[method], METHODS[method].title
+    outputs, title = explanation.table.loc[method], ALL_METHODS[method].title
     numbers = f"{number(outputs['prediction'], 4)}, variance {number(outputs['variance'])}"
     ax.set_title(f"{title[0].upper()}{title[1:]}\n{numbers}", fontsize="medium")
     if (unseen := np.abs(weights[beyond]).sum() / (np.abs(weights).sum() or 1.0)) >= 0.005:

@@ -26,7 +26,7 @@ from geoest.fit.outputs import parametric_output
 from geoest.io.files.staging import staged
 from geoest.io.write.ramps import legible_units
 from geoest.mapping.accuracy import Accuracy
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 from geoest.report.canvas import number, with_units
 from geoest.report.evidence import (
     BASELINE_NEIGHBOURS,
@@ -92,7 +92,7 @@ def write_page(path: Path, page: Page) -> None:
             "low": observations.values.min(),
             "high": observations.values.max(),
             "noisy": observations.noise is not None,
-            "method": METHODS[fitted.method.name].title,
+            "method": ALL_METHODS[fitted.method.name].title,
             "variogram": _variogram(fitted),
             "validation": _validation(fitted, page.accuracy, units),
             "units": units,

@@ -13,6 +13,7 @@ from geoest.diagnostics.stability import Stability, measure_stability
 from geoest.diagnostics.validation import Validation, held_out, refitted, tested, validation_of
 from geoest.errors import InputError, check_choice, check_number
 from geoest.fit.fitted import Fitted
+from geoest.fit.indicators.classes import Classified
 from geoest.fit.survey import Survey
 from geoest.io.points import load_points
 from geoest.io.write.results import with_results, write_table
@@ -25,7 +26,7 @@ from geoest.report.validation import plot_errors, plot_validation
 from geoest.spatial.places import PointsLike
 from geoest.workflow.methods import MethodsLike, fit_methods
 from geoest.workflow.recipe import Recipe
-from geoest.workflow.scoring import TESTED, refit_of, survey_to_test
+from geoest.workflow.scoring import TESTED, refit_of, sites_to_test, survey_to_test
 
 
 def cross_validation(
@@ -40,11 +41,16 @@ def cross_validation(
         scored = survey_to_test(survey, folding) or survey
         whole = predictor()
         fitted = state_of(whole)
-        observations = scored.observations if folding.refit or scored is not survey else fitted.observations
+        observations, classes = fitted.observations, isinstance(fitted.observations, Classified)
+        if classes and canvas is not None:
+            raise InputError("The figure of errors is for numbers, and these are classes. Leave out --figure.")
         if scored is not survey:
+            observations = sites_to_test(scored, classes)
             sites, scheme = tested(fitted, observations, survey.covariates.names), TESTED
         elif folding.refit:
-            folds, refit = make_folds(observations, folding, survey.table), refit_of(whole, survey)
+            refit = refit_of(whole, survey)
+            observations = refit.observations
+            folds = make_folds(observations, folding, survey.table)
             sites, scheme = refitted(lambda _: refit, folds), f"{folds.description}, refitted"
         else:
             folds = make_folds(observations, folding, survey.table)

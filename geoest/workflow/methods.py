@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
+from geoest.covariance.joint.twins import twins_among
 from geoest.errors import InputError, check_choice, listed, warn, warning_once
 from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, spelled
-from geoest.predictors.base import SharedModels, check_modelling, fit_to, state_of
+from geoest.predictors.base import SharedModels, check_modelling, fit_to, observed_for, state_of
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.choice import choose_again
@@ -29,6 +30,7 @@ def fitters(
     check_modelling(modelling)
     options = predictor_options(modelling, tuning, survey.covariates)
     known = ["auto", *METHODS] if automatic else list(METHODS)
+    known += ["cokriging"] * ("secondary" in options)
     idle = {"drift": "covariates" not in options, "auto": "model" in options}
     names = [name for name in known if not idle.get(name)] if methods is None else _named(methods, known)
     if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
@@ -37,7 +39,8 @@ def fitters(
     sites = len(survey.observations.announced())
     check_size(for_kriging(modelling.neighbours, sites), sites)
     return {
-        name: partial(_fit, name, {key: options[key] for key in options.keys() & _options_of(name)}) for name in names
+        name: partial(_fit, survey, name, {key: options[key] for key in options.keys() & _options_of(name)})
+        for name in names
     }
 
 
@@ -80,11 +83,17 @@ def _named(methods: str | Iterable[str], known: list[str]) -> list[str]:
     return list(dict.fromkeys(check_choice("method", name, known) for name in names))
 
 
-def _fit(method: str, options: dict[str, Any], models: SharedModels, observations: Observations) -> Fitted:
+def _fit(
+    survey: Survey, method: str, options: dict[str, Any], models: SharedModels, observations: Observations
+) -> Fitted:
     if method == "auto" and "model" not in options:
         return choose_again(options.get("covariates", Covariates()), {"robust": True} | options, observations)
     if method == "auto":
         method = "drift" if "covariates" in options else "ordinary"
     sites = observations if "covariates" in options else observations.with_covariates([])
     check_classes(method, sites, options.get("covariates", Covariates()))
-    return state_of(fit_to(build_predictor(method, options), sites, models))
+    predictor = build_predictor(method, options)
+    if method == "cokriging":  # on the same sites as the other methods, less whatever was measured at those held out
+        whole = observed_for(predictor, survey)
+        sites = whole.subset(twins_among(whole, sites) >= 0)
+    return state_of(fit_to(predictor, sites, models))

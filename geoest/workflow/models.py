@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from geoest.covariance.empirical import Variogram, checked_variogram
+from geoest.covariance.joint.empirical import cross_variogram
 from geoest.covariance.least_squares import fit_least_squares
 from geoest.covariance.models import FAMILIES, Model
 from geoest.covariance.parsing import parse_model
@@ -12,6 +13,7 @@ from geoest.covariance.residuals import residuals
 from geoest.errors import InputError, check_choice, check_integer
 from geoest.fit.distributions.limits import LimitsLike, fit_scale
 from geoest.fit.drift import Drift
+from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly
 from geoest.fit.latent import fit_model_of
 from geoest.fit.survey import Survey
 from geoest.options import Lagging, Modelling
@@ -35,6 +37,16 @@ def residual_variogram(observations: Observations, lagging: Lagging, seed: int =
 
 def _drift(observations: Observations, degree: int) -> Drift:
     return Drift.of(observations, check_integer("The degree", degree, least=0, most=3))
+
+
+def joint_variogram(
+    survey: Survey, secondary: SecondaryLike, transform: str | None, lagging: Lagging, seed: int
+) -> Variogram:
+    if len(sources := check_secondary(secondary)) != 1 or survey.covariates.names:
+        raise InputError("A cross-variogram is of two variables: give one as secondary, and no covariates.")
+    variables = observe_jointly(survey, sources).announced().variables
+    first, second = (fit_scale(transform, None, each, tamed=False).applied(each) for each in variables)
+    return cross_variogram(first, second, lagging, seed)
 
 
 def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:

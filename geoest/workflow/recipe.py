@@ -5,18 +5,21 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
+from geoest.covariance.joint.model import Coregionalisation
 from geoest.errors import InputError, listed
 from geoest.fit.covariates import ONLY_DRIFT_TAKES_CLASSES, Covariates
+from geoest.fit.indicators.classes import holds_classes
 from geoest.fit.neighbours import check_size, for_kriging
-from geoest.fit.outputs import titled_outputs
+from geoest.fit.outputs import output_names, titled_outputs
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, Reading, Tuning, given, option_names, pick, spelled
-from geoest.predictors.base import Predictor, check_modelling, fit_to, own_outputs
-from geoest.predictors.registry import METHODS, predictor_class
+from geoest.predictors.base import Predictor, check_modelling, fit_to, observed_for, own_outputs
+from geoest.predictors.registry import ALL_METHODS, METHODS, predictor_class
 from geoest.spatial.observations import Observations
 from geoest.workflow.angles import warn_of_angles
 from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.automatic.pooling import plan_steps
+from geoest.workflow.automatic.secondary import with_secondary
 
 
 class Recipe:
@@ -28,7 +31,7 @@ class Recipe:
         self.named_method = None if method == "auto" else method
         self._robust = tuning.get("robust")
         self._choose: Callable[[Survey], Predictor] = partial(fit_chosen, options=modelling, robust=self._robust)
-        tuned = any(value is not None for name, value in tuning.items() if name != "robust")
+        tuned = any(value is not None for name, value in tuning.items() if name not in ("robust", "secondary"))
         automatic = method == "auto" and not tuned and modelling.model is None
         self._method = _implied_method(self._options) if method == "auto" else method
         self._predictor = None if automatic else build_predictor(self._method, self._options)
@@ -48,6 +51,8 @@ class Recipe:
 
     def for_steps(self, parts: Sequence[Survey]) -> tuple[Self, list[str]]:
         """The recipe for each step of a series, and the reasons for whatever the automatic map has them share."""
+        if self._method not in METHODS:
+            raise InputError("--by cannot go with co-kriging or classes. Map one step at a time, with --where.")
         if self._predictor is not None:
             return self, []
         other = copy.copy(self)
@@ -56,13 +61,25 @@ class Recipe:
 
     def outputs(self, names: Iterable[str]) -> list[str]:
         """Check the names."""
-        return list(titled_outputs(names, self.own_outputs, ""))
+        of_classes = [name for name in output_names(names) if str(name).startswith("probability_")]
+        return list(titled_outputs(names, {**self.own_outputs, **dict.fromkeys(of_classes, "")}, ""))
+
+    def suited_to(self, survey: Survey) -> Self:
+        """Indicator kriging, if no method is named and the values are classes."""
+        if self.named_method is None and holds_classes(survey):
+            return type(self)("indicator", self.modelling, vars(self.groups()[1]), survey.covariates)
+        return self
+
+    def observed(self, survey: Survey) -> Observations:
+        return survey.observations if self._predictor is None else observed_for(self._predictor, survey)
 
     def fit(self, survey: Survey) -> Predictor:
+        if self._predictor is not None and self._method not in METHODS:
+            return fit_to(self._predictor, self.observed(survey).announced())
         check_size(for_kriging(self.modelling.neighbours, len(survey.observations)), len(survey.observations))
         warn_of_angles(survey.observations)
         if self._predictor is None:
-            return self._choose(survey)
+            return with_secondary(self._choose(survey), survey, self._options.get("secondary"))
         check_classes(self._method, survey.observations, survey.covariates)
         return fit_to(self._predictor, survey.observations.announced())
 
@@ -93,7 +110,7 @@ def build_predictor(method: str, options: Mapping[str, Any]) -> Predictor:
 
 def remedy_for(option: str) -> str | None:
     """What to do with an option that the methods at hand do not take, if it belongs anywhere."""
-    if takers := [method for method in METHODS if option in options_of(method)]:
+    if takers := [method for method in ALL_METHODS if option in options_of(method)]:
         return f"Leave it out, or use a method that it belongs to: {listed(takers)}."
     if option in option_names(Reading):
         return f"It says how to read the points: pass ge.read_points(points, {option}=...) in their place."
@@ -102,5 +119,7 @@ def remedy_for(option: str) -> str | None:
 
 def _implied_method(options: Mapping[str, Any]) -> str:
     """Ordinary kriging, or external drift with covariates; unless an option belongs to another method."""
+    if "secondary" in options or isinstance(options.get("model"), Coregionalisation):
+        return "cokriging"
     likely = ["drift" if "covariates" in options else "ordinary", *METHODS]
     return next((name for name in likely if options.keys() <= set(options_of(name))), likely[0])

@@ -8,10 +8,9 @@ import pandas as pd
 
 from geoest._types import Floats
 from geoest.diagnostics.folds import LEAVE_ONE_OUT
-from geoest.diagnostics.validation import held_out
+from geoest.diagnostics.validation import held_out, scores_of
 from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
-from geoest.fit.scores import score
 from geoest.io.points import load_targets
 from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
@@ -46,7 +45,7 @@ class Run(Job):
 
     @cached_property
     def accuracy(self) -> Accuracy | None:
-        return assess(self.fitted, *self._places)
+        return None if self.fitted.method.name == "indicator" else assess(self.fitted, *self._places)
 
     @property
     def is_tested(self) -> bool:
@@ -57,7 +56,7 @@ class Run(Job):
         """The scores of some sites, each predicted from the others; or None if none can be."""
         try:
             with silenced():
-                return score(held_out(self.fitted, LEAVE_ONE_OUT, _MOST_VALIDATED))
+                return scores_of(held_out(self.fitted, LEAVE_ONE_OUT, _MOST_VALIDATED))
         except InputError:
             return None
 
@@ -69,7 +68,7 @@ class Run(Job):
         return {
             **fit_facts(self.predictor),
             **accuracy_facts(self.accuracy),
-            "rows": len(self.survey.samples.values),
+            "rows": len(self.survey.table),
             **where,
             "files": self.files,
             "repeat": self._repeat(self.survey.values, self.fitted.method.name, settled),
@@ -77,7 +76,8 @@ class Run(Job):
 
     def mapper(self, shared: Grid | None = None) -> Mapper:
         """Fit, and check the fit for a grid: one that is `shared` with other maps, or else its own."""
-        observations = self.survey.observations
+        self.recipe = self.recipe.suited_to(self.survey)
+        observations = self.recipe.observed(self.survey)
         # A faulty grid or mask is found before the fit. But one site has no extent, and the fit says so best.
         grid = shared or (self._lay_grid(observations) if len(observations) > 1 else None)
         self.predictor = self.recipe.fit(self.survey)
@@ -97,7 +97,7 @@ class Run(Job):
 
     def predicted(self, points: PointsLike) -> tuple[Located, pd.DataFrame]:
         """Fit, predict at some points, and check the fit for them."""
-        self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
+        self.predictor, self._targets = self.recipe.suited_to(self.survey).fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
         results = self.fitted.predict(targets, self.outputs)
         self._places = targets.xy, targets.covariates

@@ -6,11 +6,14 @@ from functools import partial
 
 from geoest.errors import InputError
 from geoest.fit.fitted import Refit
+from geoest.fit.indicators.classes import holds_classes, observe_indicators
 from geoest.fit.survey import Survey
 from geoest.io.points import load_targets
 from geoest.options import Folding
-from geoest.predictors.base import Predictor, asked_of, fit_to, state_of
+from geoest.predictors.base import Predictor, asked_of, fit_to, observed_for, state_of
+from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.choice import choose_again
+from geoest.workflow.automatic.secondary import refit_with_secondary
 
 TESTED = "separate test points"
 
@@ -28,14 +31,22 @@ def survey_to_test(survey: Survey, folding: Folding) -> Survey | None:
         points = load_targets(points, survey.reading)
     test = Survey(points, values, replace(survey.observing, covariates=survey.covariates))
     try:
-        test.observations.announced()
+        sites_to_test(test).announced()
     except InputError as error:
         raise InputError(f"In the test points: {error}") from None
     return test
 
 
+def sites_to_test(test: Survey, classes: bool = False) -> Observations:
+    return observe_indicators(test, True) if classes or holds_classes(test) else test.observations
+
+
 def refit_of(predictor: Predictor, survey: Survey) -> Refit:
     """From the options as they were given. For the automatic map, that makes every choice afresh."""
-    if (asked := asked_of(predictor)) is not None:
+    if (asked := asked_of(predictor)) is not None and asked.get("secondary"):
+        return refit_with_secondary(survey, asked)
+    if asked is not None:
         return Refit(survey.observations, survey.covariates.names, partial(choose_again, survey.covariates, asked))
-    return Refit(survey.observations, survey.covariates.names, lambda rest: state_of(fit_to(predictor, rest)))
+    return Refit(
+        observed_for(predictor, survey), survey.covariates.names, lambda rest: state_of(fit_to(predictor, rest))
+    )

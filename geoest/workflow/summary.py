@@ -6,7 +6,7 @@ from geoest.errors import counted
 from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
 
@@ -51,7 +51,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
 
 
 def method_line(tags: dict[str, Any]) -> str:
-    return ", ".join([METHODS[tags["method"]].title, *_settings(tags)])
+    return ", ".join([ALL_METHODS[tags["method"]].title, *_settings(tags)])
 
 
 def _settings(result: dict[str, Any]) -> list[str]:
@@ -68,7 +68,7 @@ def _settings(result: dict[str, Any]) -> list[str]:
     return [
         worded(name.replace("_", " "), result[name])
         for name in ("transform", "limits", "calibrated", *option_names(Tuning))
-        if name in result
+        if name in result and not name.startswith("secondary")
     ]
 
 
