@@ -12,6 +12,7 @@ from geoest._types import Booleans, Floats
 from geoest.engine.threads import map_in_order, thread_count
 from geoest.errors import InputError, check_choice, counted, warn
 from geoest.fit.areas.means import AreaMeans
+from geoest.fit.areas.nodes import Cells
 from geoest.fit.estimator import Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.fitted import Fitted
@@ -22,7 +23,6 @@ from geoest.io.masks import Area, cells_inside
 from geoest.io.write.layout import Layout, Tile, gathered
 from geoest.spatial.crs import assume_crs, check_angles, reproject, unit_name
 from geoest.spatial.grid import Grid, Window, cell_centres, coarsened, describe_grid, windows
-from geoest.spatial.nodes import Cells
 from geoest.spatial.observations import Observations
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ from geoest.engine.areas.forms import smooth_variances
 from geoest.engine.areas.wide import area_weights, evaluate_areas
 from geoest.engine.sums.profile import between, sill_of
 from geoest.engine.targets import Targets
+from geoest.fit.areas.nodes import Areas, Cells, Nodes
 from geoest.fit.areas.spread import Nonlinear, from_moments
 from geoest.fit.covariates import Covariates
 from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.events import EVENTS
 from geoest.fit.outputs import parametric_output
 from geoest.spatial.crs import positions, reproject
-from geoest.spatial.nodes import Areas, Cells, Nodes
 
 _TOLERATED = 0.01  # of the variance, for that of the nodes' mean about the true one
 _ROUGHNESS = 0.4  # that variance is about this share of the variogram between two nodes, over their number

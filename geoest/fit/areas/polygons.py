@@ -14,11 +14,11 @@ from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.threads import map_in_order
 from geoest.errors import InputError, counted, warn
 from geoest.fit.areas.means import AreaMeans
+from geoest.fit.areas.nodes import Polygons
 from geoest.fit.covariates import Covariates
 from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.neighbours import sites_of
 from geoest.spatial.crs import as_crs, assume_crs, check_angles, positions, reproject
-from geoest.spatial.nodes import Polygons
 from geoest.spatial.observations import Observations
 from geoest.spatial.rows import named_rows
 

@@ -7,10 +7,10 @@ import shapely
 
 from geoest._types import Floats
 from geoest.engine.progress import advance
+from geoest.fit.areas.nodes import LEAST_NODES
 from geoest.fit.areas.polygons import Zones
 from geoest.fit.simulation import Simulator
 from geoest.spatial.crs import reproject
-from geoest.spatial.nodes import LEAST_NODES
 
 _NODES = 300_000  # for all the zones, unless each needs more
 _LEAST, _USUAL, _MOST = 90, 1_500, 100_000  # for one zone

@@ -10,13 +10,13 @@ import shapely
 from geoest._types import Floats
 from geoest.diagnostics.design import design
 from geoest.errors import InputError, check_integer, check_number
+from geoest.fit.areas.nodes import Polygons
 from geoest.fit.fitted import Fitted
 from geoest.fit.survey import Survey
 from geoest.io.masks import Area, MaskLike
 from geoest.io.write.results import write_table
 from geoest.predictors.base import Predictor, state_of
 from geoest.report.saving import drawing
-from geoest.spatial.nodes import Polygons
 from geoest.workflow.decisions.region import region_of
 from geoest.workflow.recipe import Recipe
 
