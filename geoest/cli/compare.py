@@ -39,7 +39,9 @@ def cross_validate(
 
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    result, fitted = cross_validation(survey, lambda: recipe.suited_to(survey).fit(survey), folding, output, figure)
+    result, fitted = cross_validation(
+        survey, lambda: recipe.suited_to(survey).fit(survey), folding, output, figure, recipe.inputs
+    )
     tags = fitted.tags() | {"distance_unit": unit_of(survey)}
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
@@ -75,7 +77,8 @@ def compare(
     column: Column,
     *,
     methods: Annotated[
-        str | None, Option(metavar="A,B,...", help=f"From: auto, {', '.join(METHODS)}. Default: all that apply.")
+        str | None,
+        Option(metavar="A,B,...", help=f"From: auto, {', '.join(METHODS)}, cokriging. Default: all that apply."),
     ] = None,
     folding: Folding,
     modelling: Modelling,

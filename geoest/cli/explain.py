@@ -22,7 +22,9 @@ def explain(
     at: At = None,
     method: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help=f"From: {', '.join(METHODS)}. Repeat for several. Default: all that apply."),
+        Option(
+            metavar="NAME", help=f"From: {', '.join(METHODS)}, cokriging. Repeat for several. Default: all that apply."
+        ),
     ] = None,
     modelling: Modelling,
     observing: Observing,
@@ -42,6 +44,8 @@ def explain(
     result = explanation(survey, at, method and ",".join(method), modelling, vars(tuning), output, figure)
     if as_json:
         tables = {"table": result.table.reset_index(), "weights": labelled(result.weights)}
+        if result.secondary is not None:
+            tables["secondary"] = {name: labelled(weights) for name, weights in result.secondary.items()}
         say_json({"at": result.at, "models": result.models, **tables, "output": output, "figure": figure})
     else:
         _summarise(result, top, unit_of(survey))
@@ -58,3 +62,6 @@ def _summarise(result: "Explanation", top: int, unit: str) -> None:
     say()
     say_table(result.table.rename_axis(None))
     say_heaviest(result.weights, top, unit)
+    for name, weights in (result.secondary or {}).items():
+        say(f"\nThe secondary variable {name}, whose weights sum to 0:")
+        say_heaviest(weights, top, unit)

@@ -18,7 +18,15 @@ from geoest.io.observed import with_heights
 from geoest.io.polygons import PolygonSource, covariate_numbers, is_polygon_layer
 from geoest.io.rasters.sampling import RasterSource
 from geoest.options import spell_covariates
-from geoest.spatial.classes import LEAST_SITES, Legend, class_codes, common_classes, holds_classes, warn_of_case
+from geoest.spatial.classes import (
+    LEAST_SITES,
+    Legend,
+    class_codes,
+    common_classes,
+    holds_classes,
+    holds_text,
+    warn_of_case,
+)
 from geoest.spatial.columns import find_column, matching_names
 from geoest.spatial.nodata import declared_codes
 from geoest.spatial.observations import Observations, Samples, clean
@@ -26,13 +34,15 @@ from geoest.spatial.places import Places, PointsLike
 
 CovariatesLike: TypeAlias = "Sequence[str] | Mapping[str, Any] | Covariates | None"
 """Column names; or a mapping of name to a raster or polygons, where None stands for the column."""
-CategoricalLike: TypeAlias = "Sequence[str] | str | Literal[False] | None"
-"""The covariates whose numbers are classes; or False, to take even a raster with a colour table as numbers."""
+CategoricalLike: TypeAlias = "Sequence[str] | str | bool | None"
+"""The covariates and mapped columns whose numbers are classes.
+
+True says so of whatever is mapped. False takes even a raster with a colour table, or a category of numbers, as amounts.
+"""
 
 ONLY_DRIFT_TAKES_CLASSES = (
     "The covariate {name!r} holds classes, which only kriging with external drift takes. Use --method drift "
-    "(ExternalDriftKriging in Python), or leave it out. If it is a raster of amounts that has a colour table, add "
-    "--categorical none (for a predictor in Python, pass it as a DataArray)."
+    "(ExternalDriftKriging in Python), or leave it out."
 )
 
 
@@ -51,7 +61,7 @@ class Covariates:
 
     `whereabouts` gives the absolute paths that files had earlier, which serve for as long as they exist. `nodata`
     holds codes that the rasters do not declare themselves. Only covariates that come from `with_classes` may hold
-    classes, so that no code is ever taken for an amount.
+    classes, so that no code is ever taken for an amount in silence.
     """
 
     def __init__(
@@ -70,31 +80,46 @@ class Covariates:
         self.nodata = declared_codes(nodata)
         self.categorical: list[str] | Literal[False] | None = None
         self._rasters: dict[str, RasterSource | PolygonSource] = {}
-        self._takes_classes = False
+        self._mapped: list[str] | Literal[True] = []
+        self._takes_classes = self._keeps_numbers = False
         self._common: dict[str, Floats] = {}
 
     def __str__(self) -> str:
         return listed(spell_covariates(self.given))
 
-    def with_classes(self, categorical: CategoricalLike) -> Self:
-        """The same, where text, colour tables and the covariates named here hold classes."""
-        other = copy.copy(self)
+    def with_classes(self, categorical: CategoricalLike, values: object = None) -> Self:
+        """The same, where text, colour tables and the covariates named here hold classes.
+
+        If there are `values` to be mapped, those may be named too.
+        """
+        other, mapped = copy.copy(self), _names(getattr(values, "name", values)) or []
         other._takes_classes = True
-        other.categorical = False if categorical is False else self._named(categorical) or None
+        if categorical is False or (categorical is True and values is not None):
+            other.categorical, other._mapped = (None, True) if categorical else (False, [])
+            return other
+        if (names := _names(categorical)) is None:
+            raise InputError(f'categorical is a list of covariates, such as ["soil"], not {categorical!r:.60}.')
+        other._mapped = [found for name in names for found in matching_names(mapped, name)]
+        other.categorical = [self._named(name) for name in names if not matching_names(mapped, name)] or None
         return other
 
-    def _named(self, names: object) -> list[str]:
-        names = [] if names is None else [names] if isinstance(names, str) else names
-        if not isinstance(names, list | tuple | pd.Index):
-            raise InputError(f'categorical is a list of covariates, such as ["soil"], not {names!r:.60}.')
-        for name in names:
-            if len(matching_names(self.names, name)) != 1:
-                known = f"The covariates are: {listed(self.names)}. " if self.names else ""
-                raise InputError(
-                    f"--categorical names {name!r}, which is not a covariate. {known}Add it with --covariate "
-                    "(covariates= in Python)."
-                )
-        return [matching_names(self.names, name)[0] for name in names]
+    def _named(self, name: str) -> str:
+        if len(found := matching_names(self.names, name)) != 1:
+            known = f"The covariates are: {listed(self.names)}. " if self.names else ""
+            raise InputError(
+                f"--categorical names {name!r}, which is not a covariate, nor a column to map. {known}Add it with "
+                "--covariate (covariates= in Python)."
+            )
+        return found[0]
+
+    def declares(self, values: object) -> bool:
+        """Whether `categorical` said that these values, which are to be mapped, are classes."""
+        name = getattr(values, "name", values)
+        return self._mapped is True or (isinstance(name, str) and bool(matching_names(self._mapped, name)))
+
+    def keep_numbers(self) -> None:
+        """For a method that takes no classes, before anything is read: numbers are amounts unless they were named."""
+        self._keeps_numbers = True
 
     def fitted_to(self, observations: Observations) -> Self:
         """The same, for targets: each covariate is read as it was at these observations."""
@@ -122,7 +147,7 @@ class Covariates:
         chosen = Covariates({name: self.given[name] for name in names}, nodata=self.nodata)
         chosen.whereabouts = {name: path for name, path in self.whereabouts.items() if name in names}
         chosen._rasters = {name: raster for name, raster in self._rasters.items() if name in names}
-        chosen._takes_classes = self._takes_classes
+        chosen._takes_classes, chosen._keeps_numbers = self._takes_classes, self._keeps_numbers
         chosen.categorical = self.categorical and ([name for name in self.categorical if name in names] or None)
         return chosen
 
@@ -144,7 +169,7 @@ class Covariates:
 
     def in_columns(self, table: PointsLike) -> Floats:
         """As `at`, with NaN for those that are sampled."""
-        columns = {name: _column(table, name, name in self._common)[0] for name in self.columns}
+        columns = {name: _column(_cells(table, name), name, name in self._common)[0] for name in self.columns}
         return np.array([columns.get(name, np.full(len(table), np.nan)) for name in self.names]).reshape(-1, len(table))
 
     def in_unknown_classes(self, values: Floats) -> Counter[str]:
@@ -174,9 +199,14 @@ class Covariates:
     def _observed(self, name: str, points: PointsLike, places: Places) -> tuple[Floats, Legend | None]:
         declared = name in (self.categorical or ())
         if (source := self._rasters.get(name)) is None:
-            return _column(points, name, declared or None)
+            cells = _cells(points, name)
+            if declared or not holds_classes(cells):
+                return _column(cells, name, declared)
+            return _column(cells, name, holds_text(cells, only=False) or self._heeds(name, "is a pandas category"))
         is_layer = isinstance(source, PolygonSource)
-        classes = declared or (source.holds_classes and (is_layer or self.categorical is not False))
+        classes = declared or (
+            source.holds_classes and (is_layer or self._heeds(name, "has a colour table or a legend"))
+        )
         values = source.sample(places.xy, places.crs, classes=classes)
         if places.located.any() and np.isnan(values).all():
             cause = "outside its polygons" if is_layer else "off its extent or on nodata"
@@ -188,8 +218,25 @@ class Covariates:
             source.warn_of_codes(places.xy[places.located], places.crs)
         return values, source.legend(values) if classes else None
 
+    def _heeds(self, name: str, sign: str) -> bool:
+        """Whether a sign that a covariate's numbers are classes makes them so."""
+        if self.categorical is False:
+            return False
+        if self._takes_classes and not self._keeps_numbers:
+            return True
+        warn(
+            f"The covariate {name!r} {sign}, but kernel regression takes no classes, so its numbers count as amounts. "
+            "If they stand for classes, use --method drift (ExternalDriftKriging in Python) alone."
+        )
+        return False
+
     def observe(self, samples: Samples) -> Observations:
         """Clean samples that carry these covariates, and perhaps others, which then count for nothing."""
+        if self.declares(samples.name):
+            raise InputError(
+                f"--categorical says that {samples.name!r} holds classes, and this needs amounts. Classes are for "
+                "interpolate and cross-validate, with --method auto or indicator."
+            )
         observations = clean(replace(samples, covariates={name: samples.covariates[name] for name in self.names}))
         self._check_variation(observations)
         return observations
@@ -211,17 +258,24 @@ class Covariates:
             )
 
 
-def _column(table: PointsLike, name: str, classes: bool | None) -> tuple[Floats, Legend | None]:
-    """If `classes` is None, the cells decide."""
+def _names(given: Any) -> list[str] | None:
+    """None if it is neither a name, nor several, nor nothing."""
+    names = [] if given is None else [given] if isinstance(given, str) else given
+    are_names = isinstance(names, list | tuple | pd.Index) and all(isinstance(name, str) for name in names)
+    return list(names) if are_names else None
+
+
+def _cells(table: PointsLike, name: str) -> pd.Series:
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"The covariate {name!r} is a column, so points and targets must be GeoDataFrames that have it."
         )
     try:
         table = with_heights(table, name)
-        cells = table[find_column(table, name)]
+        return table[find_column(table, name)]
     except InputError as error:
         raise InputError(f"For the covariate {name!r}: {error}") from None
-    if classes or (classes is None and holds_classes(cells)):
-        return class_codes(cells)
-    return covariate_numbers(cells, name), None
+
+
+def _column(cells: pd.Series, name: str, classes: bool) -> tuple[Floats, Legend | None]:
+    return class_codes(cells) if classes else (covariate_numbers(cells, name), None)

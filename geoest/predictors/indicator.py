@@ -1,29 +1,19 @@
 """Indicator kriging: the probability of each class, or that a number passes a threshold."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from geoest.covariance.models import Model
 from geoest.engine.evaluation import Rule
 from geoest.errors import InputError, listed
-from geoest.fit.indicators.classes import NO_CLASS, Class, Classified, observe_indicators
-from geoest.fit.indicators.fitted import IndicatorEstimator, IndicatorFitted, legend_attributes
+from geoest.fit.indicators.classes import Class, Classified
+from geoest.fit.indicators.fitted import IndicatorEstimator, IndicatorFitted
 from geoest.fit.indicators.fitting import fit_indicator_model
+from geoest.fit.indicators.reading import for_indicators
 from geoest.fit.indicators.rule import IndicatorRule
-from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
-from geoest.io.masks import MaskLike
-from geoest.mapping.dask.lazy import ChunksLike
 from geoest.predictors.base import Predictor, SharedModels
-from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -34,6 +24,9 @@ class IndicatorKriging(Predictor):
     for them all), and `variance` one less the sum of their squares. For numbers, the indicators give a distribution:
     `exceedance_VALUE` and `quantile_P` read it, and `prediction` and `variance` are its mean and variance.
 
+    In a `surface` of classes, `prediction` holds integer codes, and -1 where there is none. Its attributes have the
+    legend: `flag_values` and `flag_meanings` as in CF, and `legend` as JSON text.
+
     Parameters
     ----------
     model
@@ -41,7 +34,7 @@ class IndicatorKriging(Predictor):
     neighbours, families, isotropic
         See `OrdinaryKriging`. By default the family is `Exponential`.
     categorical
-        Whether the values are classes. By default text is, and so are a few whole numbers, with a warning.
+        Whether the values are classes. By default words are, and so are a few whole numbers, with a warning.
 
     Examples
     --------
@@ -75,31 +68,10 @@ class IndicatorKriging(Predictor):
         observations = self._fitted.observations
         return observations.categories if isinstance(observations, Classified) else ()
 
-    def surface(
-        self,
-        grid: Grid,
-        *,
-        mask: MaskLike | None = None,
-        outputs: Iterable[str] = DEFAULT_OUTPUTS,
-        support: str = "point",
-        chunks: ChunksLike | None = None,
-        threads: int | None = None,
-    ) -> "xr.Dataset":
-        """See `OrdinaryKriging.surface`. For classes, `prediction` holds integer codes, and -1 where there is none.
-
-        Its attributes have the legend: `flag_values` and `flag_meanings` as in CF, and `legend` as JSON text.
-        """
-        surface = super().surface(grid, mask=mask, outputs=outputs, support=support, chunks=chunks, threads=threads)
-        if isinstance(observations := self._fitted.observations, Classified) and "prediction" in surface:
-            codes = surface["prediction"].fillna(NO_CLASS).astype(np.int32)
-            attributes = surface["prediction"].attrs | legend_attributes(observations)
-            surface["prediction"] = codes.assign_attrs(attributes, _FillValue=np.int32(NO_CLASS))
-        return surface
-
     def _observed(self, survey: Survey) -> Observations:
         if survey.observing.error_variance is not None:
             raise InputError("An indicator is 0 or 1, so it has no use for an error variance. Leave that out.")
-        return observe_indicators(survey, (self._unfitted or self).categorical)
+        return for_indicators(survey, (self._unfitted or self).categorical).observations
 
     def _prepared(self, observations: Observations) -> Observations:
         if observations.bounds is not None:

@@ -9,6 +9,8 @@ import numpy as np
 
 from geoest.errors import silenced
 from geoest.fit.fitted import Fitted
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.fitted import is_probability, legend_attributes
 from geoest.fit.outputs import parametric_output
 from geoest.io.write.ramps import unit_attributes
 from geoest.report.cartography.frame import shape_of
@@ -58,6 +60,8 @@ class RunMaps:
         table, located = self._preview.table, np.isfinite(self._targets).all(axis=1)
         values = table[output] if output in table else np.sqrt(table["variance"])
         attributes = {"long_name": self._fitted.titles([output])[output]} | unit_attributes(output, self._units)
+        if isinstance(observations, Classified) and output == "prediction":
+            attributes |= legend_attributes(observations)
         plot_targets(
             ax, self._targets[located], values.to_numpy()[located], observations.crs, output, attributes, marks
         )
@@ -71,8 +75,10 @@ def write_figure(
     title: str | None = None,
     units: str | None = None,
 ) -> None:
-    """Save the map of the prediction; or, if the run has none, of its first quantile or exceedance."""
-    wanted = [name for name in preview.computed if name == "prediction" or parametric_output(name)]
+    """Save the map of the prediction; or, if the run has none, of its first quantile, exceedance or probability."""
+    wanted = [
+        name for name in preview.computed if name == "prediction" or parametric_output(name) or is_probability(name)
+    ]
     output = "prediction" if "prediction" in wanted or not wanted else wanted[0]
     with silenced():
         maps = RunMaps(fitted, preview, [output], units)

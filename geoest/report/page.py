@@ -22,12 +22,16 @@ from geoest._version import __version__
 from geoest.diagnostics.validation import Validation
 from geoest.errors import counted, silenced
 from geoest.fit.fitted import Fitted
+from geoest.fit.indicators.accuracy import ClassAccuracy
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.fitted import is_probability
 from geoest.fit.outputs import parametric_output
 from geoest.io.files.staging import staged
 from geoest.io.write.ramps import legible_units
 from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import ALL_METHODS
 from geoest.report.canvas import number, with_units
+from geoest.report.classes import class_summary
 from geoest.report.evidence import (
     BASELINE_NEIGHBOURS,
     LESS_THE_DRIFT,
@@ -79,12 +83,13 @@ class Page:
     in_python: bool
     title: str | None = None
     units: str | None = None
+    class_accuracy: ClassAccuracy | None = None
 
 
 def write_page(path: Path, page: Page) -> None:
     """Write the report. It issues no warning: they would be about its previews, and not about the map."""
     fitted, observations = page.fitted, page.fitted.observations
-    units = legible_units({"units": page.units})
+    units, is_classes = legible_units({"units": page.units}), isinstance(observations, Classified)
     with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
         facts = {
             "name": observations.name,
@@ -93,7 +98,8 @@ def write_page(path: Path, page: Page) -> None:
             "high": observations.values.max(),
             "noisy": observations.noise is not None,
             "method": ALL_METHODS[fitted.method.name].title,
-            "variogram": _variogram(fitted),
+            "classes": class_summary(observations, page.class_accuracy) if is_classes else None,
+            "variogram": None if fitted.method.name == "indicator" else _variogram(fitted),
             "validation": _validation(fitted, page.accuracy, units),
             "units": units,
             "cautions": for_a_reader(page.warnings),
@@ -115,9 +121,10 @@ def _maps(page: Page) -> dict[str, Any]:
     extras = {name: parsed for name in outputs if (parsed := parametric_output(name))}
     flat = maps.shape < _FLATTEST_PAIRED
     small = map_size(maps.shape, 7.5 if flat else 3.0, 4.2)
+    doubt = "variance" if isinstance(page.fitted.observations, Classified) else "standard_deviation"
     pictures = {
         name: _picture(partial(maps.draw, name), map_size(maps.shape, 7.5, 7.0) if name == "prediction" else small)
-        for name in ("prediction", "standard_deviation", "sparsity", *extras)
+        for name in ("prediction", doubt, "sparsity", *extras, *filter(is_probability, outputs))
     }
     where = {"gridded": places is None, "places": places, "thinned": thinned, "shown": shown}
     return {"maps": pictures, "extras": extras, "flat": flat, **where}

@@ -8,6 +8,8 @@ import pandas as pd
 
 from geoest._types import Floats, Integers
 from geoest.fit.fitted import Fitted, Located
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.fitted import is_probability
 from geoest.fit.outputs import DEFAULT_OUTPUTS, parametric_output
 from geoest.io.write.layout import Layout, Tile, as_dataset
 from geoest.mapping.mapper import Mapper
@@ -16,13 +18,14 @@ from geoest.spatial.grid import Grid, coarsened
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_EXTRA_MAPS = 4
+_MOST_EXTRA_MAPS, _MOST_CLASSES = 4, 12
 _MOST_CELLS_A_SIDE = 500
 _MOST_TARGETS = 50_000
 
 
 def shown_outputs(outputs: Iterable[str]) -> list[str]:
-    return [*DEFAULT_OUTPUTS, *[name for name in outputs if parametric_output(name)][:_MOST_EXTRA_MAPS]]
+    extras = [name for name in outputs if parametric_output(name)][:_MOST_EXTRA_MAPS]
+    return [*DEFAULT_OUTPUTS, *extras, *[name for name in outputs if is_probability(name)][:_MOST_CLASSES]]
 
 
 def preview_grid(grid: Grid) -> Grid:
@@ -59,12 +62,12 @@ class MapPreview:
         """Once every tile has passed. By default it holds all the outputs that a page shows."""
         fitted, arrays, whole = self._mapper.fitted, dict(self._arrays), self._mapper.layout
         outputs = self.outputs if outputs is None else outputs
+        attributes = dict(whole.variables)
         if lacking := [name for name in outputs if name not in arrays]:
             mapper = Mapper.of(fitted, self.grid, self._mapper.mask, lacking)
             arrays |= {str(name): layer.to_numpy() for name, layer in mapper.gather(mapper.tiles()).items()}
-        variables = {
-            name: {"long_name": title} | whole.variables.get(name, {}) for name, title in fitted.titles(outputs).items()
-        }
+            attributes |= mapper.layout.variables
+        variables = {name: {"long_name": title} | attributes[name] for name, title in fitted.titles(outputs).items()}
         return as_dataset(Layout(self.grid, variables, whole.attrs), arrays)
 
 
@@ -87,7 +90,9 @@ class TargetsPreview(NamedTuple):
     def of(cls, fitted: Fitted, targets: Located, results: pd.DataFrame) -> "TargetsPreview":
         rows = np.random.default_rng(0).permutation(len(results))[:_MOST_TARGETS]
         outputs = shown_outputs(results)
-        table = results.iloc[rows].filter(outputs)
+        table, observations = results.iloc[rows].filter(outputs), fitted.observations
+        if isinstance(observations, Classified) and "prediction" in table:
+            table = table.assign(prediction=np.append(observations.codes, np.nan)[table["prediction"].cat.codes])
         if lacking := [name for name in outputs if name not in table]:
             table = table.assign(**fitted.evaluate_all(targets.xy[rows], targets.covariates[:, rows], lacking)[0])
         return cls(targets.xy[rows], table[outputs], len(results), [name for name in results if name in outputs])

@@ -2,6 +2,9 @@
 
 import re
 import textwrap
+from collections.abc import Callable
+from functools import partial
+from itertools import permutations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +12,7 @@ import pandas as pd
 
 from geoest._types import Floats
 from geoest.covariance.empirical import Variogram
+from geoest.covariance.joint.model import Coregionalisation
 from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
 from geoest.errors import InputError
@@ -55,7 +59,7 @@ def plot_variogram(variogram: Variogram, model: Model | str | None = None, *, ax
         label = f"{variogram.estimator.capitalize()} estimate" if azimuth is None else f"{azimuth:.4g}°"
         ax.scatter(rows["lag"], rows["gamma"], area, color=f"C{index}", label=label, zorder=3, linewidths=0)
     if model is not None:
-        _draw_model(ax, model, [azimuth for azimuth, _ in directions], variogram.cutoff)
+        _draw_model(ax, model, [azimuth for azimuth, _ in directions], variogram)
     _label(ax, variogram)
     return ax
 
@@ -167,15 +171,26 @@ def _directions(table: pd.DataFrame) -> list[tuple[float | None, pd.DataFrame]]:
     return list(table.groupby("azimuth", sort=False)) if "azimuth" in table else [(None, table)]
 
 
-def _draw_model(ax: "Axes", model: Model, azimuths: list[float | None], cutoff: float) -> None:
-    lags = cutoff * np.linspace(1e-9, 1, 400)  # from just past 0, so that the line starts at the nugget
-    if all(part.ratio == 1 for part in model.structures):
-        ax.plot(lags, model.variogram(lags), color="0.2", label="Model")
+def _draw_model(ax: "Axes", model: Model, azimuths: list[float | None], variogram: Variogram) -> None:
+    lags = variogram.cutoff * np.linspace(1e-9, 1, 400)  # from just past 0, so that the line starts at the nugget
+    curve: Callable[..., Floats] = model.variogram
+    if isinstance(model, Coregionalisation):
+        curve = partial(model.variogram, between=_variables_of(variogram, model))
     else:
-        for index, azimuth in enumerate(azimuths):
-            label = "Model, along its major axis" if azimuth is None else None
-            ax.plot(lags, model.variogram(lags, azimuth=azimuth), color=f"C{index}", label=label)
-    ax.set_title("\n+ ".join(map(_short, model.structures)), loc="left", fontsize="small")
+        ax.set_title("\n+ ".join(map(_short, model.structures)), loc="left", fontsize="small")
+    if all(part.ratio == 1 for part in model.structures):
+        ax.plot(lags, curve(lags), color="0.2", label="Model")
+        return
+    for index, azimuth in enumerate(azimuths):
+        label = "Model, along its major axis" if azimuth is None else None
+        ax.plot(lags, curve(lags, azimuth=azimuth), color=f"C{index}", label=label)
+
+
+def _variables_of(variogram: Variogram, model: Coregionalisation) -> tuple[str, str]:
+    """By its name, which may end in a transform. One of unnamed values is of the model's first variable."""
+    pairs = {f"{first} with {second}": (first, second) for first, second in permutations(model.variables, 2)}
+    pairs |= {name: (name, name) for name in model.variables}
+    return pairs.get(variogram.name) or pairs.get(variogram.name.rpartition(" (")[0]) or pairs[model.variables[0]]
 
 
 def _label(ax: "Axes", variogram: Variogram) -> None:
@@ -183,6 +198,7 @@ def _label(ax: "Axes", variogram: Variogram) -> None:
     ax.set_ylabel(textwrap.fill(f"Semivariance of {variogram.name}", 40), parse_math=False)
     ax.set_xlim(0, variogram.cutoff)
     ax.locator_params(axis="x", nbins=5)
-    ax.set_ylim(0, ax.dataLim.ymax * 1.08 if ax.dataLim.ymax > 0 else 1)
+    low, high = min(ax.dataLim.ymin, 0.0), max(ax.dataLim.ymax, 0.0)  # a cross-variogram may be negative
+    ax.set_ylim(1.08 * low, 1.08 * high if high > low else 1)
     ax.spines[["top", "right"]].set_visible(False)
     legend_below(ax, 6, title="Azimuth" if "azimuth" in variogram.table else None)

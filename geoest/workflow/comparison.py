@@ -13,6 +13,7 @@ from geoest.diagnostics.folds import folds_like_the_map, make_folds
 from geoest.diagnostics.validation import held_out, refitted, tested
 from geoest.errors import InputError, counted, listed, warn
 from geoest.fit.fitted import Refit
+from geoest.fit.joint.reading import secondary_inputs
 from geoest.fit.scores import score
 from geoest.fit.survey import Survey
 from geoest.options import Folding, Modelling
@@ -35,8 +36,8 @@ def compare_methods(
     figure: Path | None = None,
 ) -> pd.DataFrame:
     """A row of scores for each method, on the same sites and folds."""
-    with drawing(figure, inputs=[*survey.inputs, folding.test]) as canvas:
-        test, chosen = survey_to_test(survey, folding), fitters(survey, methods, modelling, tuning, automatic=True)
+    with drawing(figure, inputs=[*survey.inputs, folding.test, *secondary_inputs(tuning.get("secondary"))]) as canvas:
+        chosen, test = fitters(survey, methods, modelling, tuning, automatic=True), survey_to_test(survey, folding)
         observations, names = survey.observations, survey.covariates.names
         if test is None:
             job, scheme = _folded(

@@ -1,10 +1,11 @@
 """The jobs that question one fit: its cross-validation, its weights at a place, and their stability."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 
 from geoest.diagnostics.explanation import Explanation, explain_fits
 from geoest.diagnostics.folds import make_folds
@@ -14,6 +15,7 @@ from geoest.diagnostics.validation import Validation, held_out, refitted, tested
 from geoest.errors import InputError, check_choice, check_number
 from geoest.fit.fitted import Fitted
 from geoest.fit.indicators.classes import Classified
+from geoest.fit.joint.reading import secondary_inputs
 from geoest.fit.survey import Survey
 from geoest.io.points import load_points
 from geoest.io.write.results import with_results, write_table
@@ -35,16 +37,16 @@ def cross_validation(
     folding: Folding,
     output: Path | None = None,
     figure: Path | None = None,
+    inputs: Iterable[object] = (),
 ) -> tuple[Validation, Fitted]:
-    """`predictor` gives the one that is fitted to the whole survey."""
-    with drawing(figure, inputs=[*survey.inputs, folding.test], table=output, size=(9.5, 4.5)) as canvas:
-        scored = survey_to_test(survey, folding) or survey
+    """`predictor` gives the one that is fitted to the whole survey, and reads any further `inputs`."""
+    with drawing(figure, inputs=[*survey.inputs, *inputs, folding.test], table=output, size=(9.5, 4.5)) as canvas:
         whole = predictor()
         fitted = state_of(whole)
         observations, classes = fitted.observations, isinstance(fitted.observations, Classified)
         if classes and canvas is not None:
             raise InputError("The figure of errors is for numbers, and these are classes. Leave out --figure.")
-        if scored is not survey:
+        if (scored := survey_to_test(survey, folding, classes=classes) or survey) is not survey:
             observations = sites_to_test(scored, classes)
             sites, scheme = tested(fitted, observations, survey.covariates.names), TESTED
         elif folding.refit:
@@ -76,16 +78,24 @@ def explanation(
     """At the middle of the points, if `at` is None."""
     if survey.covariates.columns and isinstance(at, tuple | None):
         raise InputError("A column gives no value at the place. Give each covariate a raster: --covariate NAME=RASTER.")
-    with drawing(figure, inputs=survey.inputs, table=output) as canvas:
+    with drawing(figure, inputs=[*survey.inputs, *secondary_inputs(tuning.get("secondary"))], table=output) as canvas:
         result = explain_fits(fit_methods(survey, methods, modelling, tuning), _place(at, survey))
         if output is not None:
-            rows = labelled(result.weights)
+            rows = _every_weight(result, survey.samples.name)
             places = gpd.points_from_xy(rows["x"], rows["y"])
             write_table(gpd.GeoDataFrame(rows, geometry=places, crs=result.crs), output)
         if canvas is not None:
             canvas.set_size_inches(weights_figure.figure_size(result))
             weights_figure.plot_weights(result, figure=canvas)
     return result
+
+
+def _every_weight(result: Explanation, name: str) -> pd.DataFrame:
+    """A row for each observation. With secondary variables, a first column says which variable it is of."""
+    if result.secondary is None:
+        return labelled(result.weights)
+    tables = {variable: labelled(each) for variable, each in {name: result.weights, **result.secondary}.items()}
+    return pd.concat(tables, names=["variable"]).reset_index(level=0).reset_index(drop=True)
 
 
 def stability_at(

@@ -8,6 +8,7 @@ from geoest.covariance.joint.twins import twins_among
 from geoest.errors import InputError, check_choice, listed, warn, warning_once
 from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
+from geoest.fit.joint.reading import check_secondary, observe_jointly
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, spelled
@@ -15,7 +16,14 @@ from geoest.predictors.base import SharedModels, check_modelling, fit_to, observ
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.choice import choose_again
-from geoest.workflow.recipe import build_predictor, check_classes, options_of, predictor_options, remedy_for
+from geoest.workflow.recipe import (
+    build_predictor,
+    check_classes,
+    options_of,
+    predictor_options,
+    remedy_for,
+    takes_only_amounts,
+)
 
 MethodsLike = str | Iterable[str] | None
 """Names from the registry, as a list or joined by commas. None stands for every method that applies."""
@@ -36,7 +44,11 @@ def fitters(
     if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
         remedy = remedy_for(unused[0]) or "Leave it out, or check its spelling."
         raise InputError(f"No method among {listed(names)} takes {spelled(unused[0])}. {remedy}")
-    sites = len(survey.observations.announced())
+    if any(takes_only_amounts(name) for name in names if name != "auto"):
+        survey.covariates.keep_numbers()
+    if secondary := check_secondary(options.get("secondary")):
+        observe_jointly(survey, secondary).announced()
+    sites = len(survey.observations if names == ["cokriging"] else survey.observations.announced())
     check_size(for_kriging(modelling.neighbours, sites), sites)
     return {
         name: partial(_fit, survey, name, {key: options[key] for key in options.keys() & _options_of(name)})

@@ -13,14 +13,18 @@ from geoest.covariance.residuals import residuals
 from geoest.errors import InputError, check_choice, check_integer
 from geoest.fit.distributions.limits import LimitsLike, fit_scale
 from geoest.fit.drift import Drift
-from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly
+from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly, secondary_inputs
 from geoest.fit.latent import fit_model_of
 from geoest.fit.survey import Survey
-from geoest.options import Lagging, Modelling
+from geoest.options import Lagging, Modelling, given
+from geoest.predictors.base import fit_to, observed_for, state_of
+from geoest.predictors.cokriging import CoKriging
 from geoest.report.evidence import in_every_direction, less_the_drift
 from geoest.report.saving import drawing
-from geoest.report.variogram import plot_variograms
+from geoest.report.variogram import plot_variogram, plot_variograms
 from geoest.spatial.observations import Observations
+
+_FITS = ("reml", "least-squares")
 
 
 def transformed(survey: Survey, transform: str | None, limits: LimitsLike = None) -> Observations:
@@ -42,15 +46,50 @@ def _drift(observations: Observations, degree: int) -> Drift:
 def joint_variogram(
     survey: Survey, secondary: SecondaryLike, transform: str | None, lagging: Lagging, seed: int
 ) -> Variogram:
+    return cross_variogram(*_pair(survey, secondary, transform), lagging, seed)
+
+
+def joint_model(survey: Survey, secondary: SecondaryLike, method: str, options: Modelling, degree: int = 0) -> Model:
+    """The coregionalisation that `CoKriging` has with the same options."""
+    if check_choice("method of fitting", method, _FITS) != "reml":
+        raise InputError('A coregionalisation is fitted by likelihood. Leave out method="least-squares".')
+    if degree or survey.covariates.names:
+        raise InputError("A coregionalisation has no drift. Leave out the degree and the covariates, or the secondary.")
+    predictor = CoKriging(**given(options), secondary=secondary)
+    return state_of(fit_to(predictor, observed_for(predictor, survey).announced())).model
+
+
+def cross_variogram_and_model(
+    survey: Survey, secondary: SecondaryLike, lagging: Lagging, options: Modelling, figure: Path | None, degree: int
+) -> tuple[Variogram, Model]:
+    """A model is fitted unless one is given. The figure has each variable's own variogram too."""
+    with drawing(figure, inputs=[*survey.inputs, *secondary_inputs(secondary)], size=(13.0, 4.2)) as canvas:
+        first, second = _pair(survey, secondary, options.transform)
+        cross = cross_variogram(first, second, lagging)
+        model = joint_model(survey, secondary, "reml", replace(options, families=_spelled(options.families)), degree)
+        if canvas is not None:
+            alike = replace(lagging, cutoff=cross.cutoff, width=cross.width)
+            variograms = [*(checked_variogram(each, alike, 0) for each in (first, second)), cross]
+            for ax, variogram in zip(canvas.subplots(1, 3), variograms, strict=True):
+                plot_variogram(variogram, model, ax=ax)
+    return cross, model
+
+
+def _pair(survey: Survey, secondary: SecondaryLike, transform: str | None) -> tuple[Observations, Observations]:
     if len(sources := check_secondary(secondary)) != 1 or survey.covariates.names:
         raise InputError("A cross-variogram is of two variables: give one as secondary, and no covariates.")
     variables = observe_jointly(survey, sources).announced().variables
     first, second = (fit_scale(transform, None, each, tamed=False).applied(each) for each in variables)
-    return cross_variogram(first, second, lagging, seed)
+    return first, second
+
+
+def _spelled(families: Sequence[str] | None) -> Sequence[str] | None:
+    spellings = {name.lower(): name for name in FAMILIES}
+    return families and [spellings.get(each.lower(), each) for each in families]
 
 
 def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:
-    check_choice("method of fitting", method, ("reml", "least-squares"))
+    check_choice("method of fitting", method, _FITS)
     mean = _drift(observations, degree)
     drift = mean.at_sites(len(observations))
     if len(observations) <= len(drift):
@@ -75,15 +114,13 @@ def variogram_and_model(
     with_map: bool = False,
 ) -> tuple[Variogram, Model]:
     """Both are of the residuals from any trend and covariates. A model is fitted unless one is given."""
-    spellings = {name.lower(): name for name in FAMILIES}
-    families = families and [spellings.get(each.lower(), each) for each in families]
     if with_map and figure is None:
         raise InputError("--map adds to the figure. Name its file with --figure.")
     with drawing(figure, inputs=survey.inputs) as canvas:
         observations = transformed(survey, transform)
         empirical = residual_variogram(observations, lagging, degree=degree)
         fitted = (
-            fitted_model(observations, method, Modelling(families=families), degree)
+            fitted_model(observations, method, Modelling(families=_spelled(families)), degree)
             if model is None
             else parse_model(model)
         )

@@ -8,9 +8,11 @@ from typing import Any, Self
 from geoest.covariance.joint.model import Coregionalisation
 from geoest.errors import InputError, listed
 from geoest.fit.covariates import ONLY_DRIFT_TAKES_CLASSES, Covariates
-from geoest.fit.indicators.classes import holds_classes
+from geoest.fit.indicators.fitted import check_no_probability, class_titles, is_probability
+from geoest.fit.indicators.reading import ClassSurvey, check_amounts, for_indicators, holds_classes, warn_of_categories
+from geoest.fit.joint.reading import secondary_inputs
 from geoest.fit.neighbours import check_size, for_kriging
-from geoest.fit.outputs import output_names, titled_outputs
+from geoest.fit.outputs import DEFAULT_OUTPUTS, output_names, titled_outputs
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, Reading, Tuning, given, option_names, pick, spelled
 from geoest.predictors.base import Predictor, check_modelling, fit_to, observed_for, own_outputs
@@ -35,6 +37,14 @@ class Recipe:
         automatic = method == "auto" and not tuned and modelling.model is None
         self._method = _implied_method(self._options) if method == "auto" else method
         self._predictor = None if automatic else build_predictor(self._method, self._options)
+        self._is_suited = False
+        if takes_only_amounts(self._method):
+            covariates.keep_numbers()
+
+    @property
+    def inputs(self) -> list[object]:
+        """Whatever may name a file that must not be overwritten."""
+        return secondary_inputs(self._options.get("secondary"))
 
     @property
     def own_outputs(self) -> Mapping[str, str]:
@@ -51,8 +61,8 @@ class Recipe:
 
     def for_steps(self, parts: Sequence[Survey]) -> tuple[Self, list[str]]:
         """The recipe for each step of a series, and the reasons for whatever the automatic map has them share."""
-        if self._method not in METHODS:
-            raise InputError("--by cannot go with co-kriging or classes. Map one step at a time, with --where.")
+        if self._method == "cokriging":
+            raise InputError("--by cannot go with co-kriging (--secondary). Map one step at a time, with --where.")
         if self._predictor is not None:
             return self, []
         other = copy.copy(self)
@@ -60,15 +70,39 @@ class Recipe:
         return other, reasons
 
     def outputs(self, names: Iterable[str]) -> list[str]:
-        """Check the names."""
-        of_classes = [name for name in output_names(names) if str(name).startswith("probability_")]
-        return list(titled_outputs(names, {**self.own_outputs, **dict.fromkeys(of_classes, "")}, ""))
+        """Check the names, as far as that can be done without the data."""
+        of_classes = dict.fromkeys(filter(is_probability, output_names(names)), "")
+        return list(titled_outputs(names, {**self.own_outputs, **of_classes}, ""))
+
+    def titles(self, survey: Survey, outputs: Sequence[str]) -> dict[str, str]:
+        """Of the outputs for a survey from `suited`. For classes, the default ones gain every probability."""
+        if isinstance(survey, ClassSurvey):
+            outputs = [*outputs, "probabilities"] if tuple(outputs) == DEFAULT_OUTPUTS else outputs
+            return class_titles(survey.samples.name, survey.classes, outputs)
+        check_no_probability(survey.samples.name, outputs)
+        return titled_outputs(outputs, self.own_outputs, survey.samples.name)
+
+    def suited(self, survey: Survey) -> tuple[Self, Survey]:
+        """Settle whether the values are classes. If so, and no other method is named, it is indicator kriging."""
+        if self._is_suited:
+            return self, survey
+        declared = survey.covariates.categorical is not False and (survey.covariates.declares(survey.values) or None)
+        if self._method != "indicator" and (self.named_method or not (declared or holds_classes(survey))):
+            check_amounts(survey, self.named_method and "To map classes, use --method indicator.")
+            warn_of_categories(survey)
+            return self, survey
+        if self._method != "indicator" and (unused := sorted(self._options.keys() - options_of("indicator"))):
+            raise InputError(
+                f"The values are classes, whose map by indicator kriging takes no {spelled(unused[0])}. Leave it out."
+            )
+        other, survey = copy.copy(self), for_indicators(survey, declared if self._method == "indicator" else True)
+        other._method, other._is_suited = "indicator", True
+        options = self._options | {"categorical": isinstance(survey, ClassSurvey)}
+        other._predictor = build_predictor("indicator", options)
+        return other, survey
 
     def suited_to(self, survey: Survey) -> Self:
-        """Indicator kriging, if no method is named and the values are classes."""
-        if self.named_method is None and holds_classes(survey):
-            return type(self)("indicator", self.modelling, vars(self.groups()[1]), survey.covariates)
-        return self
+        return self.suited(survey)[0]
 
     def observed(self, survey: Survey) -> Observations:
         return survey.observations if self._predictor is None else observed_for(self._predictor, survey)
@@ -79,7 +113,7 @@ class Recipe:
         check_size(for_kriging(self.modelling.neighbours, len(survey.observations)), len(survey.observations))
         warn_of_angles(survey.observations)
         if self._predictor is None:
-            return with_secondary(self._choose(survey), survey, self._options.get("secondary"))
+            return with_secondary(self._choose, survey, self._options.get("secondary"))
         check_classes(self._method, survey.observations, survey.covariates)
         return fit_to(self._predictor, survey.observations.announced())
 
@@ -93,6 +127,11 @@ def predictor_options(modelling: Modelling, tuning: Mapping[str, Any], covariate
 def check_classes(method: str, observations: Observations, covariates: Covariates) -> None:
     if observations.classes and "categorical" not in options_of(method):
         raise InputError(ONLY_DRIFT_TAKES_CLASSES.format(name=covariates.names[min(observations.classes)]))
+
+
+def takes_only_amounts(method: str) -> bool:
+    """Whether it takes covariates, but none that hold classes."""
+    return "covariates" in options_of(method) and "categorical" not in options_of(method)
 
 
 def options_of(method: str) -> list[str]:

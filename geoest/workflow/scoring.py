@@ -6,7 +6,7 @@ from functools import partial
 
 from geoest.errors import InputError
 from geoest.fit.fitted import Refit
-from geoest.fit.indicators.classes import holds_classes, observe_indicators
+from geoest.fit.indicators.reading import for_indicators
 from geoest.fit.survey import Survey
 from geoest.io.points import load_targets
 from geoest.options import Folding
@@ -18,7 +18,7 @@ from geoest.workflow.automatic.secondary import refit_with_secondary
 TESTED = "separate test points"
 
 
-def survey_to_test(survey: Survey, folding: Folding) -> Survey | None:
+def survey_to_test(survey: Survey, folding: Folding, *, classes: bool = False) -> Survey | None:
     """The points that `test` names, with the same columns as the survey; or a pair of points and values."""
     if folding.test is None:
         return None
@@ -31,14 +31,14 @@ def survey_to_test(survey: Survey, folding: Folding) -> Survey | None:
         points = load_targets(points, survey.reading)
     test = Survey(points, values, replace(survey.observing, covariates=survey.covariates))
     try:
-        sites_to_test(test).announced()
+        sites_to_test(test, classes).announced()
     except InputError as error:
         raise InputError(f"In the test points: {error}") from None
     return test
 
 
-def sites_to_test(test: Survey, classes: bool = False) -> Observations:
-    return observe_indicators(test, True) if classes or holds_classes(test) else test.observations
+def sites_to_test(test: Survey, classes: bool) -> Observations:
+    return for_indicators(test, classes).observations
 
 
 def refit_of(predictor: Predictor, survey: Survey) -> Refit:

@@ -106,7 +106,7 @@ def squared_errors(points, name, secondary, seed):
     seen = points.assign(**{name: points[name].mask(hidden)})
     shuffled = seen.assign(**{each: random.permutation(seen[each].to_numpy()) for each in secondary})
     single = ge.choose_predictor(seen, name)
-    joint, unrelated = (with_secondary(single, Survey(table, name), secondary) for table in (seen, shuffled))
+    joint, unrelated = (with_secondary(lambda _: single, Survey(table, name), secondary) for table in (seen, shuffled))
     found = {
         "one variable": single.predict(points[hidden])["prediction"],
         "co-kriging": joint.predict(points[hidden])["prediction"],

@@ -1,12 +1,8 @@
 """A fit of indicator kriging. Its rule gives the whole distribution, so the outputs are the engine's own."""
 
-import json
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from geoest._types import Floats
@@ -14,14 +10,15 @@ from geoest.engine.targets import Targets
 from geoest.errors import InputError, listed
 from geoest.fit.estimator import Estimator
 from geoest.fit.fitted import Fitted, Located
-from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.classes import Class, Classified, probability_names
 from geoest.fit.indicators.rule import IndicatorRule
 from geoest.fit.outputs import OUTPUTS, output_names, parametric_output, titled_outputs
+from geoest.io.legends import legend_text
 
 _TITLES = {
     "prediction": "likeliest class of {name}",
-    "variance": "summed variance of the indicators of {name}",
-    "standard_deviation": "root of the summed variance of the indicators of {name}",
+    "variance": "doubt about the class of {name}",
+    "standard_deviation": "root of the doubt about the class of {name}",
 }
 
 
@@ -46,37 +43,39 @@ class IndicatorFitted(IndicatorEstimator, Fitted):
         )
 
     def titles(self, outputs: Iterable[str]) -> dict[str, str]:
-        """The output "probabilities" stands for that of every class."""
-        observations, names = self.observations, output_names(outputs)
-        if not isinstance(observations, Classified):
-            if any(str(name).startswith("probabilit") for name in names):
-                raise InputError(
-                    f"{observations.name!r} was read as amounts, which have no probability of their own. Ask for "
-                    "exceedance_VALUE, or say categorical=True if the numbers stand for classes."
-                )
-            return super().titles(names)
-        names = [each for name in names for each in (observations.probabilities if name == "probabilities" else [name])]
-        if isinstance(observations.categories[0], str) and (
-            asked := [name for name in names if parametric_output(name)]
-        ):
-            raise InputError(
-                f"The classes of {observations.name!r} have no order, so there is no {asked[0]}. Choose from: "
-                f"{listed([*OUTPUTS, 'probabilities', *observations.probabilities])}."
-            )
-        braced = (str(each).replace("{", "{{").replace("}", "}}") for each in observations.categories)
-        own = {
-            name: f"probability that {{name}} is {each}"
-            for name, each in zip(observations.probabilities, braced, strict=True)
-        }
-        return titled_outputs(names, _TITLES | own, observations.name)
+        observations = self.observations
+        if isinstance(observations, Classified):
+            return class_titles(observations.name, observations.categories, outputs)
+        check_no_probability(observations.name, outputs)
+        return super().titles(outputs)
 
 
-def legend_attributes(observations: Classified) -> dict[str, Any]:
-    """For a raster of classes: the legend as CF has it, and as JSON text that keeps the classes' exact names."""
-    words = (re.sub(r"[^\w.+@-]+", "_", str(each)) for each in observations.categories)
-    legend = dict(zip(observations.codes.tolist(), map(str, observations.categories), strict=True))
-    return {
-        "flag_values": observations.codes.astype(np.int32),
-        "flag_meanings": " ".join(words),
-        "legend": json.dumps(legend, ensure_ascii=False),
-    }
+def class_titles(name: str, classes: tuple[Class, ...], outputs: Iterable[str]) -> dict[str, str]:
+    """Check the names of outputs, and give each its title. "probabilities" stands for that of every class."""
+    chances = probability_names(classes)
+    names = [each for asked in output_names(outputs) for each in (chances if asked == "probabilities" else [asked])]
+    if classes and isinstance(classes[0], str) and (ordered := [each for each in names if parametric_output(each)]):
+        raise InputError(
+            f"The classes of {name!r} have no order, so there is no {ordered[0]}. Choose from: "
+            f"{listed([*OUTPUTS, 'probabilities', *chances])}."
+        )
+    braced = (str(each).replace("{", "{{").replace("}", "}}") for each in classes)
+    own = {output: f"probability that {{name}} is {each}" for output, each in zip(chances, braced, strict=True)}
+    return titled_outputs(names, _TITLES | own, name)
+
+
+def is_probability(output: object) -> bool:
+    return output == "probabilities" or str(output).startswith("probability_")
+
+
+def check_no_probability(name: str, outputs: Iterable[str]) -> None:
+    if any(map(is_probability, output_names(outputs))):
+        raise InputError(
+            f"{name!r} was read as amounts, which have no probability of their own. Ask for exceedance_VALUE; or, if "
+            f"the numbers stand for classes, say --categorical {name} (categorical=True in Python)."
+        )
+
+
+def legend_attributes(observations: Classified) -> dict[str, str]:
+    """What makes a layer of codes a raster of classes."""
+    return {"legend": legend_text(observations.legend)}

@@ -13,10 +13,10 @@ def compared_classes(
     fitted: Classified, tested: Classified, sites: Integers, found: Mapping[str, Floats]
 ) -> pd.DataFrame:
     """A row for each of some tested sites, from the outputs there. A class that the fit has not seen has no chance."""
-    shares = dict(zip(tested.probabilities, tested.shares[:, sites], strict=True))
-    chances = {name: found[name] for name in fitted.probabilities}
+    shares = dict(zip(tested.categories, tested.shares[:, sites], strict=True))
+    chances = {each: found[name] for each, name in zip(fitted.categories, fitted.probabilities, strict=True)}
     none = 0.0 * found["variance"]
-    probability = sum((shares[name] * chances[name] for name in chances if name in shares), none)
+    probability = sum((shares[each] * chances[each] for each in chances if each in shares), none)
     columns = {
         "observed": np.asarray(tested.named(tested.values[sites]), dtype=object),
         "prediction": np.asarray(fitted.named(found["prediction"]), dtype=object),

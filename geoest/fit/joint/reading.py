@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geoest._types import Booleans
 from geoest.covariance.joint.model import MOST_VARIABLES
 from geoest.errors import InputError, counted, warn
 from geoest.fit.joint.observations import JointObservations
@@ -45,13 +44,20 @@ def spell_secondary(secondary: Mapping[str, Any]) -> list[str]:
     return [f"{name}={each}" if isinstance(each, str | os.PathLike) else name for name, each in secondary.items()]
 
 
+def secondary_inputs(secondary: SecondaryLike) -> list[object]:
+    """Whatever may name a file that must not be overwritten."""
+    return [each[0] if isinstance(each, tuple) and each else each for each in check_secondary(secondary).values()]
+
+
 def observe_jointly(survey: Survey, secondary: Mapping[str, Any]) -> JointObservations:
     """A row serves every variable that it has a value for, so only one that has none at all counts as dropped."""
     own = survey.samples
     found = {name: _read(survey, name, source) for name, source in secondary.items()}
     beside = [name for name, source in secondary.items() if source is None]
     lacking = np.isnan(own.values)
-    first = survey.observations if lacking.all() else clean(_rows(replace(own, covariates={}), ~lacking))
+    first = (
+        survey.observations if lacking.all() else clean(replace(own, covariates={}).subset(np.flatnonzero(~lacking)))
+    )
     if unused := int(np.all([lacking, *(np.isnan(found[name].values) for name in beside)], axis=0).sum()):
         note = f"Dropped {unused:,} of {counted(len(lacking), 'row')}: {unused:,} with no value of any variable."
         first = replace(first, notes=(note, *first.notes))
@@ -105,7 +111,7 @@ def _observed(name: str, samples: Samples, first: Observations, beside: bool) ->
     if not (measured := ~np.isnan(samples.values)).any():
         raise InputError(f"The secondary variable {name!r} has no values. Leave it out, or check its name and file.")
     try:
-        found = clean(replace(_rows(samples, measured) if beside else samples, from_table=False))
+        found = clean(replace(samples.subset(np.flatnonzero(measured)) if beside else samples, from_table=False))
     except InputError as error:
         raise InputError(f"For the secondary variable {name!r}: {error}") from None
     if np.ptp(found.values) == 0:
@@ -117,9 +123,3 @@ def _observed(name: str, samples: Samples, first: Observations, beside: bool) ->
     if np.linalg.norm(np.maximum(gaps, 0)) > min(first.diameter, found.diameter):
         warn(f"The points of the secondary variable {name!r} lie far from those of {first.name!r}. Check their CRS.")
     return replace(found, notes=tuple(f"For the secondary variable {name!r}: {note}" for note in found.notes))
-
-
-def _rows(samples: Samples, keep: Booleans) -> Samples:
-    places = replace(samples.places, xy=samples.places.xy[keep], labels=samples.places.labels[keep])
-    noise, sides = (None if each is None else each[keep] for each in (samples.noise, samples.sides))
-    return replace(samples, places=places, values=samples.values[keep], noise=noise, sides=sides)

@@ -11,6 +11,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import RasterFile
+from geoest.io.legends import legend_in
 from geoest.io.rasters.opening import (
     band_number,
     find_raster,
@@ -84,7 +85,8 @@ class _FileBand:
             self._scale, self._offset = dataset.scales[number - 1], dataset.offsets[number - 1]
             if "complex" in dataset.dtypes[number - 1]:
                 raise InputError(f"{self.name} holds complex values. Convert them to real numbers.")
-            self.legend: Legend | None = {} if _has_colours(dataset, number) else None
+            named = {float(code): name for code, name in legend_in(dataset.tags(number)).items()}
+            self.legend: Legend | None = named or ({} if _has_colours(dataset, number) else None)
         self._start()
 
     def _start(self) -> None:

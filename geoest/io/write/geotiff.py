@@ -22,10 +22,10 @@ from rasterio._err import CPLE_BaseError
 
 from geoest._types import Floats
 from geoest.errors import InputError, warn
+from geoest.io.legends import NO_CLASS, flag_attributes
 from geoest.io.write.layout import AnyTile, Layout
 from geoest.io.write.ramps import categories
-from geoest.spatial.grid import Grid, Window
-from geoest.spatial.steps import Steps
+from geoest.spatial.grid import Window
 
 _BLOCK = 256
 _MOST_BANDS = 65_535
@@ -41,7 +41,7 @@ def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[AnyTil
         drafts = {}
         for name, path in zip(layout.variables, paths, strict=True):
             folder = stack.enter_context(tempfile.TemporaryDirectory(dir=path.parent))
-            drafts[name] = _Draft(Path(folder, "draft.tif"), layout.grid, name, layout.steps)
+            drafts[name] = _Draft(Path(folder, "draft.tif"), layout, name)
             stack.callback(drafts[name].dataset.close)
         for place, arrays in tiles:
             step, rows, columns = place if len(place) == 3 else (0, *place)
@@ -53,7 +53,7 @@ def write_geotiffs(paths: Sequence[Path], layout: Layout, tiles: Iterable[AnyTil
                 is_classes = bool(categories(name, layout.variables[name], layout.attrs))
                 _optimise(draft.path, path, threads, is_classes)
             else:
-                _compress(draft.path, path, threads)
+                _compress(draft.path, path, threads, bool(draft.legend))
             draft.path.unlink()
 
 
@@ -67,7 +67,7 @@ class _Statistics:
     minimum: float = math.inf
     maximum: float = -math.inf
 
-    def add(self, values: NDArray[np.float32]) -> None:
+    def add(self, values: NDArray[np.floating]) -> None:
         finite = values[np.isfinite(values)].astype(np.float64)
         if not finite.size:
             return
@@ -91,8 +91,9 @@ class _Statistics:
 class _Draft:
     """An uncompressed GeoTIFF that takes windows in any order. Empty blocks take no room."""
 
-    def __init__(self, path: Path, grid: Grid, name: str, steps: Steps | None) -> None:
-        self.path, self.name, self.steps = path, name, steps
+    def __init__(self, path: Path, layout: Layout, name: str) -> None:
+        grid, steps = layout.grid, layout.steps
+        self.path, self.name, self.steps, self.legend = path, name, steps, layout.legend(name)
         self.labels = [name] if steps is None else steps.labels
         self.statistics = [_Statistics() for _ in self.labels]
         self.filled: list[set[tuple[int, int]]] = [set() for _ in self.labels]
@@ -105,8 +106,8 @@ class _Draft:
             width=grid.shape[1],
             count=len(self.labels),
             interleave="band",
-            dtype="float32",
-            nodata=math.nan,
+            dtype="int32" if self.legend else "float32",
+            nodata=NO_CLASS if self.legend else math.nan,
             crs=None if grid.crs is None else grid.crs.to_wkt(),
             transform=grid.transform,
             tiled=True,
@@ -117,10 +118,11 @@ class _Draft:
         )
 
     def write(self, step: int, window: Window, values: Floats) -> None:
-        single = self._narrowed(values)
-        self.statistics[step].add(single)
-        self.filled[step].update(_blocks_with_values(window, single))
-        self.dataset.write(single[np.newaxis], [step + 1], window=tuple((part.start, part.stop) for part in window))
+        stored = values if self.legend else self._narrowed(values)
+        known = np.where(stored == NO_CLASS, np.nan, stored) if self.legend else stored
+        self.statistics[step].add(known)
+        self.filled[step].update(_blocks_with_values(window, known))
+        self.dataset.write(stored[np.newaxis], [step + 1], window=tuple((part.start, part.stop) for part in window))
 
     def _narrowed(self, values: Floats) -> NDArray[np.float32]:
         self.largest = float(np.abs(values).max(initial=self.largest, where=np.isfinite(values)))
@@ -137,6 +139,9 @@ class _Draft:
                 f"{self.name!r} is nowhere larger than {self.largest:.3g}, too small for the float32 of a "
                 "GeoTIFF. Write a .nc file, or rescale the values."
             )
+        if self.legend:
+            flags = {key: " ".join(map(str, np.ravel(each))) for key, each in flag_attributes(self.legend).items()}
+            band_tags = {**band_tags, **flags}
         dataset = self.dataset
         dataset.update_tags(**_as_tags(tags))
         for band, (label, statistics) in enumerate(zip(self.labels, self.statistics, strict=True), 1):
@@ -157,7 +162,7 @@ class _Draft:
         return {self.steps.name: self.labels[step], **records}
 
 
-def _blocks_with_values(window: Window, values: NDArray[np.float32]) -> Iterator[tuple[int, int]]:
+def _blocks_with_values(window: Window, values: NDArray[np.floating]) -> Iterator[tuple[int, int]]:
     spans = (range(part.start // _BLOCK, (part.stop - 1) // _BLOCK + 1) for part in window)
     for row, column in product(*spans):
         top, left = row * _BLOCK - window[0].start, column * _BLOCK - window[1].start
@@ -191,10 +196,10 @@ def _optimise(draft: Path, path: Path, threads: int | None, is_classes: bool) ->
             _check_blocks(written, (block for block, _ in written.block_windows(1)), path)
 
 
-def _compress(draft: Path, path: Path, threads: int | None) -> None:
+def _compress(draft: Path, path: Path, threads: int | None, of_integers: bool) -> None:
     layout = {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK, "interleave": "band", "bigtiff": "IF_SAFER"}
-    packing = {"compress": "DEFLATE", "zlevel": 1, "predictor": 3, "num_threads": threads or "ALL_CPUS"}
-    rasterio.shutil.copy(draft, path, driver="GTiff", **layout, **packing)
+    packing = {"compress": "DEFLATE", "zlevel": 1, "num_threads": threads or "ALL_CPUS"}
+    rasterio.shutil.copy(draft, path, driver="GTiff", predictor=2 if of_integers else 3, **layout, **packing)
     with _open(path) as written:
         for band in written.indexes:
             _check_blocks(written, (block for block, _ in written.block_windows(band)), path, band)

@@ -1,6 +1,6 @@
 """What a map holds, and its form as an xarray Dataset that follows the CF conventions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest._version import __version__
+from geoest.io.legends import NO_CLASS, as_codes, checked_codes, flag_attributes, legend_in
 from geoest.io.write.cf import axis_attributes, crs_attributes
 from geoest.io.write.leading import step_coordinates
 from geoest.spatial.grid import Grid, Window
@@ -38,12 +39,23 @@ class Layout:
         How the map was made: method, model, version and so on.
     steps
         For a cube, the dimension that comes before y and x.
+    floats
+        The variables that are to stay floats even if they have a `legend`, which makes any other a raster of classes.
     """
 
     grid: Grid
     variables: dict[str, dict[str, str]]
     attrs: dict[str, str]
     steps: Steps | None = None
+    floats: frozenset[str] = frozenset()
+
+    def legend(self, name: str) -> dict[int, str]:
+        """Of a variable that is kept as integers, and else empty. Tiles hold its codes as floats, with NaN."""
+        return {} if name in self.floats else legend_in(self.variables[name])
+
+    def nodata(self, name: str) -> np.generic:
+        """In the type in which the variable is kept."""
+        return np.int32(NO_CLASS) if self.legend(name) else np.float64(np.nan)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -61,16 +73,18 @@ class Layout:
 
 
 def as_dataset(layout: Layout, arrays: Mapping[str, Any]) -> "xr.Dataset":
-    """Label one NumPy or Dask array for each variable of the layout. Nothing is copied or computed."""
+    """Label one NumPy or Dask array for each variable. Nothing is computed, and only classes are copied."""
     import rioxarray  # noqa: F401  (gives the result its .rio accessor)
     import xarray as xr
 
     grid = layout.grid
     axes = axis_attributes(grid.crs)
-    variables = {
-        name: (tuple(layout.sizes), arrays[name].astype(np.float64, copy=False), variable_attributes(layout, name))
-        for name in layout.variables
-    }
+    variables = {}
+    for name in layout.variables:
+        values, attributes = arrays[name].astype(np.float64, copy=False), variable_attributes(layout, name)
+        if layout.legend(name):
+            values, attributes = as_codes(values), attributes | {"_FillValue": layout.nodata(name)}
+        variables[name] = tuple(layout.sizes), values, attributes
     coordinates = {
         "y": xr.Variable("y", grid.y, axes["y"], encoding={"_FillValue": None}),
         "x": xr.Variable("x", grid.x, axes["x"], encoding={"_FillValue": None}),
@@ -90,10 +104,18 @@ def gathered(layout: Layout, tiles: Iterable[AnyTile]) -> "xr.Dataset":
     return as_dataset(layout, arrays)
 
 
-def variable_attributes(layout: Layout, name: str) -> dict[str, str]:
+def as_stored(layout: Layout, tiles: Iterable[AnyTile]) -> Iterator[Any]:
+    """The tiles, with the codes of classes as integers."""
+    coded = {name for name in layout.variables if layout.legend(name)}
+    for window, arrays in tiles:
+        yield window, {name: checked_codes(each, name) if name in coded else each for name, each in arrays.items()}
+
+
+def variable_attributes(layout: Layout, name: str) -> dict[str, Any]:
     # As an attribute, not an encoding, the grid mapping is still a coordinate after a plain open_dataset.
     mapping = {} if layout.grid.crs is None else {"grid_mapping": GRID_MAPPING}
-    return {**layout.variables[name], **mapping}
+    flags = flag_attributes(legend) if (legend := layout.legend(name)) else {}
+    return {**layout.variables[name], **flags, **mapping}
 
 
 def file_attributes(layout: Layout) -> dict[str, str]:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from xarray.backends.locks import HDF5_LOCK
 
 from geoest.io.files.netcdf_library import close_written, open_to_write
@@ -111,7 +110,8 @@ def _define_variables(file: Any, layout: Layout, coordinates: str) -> None:
     dimensions, chunks = tuple(layout.sizes), layout.chunks(_CHUNK)
     cache = min(_CACHE_BYTES, 8 * math.prod(size + _CHUNK for size in layout.grid.shape))  # one map's chunks suffice
     for name in layout.variables:
-        variable = file.createVariable(name, "f8", dimensions, chunksizes=chunks, fill_value=np.nan)
+        nodata = layout.nodata(name)
+        variable = file.createVariable(name, nodata.dtype, dimensions, chunksizes=chunks, fill_value=nodata)
         variable.set_var_chunk_cache(size=cache)
         variable.set_auto_maskandscale(False)
         variable.setncatts({"long_name": name, **variable_attributes(layout, name), "coordinates": coordinates})

@@ -102,7 +102,7 @@ def _some_values(dataset: Any, extremes: list[float]) -> Floats:
     shape = tuple(min(size, _MOST_READ_A_SIDE) for size in dataset.shape)
     bands = dataset.indexes[:: math.ceil(dataset.count / _MOST_READ_BANDS)]
     values = np.array([dataset.read(band, out_shape=shape) for band in bands], dtype=np.float64)
-    values = values[np.isfinite(values)]
+    values = values[np.isfinite(values) & (values != dataset.nodata)]
     ends = (min(extremes), max(extremes)) if extremes else None
     return np.empty(0) if ends is None else np.concatenate([values.clip(*ends), ends])
 

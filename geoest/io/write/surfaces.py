@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from geoest._types import FilePath
 from geoest.errors import InputError
 from geoest.io.files.staging import is_store, staged
-from geoest.io.write.layout import AnyTile, Layout
+from geoest.io.write.layout import AnyTile, Layout, as_stored
 from geoest.io.write.zarr_store import write_zarr, zarr_libraries
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
     surface
         A Dataset or DataArray on a regular grid. It is written north-up. A lazy one is computed a few
         chunks at a time, so it may be larger than memory. One more dimension, such as time, makes it a cube,
-        which has a band for each step in a GeoTIFF.
+        which has a band for each step in a GeoTIFF. A map of classes stays one of integers, with its legend.
     path
         `OUT.tif` receives `prediction`, or the only variable, and `OUT_NAME.tif` each of the others.
         Each gets a `.qml` style for QGIS, unless that would replace or take over another style.
@@ -57,7 +57,7 @@ def write_tiles(
     """
     import rasterio
 
-    paths = output_paths(path, layout.variables)
+    paths, tiles = output_paths(path, layout.variables), as_stored(layout, tiles)
     if layout.steps is not None:
         _check_names([layout.steps.name, *layout.steps.records])
     with staged(paths, inputs=inputs) as temporary, rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE_BYTES):

@@ -32,8 +32,15 @@ def as_tiles(surface: xr.Dataset | xr.DataArray) -> tuple[Layout, Iterator[AnyTi
         {name: _as_text(plane.attrs) for name, plane in planes.items()},
         _as_text(surface.attrs),
         None if leading is None else _steps(surface, leading),
+        frozenset(name for name, array in arrays.items() if not _is_of_integers(array)),
     )
     return layout, _tiles(planes)
+
+
+def _is_of_integers(array: xr.DataArray) -> bool:
+    """Or was in its file, before xarray put NaN for its nodata."""
+    is_scaled = any(key in each for key in ("scale_factor", "add_offset") for each in (array.attrs, array.encoding))
+    return not is_scaled and np.dtype(array.encoding.get("dtype", array.dtype)).kind in "iu"
 
 
 def _leading_dimension(surface: xr.Dataset | xr.DataArray, arrays: dict[str, xr.DataArray]) -> Hashable | None:

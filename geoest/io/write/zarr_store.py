@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from geoest.io.extras import import_extra
 from geoest.io.write.layout import AnyTile, Layout, as_dataset, file_attributes
 
@@ -23,7 +21,9 @@ def write_zarr(path: Path, layout: Layout, tiles: Iterable[AnyTile]) -> None:
     zarr, array = zarr_libraries()
     blank = array.empty(layout.shape, chunks=-1)  # never computed: it gives the variables their shape
     template = as_dataset(layout, dict.fromkeys(layout.variables, blank)).assign_attrs(file_attributes(layout))
-    encoding = {name: {"chunks": layout.chunks(_CHUNK), "_FillValue": np.nan} for name in layout.variables}
+    encoding = {name: {"chunks": layout.chunks(_CHUNK), "_FillValue": layout.nodata(name)} for name in layout.variables}
+    for name in layout.variables:
+        template[name].attrs.pop("_FillValue", None)
     template.to_zarr(path, compute=False, encoding=encoding, zarr_format=2, consolidated=True, safe_chunks=False)
     group = zarr.open_group(path, mode="r+")
     variables = {name: group[name] for name in layout.variables}

@@ -15,6 +15,7 @@ from geoest.report.canvas import with_units
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.colorbar import Colorbar
 
 _LEGEND_ROWS = 24
 _LABEL_WIDTH = 48  # characters
@@ -41,18 +42,26 @@ class Graded:
         functions = partial(_joined, stops, shares), partial(_joined, shares, stops)
         return {"cmap": self.ramp.name, "norm": FuncNorm(functions, stops[0], stops[-1])}
 
+    @property
+    def extend(self) -> str:
+        """Which ends of a bar have an arrow."""
+        return ("neither", "min", "max", "both")[self.ramp.below + 2 * self.ramp.above]
+
+    def mark(self, bar: "Colorbar") -> None:
+        """Put the numbers on an upright bar."""
+        ramp = self.ramp
+        bar.ax.tick_params(labelsize="small")
+        if ramp.bent or len(ramp.stops) == 1:
+            bar.set_ticks(ramp.stops, labels=[ramp.label(stop) for stop in ramp.stops])
+        else:
+            bar.ax.yaxis.set_major_formatter(lambda value, _: ramp.label(value))
+
     def legend(self, ax: "Axes", drawn: "ScalarMappable", shape: float) -> None:
         """A bar beside a map of this height over width. An arrow leads to each extreme that lies beyond the ramp."""
         ramp, height = self.ramp, max(0.84, 0.42 / shape)  # a flat map still needs a bar that can be read
         beside = ax.inset_axes((1 + 0.03 * max(shape, 1), (1 - height) / 2, 0.035 * max(shape, 1), height))
-        extend = ("neither", "min", "max", "both")[ramp.below + 2 * ramp.above]
-        bar = ax.figure.colorbar(drawn, cax=beside, extend=extend)
+        self.mark(bar := ax.figure.colorbar(drawn, cax=beside, extend=self.extend))
         bar.set_label(textwrap.fill(self.title, _LABEL_WIDTH), parse_math=False)
-        beside.tick_params(labelsize="small")
-        if ramp.bent or len(ramp.stops) == 1:
-            bar.set_ticks(ramp.stops, labels=[ramp.label(stop) for stop in ramp.stops])
-        else:
-            beside.yaxis.set_major_formatter(lambda value, _: ramp.label(value))
         for beyond, words, y, align in (
             (ramp.below, f"min {ramp.label(ramp.least)}", -0.06, "top"),
             (ramp.above, f"max {ramp.label(ramp.greatest)}", 1.06, "bottom"),

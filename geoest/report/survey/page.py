@@ -28,7 +28,6 @@ from geoest.report.validation import plot_errors, plot_validation
 from geoest.report.wording import for_a_reader
 from geoest.spatial.steps import Steps
 
-_MAPPED = ("prediction", "standard_deviation")
 _SIZE = (4.6, 4.2)
 _MOST_ERRORS = 5_000
 
@@ -85,12 +84,16 @@ def _reworded(warning: str) -> str:
 def _section(page: SurveyPage, column: int) -> dict[str, Any]:
     name, steps, glimpses = page.variables[column], page.steps, page.glimpses.maps[column]
     units = legible_units({"units": page.units})
-    labels = [with_units(title, units) for title in (name, f"standard deviation of {name}")]
     count = len(steps) if steps else 1
     maps, pictures = page.maps[column * count : (column + 1) * count], {}
-    if steps:
-        pictures["course"] = _picture(partial(plot_course, steps, maps, labels[0]), (8.6, 3.2))
-    for output, label in zip(_MAPPED if glimpses else (), labels, strict=False):
+    if is_classes := any("legend" in each for each in maps):
+        labels = {"prediction": name, "variance": f"doubt about the class of {name}"}
+    else:
+        titles = {"prediction": name, "standard_deviation": f"standard deviation of {name}"}
+        labels = {output: with_units(title, units) for output, title in titles.items()}
+    if steps and not is_classes:
+        pictures["course"] = _picture(partial(plot_course, steps, maps, labels["prediction"]), (8.6, 3.2))
+    for output, label in labels.items() if glimpses else ():
         if steps:
             draw = partial(plot_sheet, glimpses, output, label, steps.values.dtype.kind != "O")
             pictures[output] = _picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])

@@ -7,10 +7,10 @@ from typing import Any
 import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 
 from geoest._types import Floats
-from geoest.io.write.ramps import ramp_name
+from geoest.io.rasters.cf import unpacked
+from geoest.report.cartography.colours import Classed, Graded, colouring
 from geoest.report.cartography.frame import shape_of
 from geoest.report.survey.glimpses import Glimpse
 from geoest.spatial.grid import Grid
@@ -39,21 +39,27 @@ def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, ordered: bo
     known = [each for each in maps if np.isfinite(each).any()] or [np.arange(2.0)]
     ends = np.array([(np.nanmin(each), np.nanmax(each)) for each in known])
     spans = np.ptp(ends, axis=1)
-    shared = ordered or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
-    common, (west, south, east, north) = Normalize(ends.min(), ends.max()), grid.bounds
+    attributes = {**glimpses[0].surface[output].attrs} if output in glimpses[0].surface else {}
+    attributes |= {"long_name": label, "units": None}
+    common = colouring(output, attributes, {}, np.stack(maps))
+    shared = ordered or isinstance(common, Classed) or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
+    west, south, east, north = grid.bounds
     panels = figure.subplots(*sheet_layout(grid, len(maps))[0], squeeze=False).ravel()
     for panel, glimpse, values in zip(panels, glimpses, maps, strict=False):
-        colours: dict[str, Any] = {"cmap": ramp_name(output), "norm": common if shared else None}
-        image = panel.imshow(values, extent=(west, east, south, north), interpolation="nearest", **colours)
+        colours = common if shared else colouring(output, attributes, {}, values)
+        image = panel.imshow(values, extent=(west, east, south, north), interpolation="nearest", **colours.style())
         panel.plot(*glimpse.sites.T, "o", ms=1.8, mfc="white", mec="0.1", mew=0.3, scalex=False, scaley=False)
         panel.set(xticks=[], yticks=[], aspect=_shape(grid) * (east - west) / (north - south))
         panel.set_title(str(glimpse.step), fontsize="medium", parse_math=False)
-        if not shared:
-            figure.colorbar(image, ax=panel, shrink=0.8)
+        if not shared and isinstance(colours, Graded):
+            colours.mark(figure.colorbar(image, ax=panel, shrink=0.8, extend=colours.extend))
     for unused in panels[len(maps) :]:
         unused.set_visible(False)
-    if shared:
-        figure.colorbar(image, ax=panels, shrink=0.7, aspect=28).set_label(label, parse_math=False)
+    if isinstance(common, Classed):
+        common.legend(panels[sheet_layout(grid, len(maps))[0][1] - 1], image, _shape(grid))
+    elif shared:
+        common.mark(bar := figure.colorbar(image, ax=panels, shrink=0.7, aspect=28, extend=common.extend))
+        bar.set_label(label, parse_math=False)
 
 
 def plot_course(steps: Steps, maps: Sequence[dict[str, Any]], label: str, ax: Axes) -> None:
@@ -80,8 +86,8 @@ def plot_course(steps: Steps, maps: Sequence[dict[str, Any]], label: str, ax: Ax
 
 
 def _values(glimpse: Glimpse, output: str) -> Floats:
-    values = glimpse.surface["prediction" if output == "prediction" else "variance"].to_numpy()
-    return values if output == "prediction" else np.sqrt(values)
+    surface = glimpse.surface
+    return unpacked(surface[output].variable) if output in surface else np.sqrt(surface["variance"].to_numpy())
 
 
 def _shape(grid: Grid) -> float:

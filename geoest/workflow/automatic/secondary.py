@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.joint.model import tidied
-from geoest.covariance.joint.reml import JointFit
+from geoest.covariance.joint.reml import JointFit, fit_coregionalisation
 from geoest.errors import InputError, listed, silenced, warn
 from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.distributions.transforms import fit_transform, skewness
@@ -42,9 +42,10 @@ _LEAST_SKEW = 0.5
 
 
 class _Candidate(NamedTuple):
-    """Co-kriging with some of the secondary variables: its fit, its settled options, and itself, uncalibrated."""
+    """Co-kriging with some of the secondary variables: its fit and data, its options, and itself, uncalibrated."""
 
     fit: JointFit
+    scaled: JointObservations
     options: dict[str, Any]
     fitted: Fitted
 
@@ -66,16 +67,16 @@ class _Trial(NamedTuple):
     promise: float
 
 
-def with_secondary(single: Predictor, survey: Survey, secondary: SecondaryLike) -> Predictor:
-    """Co-kriging with the secondary variables that improve on a fitted automatic map; or that map, if none does."""
+def with_secondary(choose: Callable[[Survey], Predictor], survey: Survey, secondary: SecondaryLike) -> Predictor:
+    """The automatic map that `choose` makes; or co-kriging, with the secondary variables that improve on it."""
     if not (sources := check_secondary(secondary)):
-        return single
-    state, observations = state_of(single), observe_jointly(survey, sources)
+        return choose(survey)
+    observations = observe_jointly(survey, sources).announced()
+    # The other rows serve the secondary variables, so they are not to be reported as dropped.
+    single = choose(survey.part(np.flatnonzero(~np.isnan(survey.samples.values)), averaged=False))
+    state = state_of(single)
     assert state.asked is not None
-    asked, offered = (
-        {**state.asked, "secondary": sources},
-        [each.measured.announced().name for each in observations.secondary],
-    )
+    asked, offered = {**state.asked, "secondary": sources}, observations.names[1:]
     chosen, best = _choose(state, asked, observations) or (None, None)
     if dropped := [name for name in offered if best is None or name not in best.candidate.names]:
         warn(
@@ -135,13 +136,21 @@ class _Judge:
         self._plain = self._squares(self._state.on_model_scale(), self._state)[0]
 
     def best(self) -> _Trial | None:
-        """Start from the best variable alone, and add the next best for as long as that helps."""
+        """Start from the best variable alone, and add the next best for as long as that helps.
+
+        A variable that says little alone may say much beside another, by explaining the part of that one which has
+        nothing to do with the mapped variable. So those are tried last; or all together, if none helps alone.
+        """
         usable = [name for name, each in self._offered.items() if len(each) >= _LEAST_SITES]
-        if not (alone := [trial for name in usable if (trial := self._tried([name])) and self._improves(trial, None)]):
-            return None
-        (best, *others), rejected = sorted(alone, key=lambda trial: trial.error), 0
-        for other in others:
-            if (trial := self._tried(best.candidate.names + other.candidate.names)) and self._improves(trial, best):
+        alone = [trial for name in usable if (trial := self._tried([name])) and self._improves(trial, None)]
+        if not alone:
+            together = self._tried(usable, beyond=_RELATION_PRICE) if len(usable) > 1 else None
+            return together if together and self._improves(together, None) else None
+        best, *others = sorted(alone, key=lambda trial: trial.error)
+        helpful, rejected = [trial.candidate.names[0] for trial in (best, *others)], 0
+        for name in [*helpful[1:], *(name for name in usable if name not in helpful)]:
+            beyond = None if name in helpful else _own_gain(best.candidate.fit, best.candidate.scaled)
+            if (trial := self._tried([*best.candidate.names, name], beyond)) and self._improves(trial, best):
                 best = trial
             elif (rejected := rejected + 1) == _MOST_REJECTED:
                 break
@@ -171,8 +180,8 @@ class _Judge:
         most = 1.0 if self._state.covariates.names else 1 + _MOST_LOSS  # the drift that it would replace is real
         return trial.error < error and trial.promise < promise * (1 - least) and trial.between < most
 
-    def _candidate(self, names: list[str], transform: str | None) -> _Candidate | None:
-        """None if chance could explain the relation between the variables."""
+    def _candidate(self, names: list[str], transform: str | None, beyond: float | None = None) -> _Candidate | None:
+        """None if chance could explain the relation, or what the mapped variable's part in it gains `beyond` so much."""
         options, robust = replace(self._options, transform=transform), self._robust
         scale = fit_scale(transform, options.limits, self._first, tamed=True)
         transforms = {
@@ -181,14 +190,15 @@ class _Judge:
         joint = JointObservations.of(self._first, [self._offered[name] for name in names])
         scaled = scale.applied(scaled_secondary(joint, list(transforms.values()), options, robust=robust)[0])
         fit = fit_joint_model(scaled, options, robust=robust)
-        if fit.gains["relation"] < _RELATION_PRICE + math.log(len(self._offered)):
+        gain = fit.gains["relation"] if beyond is None else _own_gain(fit, scaled) - beyond
+        if gain < _RELATION_PRICE + math.log(len(self._offered)):
             return None
         settled: dict[str, Any] = given(options) | {"secondary_transform": transforms, "robust": robust}
-        return _Candidate(fit, settled, state_of(fit_to(CoKriging(fit.model, **settled), joint)))
+        return _Candidate(fit, scaled, settled, state_of(fit_to(CoKriging(fit.model, **settled), joint)))
 
-    def _tried(self, names: list[str]) -> _Trial | None:
+    def _tried(self, names: list[str], beyond: float | None = None) -> _Trial | None:
         """On the scale of the map of one variable. None if the variables are unrelated, or clearly harm the cells."""
-        if (candidate := self._candidate(names, self._transform)) is None:
+        if (candidate := self._candidate(names, self._transform, beyond)) is None:
             return None
         fitted, share = candidate.fitted, _share_of_own_sites(candidate.fitted)
         between = self._squares(fitted.on_model_scale(), fitted)
@@ -216,6 +226,13 @@ class _Judge:
     def _is_clearly_worse(self, squares: Floats, others: Floats) -> bool:
         excess = np.nan_to_num(squares - others) * self._weights
         return bool(excess.sum() > _CHANCE * np.linalg.norm(excess - excess.mean()))
+
+
+def _own_gain(fit: JointFit, scaled: JointObservations) -> float:
+    """Of the log likelihood that the relations gain, the part that is not among the secondary variables themselves."""
+    others = scaled.variables[1:]
+    among = fit_coregionalisation(others, isotropic=True).gains["relation"] if len(others) > 1 else 0.0
+    return fit.gains["relation"] - among
 
 
 def _share_of_own_sites(fitted: Fitted) -> float:

@@ -1,6 +1,6 @@
 """A run of many maps on one grid. Steps are fitted, computed and let go in turn, so memory stays flat."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,9 @@ import pandas as pd
 
 from geoest._version import __version__
 from geoest.errors import InputError
-from geoest.fit.outputs import titled_outputs
+from geoest.fit.indicators.classes import Classified
+from geoest.fit.indicators.fitted import is_probability, legend_attributes
+from geoest.fit.indicators.reading import ClassSurvey
 from geoest.fit.survey import Survey
 from geoest.io.points import load_targets
 from geoest.io.write.layout import AnyTile, Layout, as_dataset
@@ -34,7 +36,7 @@ from geoest.workflow.summary import grid_facts
 from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, record_name, shared_tags
 from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit, whole_part
 from geoest.workflow.surveys.remarks import Remarks, Subject
-from geoest.workflow.surveys.summary import TABLE_KEY, map_facts, summary_fields, summary_table
+from geoest.workflow.surveys.summary import map_facts, summary_fields, summary_table, table_key
 
 
 def job_for(
@@ -67,6 +69,9 @@ class SurveyRun(Job):
         """What starts the names of each column's layers."""
         if columns is not None:
             self._named = [portable_name(name) if delivery.output else name for name in columns]
+        self._titles: list[dict[str, str]] = []
+        """Of each column's outputs, once it has been read."""
+        self._wholes: list[Part] = []
         super().__init__(survey if columns is None else survey.unread(columns[0]), recipe, extent, delivery)
         check_distinct(self._layers())
         self._remarks = Remarks(stepping.by)
@@ -79,25 +84,29 @@ class SurveyRun(Job):
     @cached_property
     def facts(self) -> dict[str, Any]:
         """All that is said of the run, as plain values for JSON."""
-        survey, steps = self.survey, self.steps
+        survey, steps, samples = self.survey, self.steps, self._wholes[0].survey.samples
         modelling, tuning = self.recipe.groups()
-        groups = [self.stepping, modelling, with_covariates(survey.observing, survey.covariates), tuning]
+        observing = replace(
+            with_covariates(survey.observing, survey.covariates), categorical=survey.observing.categorical
+        )
+        groups = [self.stepping, modelling, observing, tuning]
         return {
             "variables": self._variables,
-            "rows": len(survey.samples.values),
+            "rows": len(samples.values),
             "by": steps and steps.name,
             "every": self.stepping.every,
             "steps": steps and steps.labels,
             "reasons": {self._variables[column]: lines for column, lines in self._reasons.items()},
             "maps": [self._facts_of(part) for part in self._parts],
-            "distance_unit": distance_unit(survey.samples.places.crs),
+            "distance_unit": distance_unit(samples.places.crs),
             **({"targets": self._targets} if self.grid is None else grid_facts(self.grid)),
             "files": self.files,
             "repeat": self._repeat(self.columns or survey.values, self.recipe.named_method, groups),
         }
 
     def _layers(self) -> list[str]:
-        return [layer_name(column, output) for column in self._named for output in self.outputs]
+        outputs: Sequence[Iterable[str]] = self._titles or [self.outputs] * len(self._named)
+        return [layer_name(column, each) for column, own in zip(self._named, outputs, strict=True) for each in own]
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
         self._divide()
@@ -109,26 +118,35 @@ class SurveyRun(Job):
         if self.delivery.report is not None:
             self._report(warnings)
 
-    def _divide(self) -> None:
+    def _suit(self) -> None:
         """Every column is read and checked before any is fitted."""
-        surveys = [self.survey, *(self.survey.of(name) for name in (self.columns or [])[1:])]
-        self._variables = [survey.samples.name for survey in surveys]
-        for column, survey in enumerate(surveys):
+        for column, survey in enumerate([self.survey, *(self.survey.of(name) for name in (self.columns or [])[1:])]):
             subject = Subject(None if self.columns is None else self.columns[column])
             with self._remarks.about(subject):
-                self._parts.append(whole_part(column, survey, self.recipe, subject))
+                recipe, suited = self.recipe.suited(survey)
+                self._wholes.append(whole_part(column, suited, recipe, subject))
             if survey.loaded.grid != self.survey.loaded.grid:
                 raise InputError(f"The band {subject.column!r} has other cells than the first. Map it alone.")
+        self._variables = [whole.survey.samples.name for whole in self._wholes]
+        some_classes = any(isinstance(whole.survey, ClassSurvey) for whole in self._wholes)
+        for whole in self._wholes:  # beside classes, a column of amounts just goes without their probabilities
+            takes_all = isinstance(whole.survey, ClassSurvey) or not some_classes
+            outputs = [name for name in self.outputs if takes_all or not is_probability(name)]
+            with self._remarks.about(whole.subject):
+                self._titles.append(whole.recipe.titles(whole.survey, outputs))
+        check_distinct(self._layers())
+
+    def _divide(self) -> None:
+        self._parts = list(self._wholes)
         if self.stepping.by is None:
             return
         steps, rows = read_steps(self.survey, self.stepping)
         if steps.name in self._variables:
             raise InputError(f"{steps.name!r} is the same throughout each of its own steps. Give --by another column.")
-        wholes, self._parts = self._parts, []
-        dimension = portable_name(steps.name)
+        dimension, self._parts = portable_name(steps.name), []
         self.steps = replace(steps, name=dimension, records=blank_records(self._named, dimension, len(steps)))
         check_distinct([*self._layers(), self.steps.name, *self.steps.records])
-        for whole in wholes:
+        for whole in self._wholes:
             parts, self._reasons[whole.column] = step_parts(
                 whole, steps, rows, self._remarks, averaged=self.stepping.every is not None
             )
@@ -157,7 +175,8 @@ class SurveyRun(Job):
     def _runs(self) -> Iterator[tuple[Part, Run]]:
         for part in self._parts:
             if part.fault is None:
-                yield part, Run(part.survey, part.recipe, self.extent, self.delivery)
+                delivery = replace(self.delivery, outputs=list(self._titles[part.column]))
+                yield part, Run(part.survey, part.recipe, self.extent, delivery)
             else:
                 self._note(part, None)
 
@@ -212,9 +231,13 @@ class SurveyRun(Job):
         """From each column's tags. Among several, each layer has its own, and the whole those of all."""
         assert self.grid is not None
         variables = {}
-        for column, variable, own in zip(self._named, self._variables, tags, strict=True):
-            for output, title in titled_outputs(self.outputs, self.recipe.own_outputs, variable).items():
+        for column, whole, titles, own in zip(self._named, self._wholes, self._titles, tags, strict=True):
+            observations = whole.survey.observations
+            for output, title in titles.items():
                 attrs = variables[layer_name(column, output)] = {**(own if column else {}), "long_name": title}
+                if isinstance(observations, Classified):
+                    attrs |= legend_attributes(observations) if output == "prediction" else {}
+                    continue
                 attrs |= unit_attributes(output, self.delivery.units)
                 if self.steps and self.stepping.every and output == "prediction":
                     attrs["cell_methods"] = f"{self.steps.name}: mean"
@@ -225,13 +248,15 @@ class SurveyRun(Job):
         assert self.delivery.output is not None
         points = load_targets(at, self.survey.reading)
         self._targets, count = len(points), len(self.steps) if self.steps else 1
-        columns = {name: np.full((count, len(points)), np.nan) for name in self._layers()}
+        columns: dict[str, Any] = {name: np.full((count, len(points)), np.nan) for name in self._layers()}
         for part, run in self._runs():
             with self._remarks.about(part.subject):
                 results = run.predicted(points)[1]
                 self._note(part, run)
             for name, values in self._as_layers(part, results).items():
-                columns[name][part.step or 0] = values
+                if isinstance(values.dtype, pd.CategoricalDtype):
+                    columns[name] = columns[name].astype(object, copy=False)
+                columns[name][part.step or 0] = values.to_numpy(dtype=columns[name].dtype)
         leading = {} if self.steps is None else {self.steps.name: np.repeat(self.steps.labels, len(points))}
         table = pd.DataFrame(leading | {name: values.ravel() for name, values in columns.items()})
         write_table(with_results(points.iloc[np.tile(np.arange(len(points)), count)], table), self.delivery.output)
@@ -250,7 +275,7 @@ class SurveyRun(Job):
             maps=facts["maps"],
             reasons=facts["reasons"],
             table=summary_table(facts),
-            key=TABLE_KEY,
+            key=table_key(facts),
             glimpses=self._glimpses,
             details={
                 label: lines for label, lines in summary_fields(facts).items() if label not in ("Why", "To repeat")

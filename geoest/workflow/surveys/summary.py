@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from geoest.errors import counted, listed
+from geoest.workflow.classes import class_facts
 from geoest.workflow.run import Run
 from geoest.workflow.summary import accuracy_facts, fit_facts, method_line
 from geoest.workflow.surveys.parts import Part
 
-TABLE_KEY = (
+_OF_CLASSES = "For classes, right is the share of held-out samples at which the likeliest class is the true one."
+_OF_AMOUNTS = (
     "RMSE is the error to expect over the map, predicted its share of the variation, and covered the share of "
     "held-out samples inside their 95% intervals."
 )
@@ -21,18 +23,30 @@ def map_facts(part: Part, run: Run | None) -> dict[str, Any]:
     facts = {"variable": part.survey.samples.name, "step": part.subject.step, "points": part.sites, "empty": part.fault}
     if run is None:
         return facts | accuracy_facts(None)
+    if of_classes := class_facts(run.fitted, run.class_accuracy if run.is_tested else None):
+        return facts | fit_facts(run.predictor) | accuracy_facts(None) | of_classes
     values = run.fitted.observations.values
     spread = dict(zip(("minimum", "median", "maximum"), np.quantile(values, [0, 0.5, 1]).tolist(), strict=True))
     return facts | spread | fit_facts(run.predictor) | accuracy_facts(run.accuracy if run.is_tested else None)
 
 
+def table_key(facts: dict[str, Any]) -> str:
+    """What the headings of `summary_table` mean."""
+    return " ".join(_OF_CLASSES if each else _OF_AMOUNTS for each in sorted(_kinds(facts)))
+
+
+def _kinds(facts: dict[str, Any]) -> set[bool]:
+    """Of the maps that were made, whether they are of classes."""
+    return {"legend" in each for each in facts["maps"] if not each["empty"]}
+
+
 def summary_table(facts: dict[str, Any]) -> pd.DataFrame:
     """A row of text for each map."""
-    rows = []
+    rows, kinds = [], _kinds(facts)
     for each in facts["maps"]:
         which = {"column": each["variable"]} if len(facts["variables"]) > 1 or facts["by"] is None else {}
         which |= {} if facts["by"] is None else {f"{facts['by']} ": each["step"]}  # it may be called like another
-        scores = each["held_out"]
+        scores, of_classes = each["held_out"], each.get("held_out_classes")
         rows.append(
             which
             | {
@@ -40,11 +54,13 @@ def summary_table(facts: dict[str, Any]) -> pd.DataFrame:
                 "RMSE": f"{each['expected_rmse']:.4g}" if scores else "-",
                 "predicted": f"{scores['explained']:.0%}" if scores else "-",
                 "covered": f"{scores['coverage']:.0%}" if scores else "-",
+                "right": f"{of_classes['accuracy']:.0%}" if of_classes else "-",
                 "method": "empty" if each["empty"] else method_line(each),
                 "model": each["empty"] or each["model"],
             }
         )
-    return pd.DataFrame(rows)
+    idle = ["right"] * (True not in kinds) + ["RMSE", "predicted", "covered"] * (False not in kinds)
+    return pd.DataFrame(rows).drop(columns=idle)
 
 
 def summary_fields(facts: dict[str, Any]) -> dict[str, str | list[str]]:

@@ -24,7 +24,7 @@ def test_on_meuse_lead_is_kept_and_a_shuffled_column_is_not(meuse):
     points = meuse.assign(zinc=meuse["zinc"].iloc[::2], noise=np.random.default_rng(0).permutation(meuse["lead"]))
     single = ge.choose_predictor(points, "zinc")
     with pytest.warns(ge.GeoestWarning, match="Left out of co-kriging.*: noise"):
-        chosen = with_secondary(single, Survey(points, "zinc"), ["noise", "lead"])
+        chosen = with_secondary(lambda _: single, Survey(points, "zinc"), ["noise", "lead"])
     assert chosen.model.variables == ("zinc", "lead")
     assert error(chosen, hidden, hidden["zinc"]) < 0.6 * error(single, hidden, hidden["zinc"])
     again = pickle.loads(pickle.dumps(chosen))
@@ -35,7 +35,9 @@ def test_on_meuse_lead_is_kept_and_a_shuffled_column_is_not(meuse):
 def test_a_dense_variable_at_other_sites_improves_the_map_which_knows_its_error():
     xy, (first, second) = related_fields(1_600)
     single = ge.choose_predictor(xy[:120], first[:120], isotropic=True)
-    chosen = with_secondary(single, Survey(xy[:120], first[:120]), {"other": (xy[120:600], np.exp(second[120:600]))})
+    chosen = with_secondary(
+        lambda _: single, Survey(xy[:120], first[:120]), {"other": (xy[120:600], np.exp(second[120:600]))}
+    )
     assert chosen.secondary_transform == {"other": "log"}
     found = error(chosen, xy[600:], first[600:])
     assert found < 0.85 * error(single, xy[600:], first[600:])
@@ -49,7 +51,7 @@ def test_a_copy_at_the_same_sites_tells_the_map_nothing():
     single = ge.choose_predictor(xy, values, isotropic=True)
     before = single.reasons
     with pytest.warns(ge.GeoestWarning, match="Left out of co-kriging"):
-        chosen = with_secondary(single, Survey(xy, values), {"copy": (xy, copy)})
+        chosen = with_secondary(lambda _: single, Survey(xy, values), {"copy": (xy, copy)})
     assert type(chosen) is type(single)
     assert chosen.reasons[-1].startswith("No co-kriging")
     assert single.reasons == before
