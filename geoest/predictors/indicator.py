@@ -59,7 +59,7 @@ class IndicatorKriging(Predictor):
         ]:
             raise InputError(
                 f"Indicator kriging takes its distribution from the data, and has no use for {listed(given)}. "
-                "Leave that out, or use ordinary kriging."
+                "Leave that out; or, for numbers, use ordinary kriging."
             )
 
     @property

@@ -89,7 +89,8 @@ class Page:
 def write_page(path: Path, page: Page) -> None:
     """Write the report. It issues no warning: they would be about its previews, and not about the map."""
     fitted, observations = page.fitted, page.fitted.observations
-    units, is_classes = legible_units({"units": page.units}), isinstance(observations, Classified)
+    units = legible_units({"units": page.units})
+    classes = class_summary(observations, page.class_accuracy) if isinstance(observations, Classified) else None
     with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
         facts = {
             "name": observations.name,
@@ -98,7 +99,7 @@ def write_page(path: Path, page: Page) -> None:
             "high": observations.values.max(),
             "noisy": observations.noise is not None,
             "method": ALL_METHODS[fitted.method.name].title,
-            "classes": class_summary(observations, page.class_accuracy) if is_classes else None,
+            "classes": classes,
             "variogram": None if fitted.method.name == "indicator" else _variogram(fitted),
             "validation": _validation(fitted, page.accuracy, units),
             "units": units,

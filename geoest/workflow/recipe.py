@@ -87,7 +87,8 @@ class Recipe:
         if self._is_suited:
             return self, survey
         declared = survey.covariates.categorical is not False and (survey.covariates.declares(survey.values) or None)
-        if self._method != "indicator" and (self.named_method or not (declared or holds_classes(survey))):
+        is_open = self.named_method is None and declared is not False
+        if self._method != "indicator" and not (is_open and (declared or holds_classes(survey))):
             check_amounts(survey, self.named_method and "To map classes, use --method indicator.")
             warn_of_categories(survey)
             return self, survey

@@ -59,7 +59,7 @@ def holds_classes(survey: Survey) -> bool:
         return False
     labels, xy = class_labels(cells), locate(survey.table).xy
     places = len(np.unique(xy[:, 0] + 1j * xy[:, 1])) if len(xy) == len(labels) else len(labels)
-    return 2 <= len(set(labels) - {""}) <= min(places, np.count_nonzero(labels != "")) / 2
+    return 2 <= len(set(labels) - {""}) <= min(places, int(np.count_nonzero(labels != ""))) / 2
 
 
 def check_amounts(survey: Survey, remedy: str | None = None) -> None:

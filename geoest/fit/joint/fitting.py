@@ -29,7 +29,11 @@ def scaled_secondary(
         try:
             transform = fit_transform(name, each.measured)
         except InputError as error:
-            remedy = f'To transform only the others, give secondary_transform={{"{each.measured.name}": "none"}}.'
+            own = each.measured.name
+            remedy = (
+                f"To transform only the others, give --secondary-transform {own}=none "
+                f'(secondary_transform={{"{own}": "none"}} in Python).'
+            )
             raise InputError(f"{error} {remedy}") from None
         secondary.append(each._replace(kriged=_settled(transform.applied(each.measured), options, robust)))
         settled[each.measured.name] = str(transform)

@@ -66,7 +66,7 @@ def observe_jointly(survey: Survey, secondary: Mapping[str, Any]) -> JointObserv
     if repeated := next((name for name in names if names.count(name) > 1), None):
         raise InputError(
             f"Co-kriging was given {repeated!r} twice. Leave it out of the secondary variables; or, if it is another "
-            'survey of the same thing, give that a name of its own: secondary={"earlier": (points, column)}.'
+            'survey of the same thing, rename its column (in Python, secondary={"earlier": (points, column)}).'
         )
     return JointObservations.of(first, others)
 

@@ -144,12 +144,11 @@ class _Judge:
         usable = [name for name, each in self._offered.items() if len(each) >= _LEAST_SITES]
         alone = [trial for name in usable if (trial := self._tried([name])) and self._improves(trial, None)]
         if not alone:
-            together = self._tried(usable, beyond=_RELATION_PRICE) if len(usable) > 1 else None
-            return together if together and self._improves(together, None) else None
+            return self._together(usable) if len(usable) > 1 else None
         best, *others = sorted(alone, key=lambda trial: trial.error)
         helpful, rejected = [trial.candidate.names[0] for trial in (best, *others)], 0
         for name in [*helpful[1:], *(name for name in usable if name not in helpful)]:
-            beyond = None if name in helpful else _own_gain(best.candidate.fit, best.candidate.scaled)
+            beyond = 0.0 if name in helpful else best.candidate.fit.gains["relation"]
             if (trial := self._tried([*best.candidate.names, name], beyond)) and self._improves(trial, best):
                 best = trial
             elif (rejected := rejected + 1) == _MOST_REJECTED:
@@ -174,14 +173,21 @@ class _Judge:
             return candidate
         return best
 
+    def _together(self, names: list[str]) -> _Trial | None:
+        """What the secondary variables gain by their relations among themselves says nothing of the mapped one."""
+        if (trial := self._tried(names)) is None or not self._improves(trial, None):
+            return None
+        among = fit_coregionalisation(trial.candidate.scaled.variables[1:], isotropic=True).gains["relation"]
+        return trial if trial.candidate.fit.gains["relation"] - among > _RELATION_PRICE * len(names) else None
+
     def _improves(self, trial: _Trial, other: _Trial | None) -> bool:
         error, promise = (1.0, 1.0) if other is None else (other.error, other.promise)
         least = _LEAST_PROMISE + (_FEW / len(self._first) if other is None else 0.0)
         most = 1.0 if self._state.covariates.names else 1 + _MOST_LOSS  # the drift that it would replace is real
         return trial.error < error and trial.promise < promise * (1 - least) and trial.between < most
 
-    def _candidate(self, names: list[str], transform: str | None, beyond: float | None = None) -> _Candidate | None:
-        """None if chance could explain the relation, or what the mapped variable's part in it gains `beyond` so much."""
+    def _candidate(self, names: list[str], transform: str | None, beyond: float = 0.0) -> _Candidate | None:
+        """None if chance could explain what the relations between the variables gain `beyond` so much."""
         options, robust = replace(self._options, transform=transform), self._robust
         scale = fit_scale(transform, options.limits, self._first, tamed=True)
         transforms = {
@@ -190,13 +196,12 @@ class _Judge:
         joint = JointObservations.of(self._first, [self._offered[name] for name in names])
         scaled = scale.applied(scaled_secondary(joint, list(transforms.values()), options, robust=robust)[0])
         fit = fit_joint_model(scaled, options, robust=robust)
-        gain = fit.gains["relation"] if beyond is None else _own_gain(fit, scaled) - beyond
-        if gain < _RELATION_PRICE + math.log(len(self._offered)):
+        if fit.gains["relation"] - beyond < _RELATION_PRICE + math.log(len(self._offered)):
             return None
         settled: dict[str, Any] = given(options) | {"secondary_transform": transforms, "robust": robust}
         return _Candidate(fit, scaled, settled, state_of(fit_to(CoKriging(fit.model, **settled), joint)))
 
-    def _tried(self, names: list[str], beyond: float | None = None) -> _Trial | None:
+    def _tried(self, names: list[str], beyond: float = 0.0) -> _Trial | None:
         """On the scale of the map of one variable. None if the variables are unrelated, or clearly harm the cells."""
         if (candidate := self._candidate(names, self._transform, beyond)) is None:
             return None
@@ -226,13 +231,6 @@ class _Judge:
     def _is_clearly_worse(self, squares: Floats, others: Floats) -> bool:
         excess = np.nan_to_num(squares - others) * self._weights
         return bool(excess.sum() > _CHANCE * np.linalg.norm(excess - excess.mean()))
-
-
-def _own_gain(fit: JointFit, scaled: JointObservations) -> float:
-    """Of the log likelihood that the relations gain, the part that is not among the secondary variables themselves."""
-    others = scaled.variables[1:]
-    among = fit_coregionalisation(others, isotropic=True).gains["relation"] if len(others) > 1 else 0.0
-    return fit.gains["relation"] - among
 
 
 def _share_of_own_sites(fitted: Fitted) -> float:
