@@ -18,13 +18,13 @@ RECORDS: dict[str, Any] = {"points": 0, "method": "", "model": "", "expected_rms
 
 
 def several_columns(survey: Survey) -> list[str] | None:
-    """The columns, if the survey's values are a list of names, and not a list of numerals with one for each point."""
+    """The columns, if the survey's values are a list of names, and not one with a numeral or class for each point."""
     values = survey.values
     if not isinstance(values, list | tuple | pd.Index) or not all(isinstance(each, str) for each in values):
         return None
     if not len(values):
         raise InputError("No column was named. Give at least one.")
-    if not all(is_word(each) and each[0] not in "<>\u2264\u2265" for each in values):
+    if len(set(values)) < len(values) or not all(is_word(each) and each[0] not in "<>\u2264\u2265" for each in values):
         with silenced():
             table = survey.unread(values[0]).table
         names = getattr(table, "columns", ())
