@@ -33,6 +33,7 @@ PEERS = {
 }
 TOLERANCES = dict.fromkeys(PROGRAMS, 1e-8) | {"krigekit": 1e-4}  # it differs from all the others by 1e-6
 TOLERANCES["ferreus_rbf"] = 1e-3  # both solve by iteration
+DENSER_NODES = 2e-3  # geoest takes more than 4 x 4 in the few cells whose variance needs them
 
 
 def compare(name, workload, peers, repeats):
@@ -63,7 +64,7 @@ def _row(name, program, theirs, ours):
     if program in SIBLINGS or theirs.result is None:
         return row | {"largest difference": "-", "agrees": "-"}
     difference = np.abs(np.asarray(theirs.result) - ours.result).max()
-    agrees = "yes" if difference <= TOLERANCES[program] else "NO"
+    agrees = "yes" if difference <= (DENSER_NODES if name == "block" else TOLERANCES[program]) else "NO"
     return row | {"largest difference": f"{difference:.0e}" if difference else "0", "agrees": agrees}
 
 

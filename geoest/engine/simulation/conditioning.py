@@ -14,6 +14,7 @@ from geoest.engine.neighbourhoods import Global
 from geoest.engine.progress import tracked
 from geoest.engine.sums.profile import sill_of
 from geoest.engine.targets import Targets
+from geoest.engine.tiles.engine import TiledEngine
 from geoest.engine.whole.neighbourhood import WholeEngine
 
 Kriged: TypeAlias = Callable[[Targets, Integers], Floats]
@@ -41,10 +42,13 @@ def _by_matrix(
     charges, sites = (whitened - along @ axes) @ whitener, np.ascontiguousarray(every.sites.position[:, :, None])
 
     def at(targets: Targets, _: Integers) -> Floats:
-        found = along @ mixture @ terms_at(targets)
-        for start in range(0, len(targets), _STEP):
-            own = found[:, start : start + _STEP]
-            own += (charges @ targets[start : start + _STEP].padded().covariances(engine.model, sites))[:, : len(own.T)]
+        found, alone = along @ mixture @ terms_at(targets), np.ones(len(targets), dtype=bool)
+        for cells, sums in engine.summed(charges, targets) if isinstance(engine, TiledEngine) else ():
+            found[:, cells] += sums
+            alone[cells] = False
+        rest = np.flatnonzero(alone)
+        for cells in (rest[start : start + _STEP] for start in range(0, len(rest), _STEP)):
+            found[:, cells] += (charges @ targets[cells].padded().covariances(engine.model, sites))[:, : len(cells)]
         return found if every.size >= every.minimum else found * np.nan
 
     return at

@@ -36,7 +36,7 @@ class Basis:
     Attributes
     ----------
     quadratic
-        c' inv(K) c.
+        c' inv(K) c, if it is wanted.
     linear
         Any linear functions of c, in rows. Their polynomial is of a higher degree.
     tolerance
@@ -44,16 +44,20 @@ class Basis:
     """
 
     near: Integers
-    quadratic: Floats
+    quadratic: Floats | None
     linear: Floats
     weights: Weights | None
     tolerance: float
     tile: Tile | None = None
 
+    @property
+    def size(self) -> int:
+        return len(self.near) + POLYNOMIALS.count * (self.tile is not None)
+
     def at(self, covariances: Floats, polynomials: Floats) -> tuple[Floats, Floats]:
         """b and the linear functions, from (near, m) covariances and the `FINE` polynomials."""
         vectors = np.vstack([covariances, polynomials])
-        return vectors[: len(self.quadratic)], self.linear @ vectors
+        return vectors[: self.size], self.linear @ vectors
 
     def narrowed(self, tile: Tile, scene: Scene, most: float) -> "Basis":
         """For a tile within this one, if its b would be shorter than `most`. Else this one.
@@ -69,6 +73,9 @@ class Basis:
         kept = np.flatnonzero(stays)
         if len(kept) + count >= most:
             return self
+        linear = np.hstack([self.linear[:, kept], self._far_field(np.flatnonzero(~stays), tile, scene)])
+        if self.quadratic is None:
+            return Basis(self.near[kept], None, linear, None, self.tolerance, tile)
         terms = np.where(stays[:, None], 0.0, terms[:, :count])
         if self.tile is not None:
             inherited = POLYNOMIALS.at(self.tile.within(tile.places(POLYNOMIALS.nodes)))
@@ -77,7 +84,6 @@ class Basis:
         _gather(self.quadratic, kept, kept, quadratic)
         quadratic[len(kept) :] = np.hstack([mixed[:, kept], mixed @ terms])
         quadratic[: len(kept), len(kept) :] = quadratic[len(kept) :, : len(kept)].T
-        linear = np.hstack([self.linear[:, kept], self._far_field(np.flatnonzero(~stays), tile, scene)])
         weights = self.weights
         if weights is not None:
             far = mixed if self.tile is None else terms.T.astype(weights.floats) @ weights.form

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoest._types import Floats, Integers
+from geoest.engine.blas import triangular_product
 from geoest.engine.evaluation import NOTABLE_WEIGHT, WEIGHT_SUMMARIES, Engine, summarised
 from geoest.engine.global_system import orthonormal_drift
 from geoest.engine.kernels.compile import kernel
@@ -19,16 +20,15 @@ from geoest.engine.targets import Targets
 from geoest.engine.tiles.basis import FINE, POLYNOMIALS, Basis, Weights
 from geoest.engine.tiles.tile import Scene, Tile
 
-_OUTPUTS = frozenset(
-    {"prediction", "variance", "drift", "explained", "smoothing", "site", "crowding", *WEIGHT_SUMMARIES}
-)
+_LINEAR, _FROM_WEIGHTS = frozenset({"prediction", "drift", "site", "crowding"}), frozenset(WEIGHT_SUMMARIES)
+_OUTPUTS = _LINEAR | _FROM_WEIGHTS | {"variance", "explained", "smoothing"}
 _LEAST_SITES = 300
 _MOST_PRECISION = 1e6  # of a site given the others, over the sill's: the inverse matrix costs as many digits
 _MOST_SINGLE_PRECISION = 300
 _CELLS = 1_500  # the most in a tile
-_OVERHEAD = 1e7  # of a basis, in multiplications
+_OVERHEAD, _COVARIANCE = 1e7, 40  # what a basis and a covariance cost, in multiplications
 _BATCH = 264
-_ON_GRIDS, _AT_POINTS = 1.5e-6, 3e-8  # what a polynomial may leave out of a correlation
+_ON_GRIDS, _AT_POINTS = 1.5e-6, 5e-8  # what a polynomial may leave out of a correlation
 
 
 def suits_tiles(neighbourhood: Global, model: Covariance) -> bool:
@@ -51,65 +51,77 @@ class TiledEngine(Engine):
         return super().cost / 16
 
     def evaluate(self, targets: Targets, outputs: Collection[str]) -> dict[str, Floats]:
-        few = len(targets) < max(_CELLS, self.neighbourhood.size / 4)
-        if few or targets.exclude is not None or not _OUTPUTS.issuperset(outputs):
+        if targets.exclude is not None or not _OUTPUTS.issuperset(outputs) or self._are_few(targets):
             return super().evaluate(targets, outputs)
         kriging, found = self._kriging, {name: np.empty(len(targets)) for name in outputs}
-        root = replace(
-            kriging.root,
-            weights=kriging.root.weights if any(name in outputs for name in WEIGHT_SUMMARIES) else None,
-            tolerance=kriging.root.tolerance * (_ON_GRIDS if targets.gridded else _AT_POINTS),
-        )
-        faces, places, charted = kriging.scene.chart.flattened(targets.position)
-        alone = ~charted | (targets.support is None and self.neighbourhood.nearest.hits(self.model, targets) >= 0)
-        margins = np.zeros_like(places)
-        if targets.support is not None:
-            nodes, owner, _ = targets.spread()
-            on, spots, charted = kriging.scene.chart.flattened(nodes.position)
-            alone[owner[~charted | (on != faces[owner])]] = True
-            margins = np.maximum.reduceat(
-                np.abs(spots - places[:, owner]), np.searchsorted(owner, range(len(alone))), 1
-            )
-        places = np.array([places - margins, places + margins])
-        for face in np.unique(faces[~alone]):
-            for basis, cells in _tiles(root, kriging.scene, face, places, np.flatnonzero((faces == face) & ~alone)):
-                if basis is root:
-                    alone[cells] = True
-                    continue
-                for name, values in kriging.solved(basis, targets[cells]).items():
-                    if name in found:
-                        found[name][cells] = values
+        root = kriging.root if _FROM_WEIGHTS.intersection(outputs) else replace(kriging.root, weights=None)
+        root = replace(root, quadratic=None) if _LINEAR.issuperset(outputs) else root
+        alone = np.ones(len(targets), dtype=bool)
+        for basis, cells in self._tiled(root, targets, _ON_GRIDS if targets.gridded else _AT_POINTS):
+            alone[cells] = False
+            for name, values in kriging.solved(basis, targets[cells]).items():
+                if name in found:
+                    found[name][cells] = values
         for name, values in super().evaluate(targets[np.flatnonzero(alone)], outputs).items():
             found.setdefault(name, np.zeros(len(targets)))[alone] = values
         return found | {"redundant term": np.full(len(targets), float(len(kriging.mixture) < len(self.terms)))}
+
+    def summed(self, charges: Floats, targets: Targets) -> Iterator[tuple[Integers, Floats]]:
+        """For (r, n) charges: the targets of each tile, and their (r, m) sums of covariances times charges."""
+        root = replace(self._kriging.root, quadratic=None, linear=charges, weights=None)
+        for basis, cells in () if self._are_few(targets) else self._tiled(root, targets, _AT_POINTS):
+            yield cells, self._kriging.forms(basis, targets[cells].padded())[1][:, : len(cells)]
+
+    def _are_few(self, targets: Targets) -> bool:
+        return len(targets) < max(_CELLS, self.neighbourhood.size / 4)
+
+    def _tiled(self, root: Basis, targets: Targets, care: float) -> Iterator[tuple[Basis, Integers]]:
+        """The tiles that have a basis of their own. They leave out the targets on a site, and those off the chart."""
+        scene, root = self._kriging.scene, replace(root, tolerance=root.tolerance * care)
+        faces, places, charted = scene.chart.flattened(targets.position)
+        margins = np.zeros_like(places)
+        if targets.support is None:
+            charted &= self.neighbourhood.nearest.hits(self.model, targets) < 0
+        else:
+            nodes, owner, _ = targets.spread()
+            on, spots, inside = scene.chart.flattened(nodes.position)
+            charted[owner[~inside | (on != faces[owner])]] = False
+            starts = np.searchsorted(owner, np.arange(len(targets)))
+            margins = np.maximum.reduceat(np.abs(spots - places[:, owner]), starts, axis=1)
+        for face in np.unique(faces[charted]):
+            cells = np.flatnonzero((faces == face) & charted)
+            corners = np.vstack([places - margins, places + margins]).take(cells, axis=1)
+            yield from ((basis, own) for basis, own in _tiles(root, scene, face, corners, cells) if basis is not root)
 
     @cached_property
     def _kriging(self) -> "_Kriging":
         return _Kriging(self)
 
 
-def _tiles(basis: Basis, scene: Scene, face: int, places: Floats, cells: Integers) -> Iterator[tuple[Basis, Integers]]:
+def _tiles(basis: Basis, scene: Scene, face: int, corners: Floats, cells: Integers) -> Iterator[tuple[Basis, Integers]]:
     """Quarter the tile around some cells until they are few. On the way, narrow the basis wherever that pays.
 
-    `places` holds the (2, m) lowest corners of all the targets, and then the highest.
+    `corners` has two rows for each cell's lowest corner, and two for its highest.
     """
-    size, weights = len(basis.quadratic), 0 if basis.weights is None else len(basis.weights.sites) / 2
-    price = _OVERHEAD + (size + weights) * size * POLYNOMIALS.count
-    most = min(size - price / (len(cells) * (size + weights)), size if len(cells) <= _CELLS else 0.7 * size)
-    basis = basis.narrowed(Tile.around(face, np.hstack([*places[:, :, cells]])), scene, most)
+    rows = len(basis.linear) + _COVARIANCE + (0 if basis.weights is None else len(basis.weights.sites) / 2)
+    rows += 0 if basis.quadratic is None else basis.size
+    price = _OVERHEAD + rows * basis.size * POLYNOMIALS.count
+    most = min(basis.size - price / (len(cells) * rows), basis.size * (1 if len(cells) <= _CELLS else 0.7))
+    ends = np.column_stack([corners[:2].min(axis=1), corners[2:].max(axis=1)])
+    basis = basis.narrowed(Tile.around(face, ends), scene, most)
     if len(cells) <= _CELLS:
         yield basis, cells
         return
-    for half in _halves(places, cells):
-        for part in _halves(places, half) if len(half) > _CELLS else [half]:
-            yield from _tiles(basis, scene, face, places, part)
+    for half in _halves(corners, cells):
+        for part in _halves(*half) if len(half[1]) > _CELLS else [half]:
+            yield from _tiles(basis, scene, face, *part)
 
 
-def _halves(places: Floats, cells: Integers) -> list[Integers]:
-    own = places[0][:, cells]
-    along = own[np.ptp(own, axis=1).argmax()]
+def _halves(corners: Floats, cells: Integers) -> list[tuple[Floats, Integers]]:
+    along = corners[np.ptp(corners[:2], axis=1).argmax()]
     lower = along < (along.min() + along.max()) / 2
-    return [cells[lower], cells[~lower]] if lower.any() else np.array_split(cells, 2)
+    lower = lower if lower.any() else np.arange(len(cells)) < len(cells) // 2
+    return [(corners.compress(half, axis=1), cells[half]) for half in (lower, ~lower)]
 
 
 class _Kriging:
@@ -129,26 +141,30 @@ class _Kriging:
         floats = np.float32 if precision * model.variance <= _MOST_SINGLE_PRECISION else np.float64
         self.root = Basis(every, shared.inverse, linear, Weights(shared.inverse, every, floats), tolerance)
 
+    def forms(self, basis: Basis, targets: Targets) -> tuple[Floats, Floats]:
+        """See `Basis.at`. The targets must fill whole lanes."""
+        tile, scene = basis.tile, self.scene
+        assert tile is not None
+        covariances = targets.covariances(scene.model, np.ascontiguousarray(scene.position[:, basis.near, None]))
+        polynomials = targets.mean(lambda at, _: FINE.at(tile.within(scene.chart.flattened(at.position)[1])))
+        return basis.at(covariances, polynomials)
+
     def solved(self, basis: Basis, targets: Targets) -> dict[str, Floats]:
-        assert basis.tile is not None
-        model, mean, count = self.scene.model, self._rule.mean, len(targets)
-        targets, tile, chart = targets.padded(), basis.tile, self.scene.chart
-        covariances = targets.covariances(model, np.ascontiguousarray(self.scene.position[:, basis.near, None]))
-        vectors, products = basis.at(
-            covariances, targets.mean(lambda at, _: FINE.at(tile.within(chart.flattened(at.position)[1])))
-        )
-        explained = dot(basis.quadratic @ vectors, vectors)
-        goals, prior = self.mixture @ self._terms_at(targets), targets.variance(model)
+        count, mean, targets = len(targets), self._rule.mean, targets.padded()
+        (vectors, products), goals = self.forms(basis, targets), self.mixture @ self._terms_at(targets)
         missing = goals - products[1:]
         found = {
             "prediction": mean + products[0] + self._coefficients @ missing,
-            "variance": np.maximum(prior - explained + dot(missing, missing), 0.0),
-            "explained": explained + dot(missing, products[1:]),
             "drift": mean + self._coefficients @ goals,
             "site": np.full(len(targets), -1.0),
             "crowding": np.zeros(len(targets)),
         }
-        found["smoothing"] = 2 * (prior - found["explained"]) - found["variance"]
+        if basis.quadratic is not None:
+            half = triangular_product(basis.quadratic - np.diag(np.diag(basis.quadratic) / 2), vectors.copy())
+            prior, explained = targets.variance(self.scene.model), 2 * dot(half, vectors)
+            found["variance"] = np.maximum(prior - explained + dot(missing, missing), 0.0)
+            found["explained"] = explained + dot(missing, products[1:])
+            found["smoothing"] = 2 * (prior - found["explained"]) - found["variance"]
         if basis.weights is not None:
             found |= self._summaries(basis.weights, vectors, missing)
         return {name: values[:count] for name, values in found.items()}

@@ -37,9 +37,9 @@ class Pools:
         order, parts = np.argsort(keys, kind="stable"), isotropic_parts(model)
         # Rows: the precision relative to the greatest noise, the members, the position and the terms.
         keys, unit = keys[order], float(noise.max())
-        open_ = np.vstack([unit / np.maximum(noise, 1e-100 * unit), np.ones(size), sites.position - origin, terms])[
-            :, order
-        ]
+        open_ = np.vstack(
+            [unit / np.maximum(noise, 1e-100 * unit), np.ones(size), sites.position - origin, terms]
+        ).take(order, axis=1)
         found, earlier = [], 0
         for depth in range(DEPTH + 1):
             start, stop = runs(keys >> 2 * (DEPTH - depth))
@@ -54,7 +54,7 @@ class Pools:
             uniform = (rise * precision <= _MOST_RISE * unit) | (members == 1) | (depth == DEPTH)
             found.append(np.vstack([precision, members, means])[:, uniform])
             rest = np.repeat(~uniform, stop - start)
-            keys, open_, earlier = keys[rest], open_[:, rest], int((~uniform).sum())
+            keys, open_, earlier = keys[rest], open_.compress(rest, axis=1), int((~uniform).sum())
             if not len(keys):
                 break
         pools = np.hstack(found)
