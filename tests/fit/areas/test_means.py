@@ -163,10 +163,9 @@ def test_on_the_earth_a_node_counts_by_its_area():
     edge = np.radians(80)
     expected = np.degrees((edge * np.sin(edge) + np.cos(edge) - 1) / np.sin(edge))
     assert fitted.predict(shapely.box(0, 0, 20, 80))["prediction"][0] == pytest.approx(expected, abs=0.05)
+    line = np.linspace(70, 80, 999)
     cell = fitted.surface(ge.Grid.from_bounds((0, 70, 10, 80), 10, 4326), support="cell")["prediction"].item()
-    assert cell == pytest.approx(
-        np.average(line := np.linspace(70, 80, 999), weights=np.cos(np.radians(line))), abs=0.05
-    )
+    assert cell == pytest.approx(np.average(line, weights=np.cos(np.radians(line))), abs=0.05)
 
 
 def test_faulty_polygons_are_repaired_or_named():
