@@ -75,3 +75,13 @@ def test_choosing_again_sees_nothing_of_the_sites_that_are_held_out():
     fitted = refit.fit(refit.observations.subset(refit.observations.xy[:, 0] <= 80))
     assert fitted.method.name == "cokriging"
     assert [len(each) for each in fitted.observations.variables] == [30 - held.sum(), 90 - held.sum()]
+
+
+def test_a_variable_that_helps_only_beside_another_is_kept():
+    """The probe reads the value plus the moisture, which by itself says nothing of the value."""
+    xy, (value, moisture) = related_fields(90, correlation=0, noise=0.2)
+    probe = value + moisture + np.random.default_rng(1).normal(0, 0.1, 90)
+    secondary = {"probe": (xy, probe), "moisture": (xy, moisture)}
+    chosen = ge.choose_predictor(xy[:40], value[:40], secondary=secondary, isotropic=True)
+    assert list(chosen.secondary) == ["probe", "moisture"]
+    assert np.std(chosen.predict(xy[40:])["prediction"] - value[40:]) < 0.15
