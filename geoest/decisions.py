@@ -1,6 +1,6 @@
 """The public functions that lead from points to a decision. Each hands over to a job."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,8 +15,9 @@ from geoest.options import Modelling, Observing, Reading, option_names, pick
 from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.workflow.decisions.samples import suggest_samples
-from geoest.workflow.decisions.zones import Summarising, summarise_zones
+from geoest.workflow.decisions.zones import AboveLike, Summarising, summarise_zones
 from geoest.workflow.recipe import Recipe
+from geoest.workflow.surveys.layers import several_columns
 
 
 def summarise(
@@ -24,7 +25,7 @@ def summarise(
     values: ValuesLike,
     zones: MaskLike | None = None,
     *,
-    above: float | Sequence[float] | None = None,
+    above: AboveLike = None,
     mask: MaskLike | None = None,
     interval: float = 0.9,
     area_unit: str | None = None,
@@ -43,7 +44,7 @@ def summarise(
     zones
         Polygons, or their file.
     above
-        One value or several, such as a legal limit.
+        One value or several, such as a legal limit. For several columns, also a dict such as ``{"lead": 200}``.
     mask
         The whole map. By default, the zones together; or without zones, the convex hull of the points.
     interval
@@ -59,7 +60,8 @@ def summarise(
     -------
     GeoDataFrame
         The zones' rows and then the whole map, with `zone`, `area`, `mean`, `mean_sd`, `total`, `area_above_VALUE` and
-        `chance_mean_above_VALUE`. The columns that end in `_low` and `_high` bound the intervals.
+        `chance_mean_above_VALUE`. The columns that end in `_low` and `_high` bound the intervals. If `values` is
+        a list of columns, each one's name starts those of its results.
 
     Examples
     --------
@@ -69,7 +71,8 @@ def summarise(
     """
     summarising = Summarising(above, interval, area_unit, realisations, seed)
     with _job(points, values, options, threads) as (survey, recipe):
-        return summarise_zones(survey, recipe, zones, mask, summarising, (None, figure))[0]
+        surveys = [survey.of(name) for name in several_columns(survey) or ()] or [survey]
+        return summarise_zones(surveys, recipe, zones, mask, summarising, (None, figure))[0]
 
 
 def suggest(

@@ -4,10 +4,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from geoest.cli.options import Column, Figure, Json, Method, Points, Quiet, Scheduler, Seed
 from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
+from geoest.errors import InputError
 from geoest.options import Gridding, Modelling, Observing, Reading, Tuning
 
 if TYPE_CHECKING:
@@ -57,10 +58,12 @@ def simulate(
 
 def summarise(
     points: Points,
-    column: Column,
+    columns: Annotated[list[str], Argument(metavar="COLUMN...", help="The columns that hold the values.")],
     *,
     zones: Annotated[Path | None, Option(metavar="POLYGONS", help="A row for each of these.")] = None,
-    above: Annotated[list[float] | None, Option(metavar="VALUE", help="Give the area above it. Repeatable.")] = None,
+    above: Annotated[
+        list[str] | None, Option(metavar="[COLUMN=]VALUE", help="Give the area above it. Repeatable.")
+    ] = None,
     mask: Annotated[
         Path | None, Option(metavar="POLYGONS", help="The whole map. Default: the zones, or the points' hull.")
     ] = None,
@@ -84,20 +87,26 @@ def summarise(
     from geoest.workflow.recipe import Recipe
     from geoest.workflow.summary import fit_facts, summary_fields
 
-    options, survey = (
-        Summarising(above, interval, area_unit, realisations, seed),
-        Survey(points, column, observing, reading),
+    options = Summarising(_limits(above or [], columns), interval, area_unit, realisations, seed)
+    survey = Survey(points, columns[0], observing, reading)
+    recipe, surveys = (
+        Recipe(method, modelling, vars(tuning), survey.covariates),
+        list(map(survey.of, dict.fromkeys(columns))),
     )
-    recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    table, predictor = summarise_zones(survey, recipe, zones, mask, options, (output, figure))
-    facts = {**fit_facts(predictor), **table.attrs, "rows": len(survey.samples.values), "files": _files(output, figure)}
+    table, found = summarise_zones(surveys, recipe, zones, mask, options, (output, figure))
+    facts = [{**fit_facts(each.predictor), "rows": len(survey.table), "files": []} for each in found]
     if as_json:
-        say_json({**facts, "zones": table.drop(columns=table.geometry.name)})
+        rows = table.drop(columns=table.geometry.name)
+        say_json({**facts[0], **table.attrs, "variables": facts, "zones": rows, "files": _files(output, figure)})
     elif not quiet:
-        say_fields(summary_fields(facts))
-        say()
-        say_rows(_worded_zones(table, options.limits), _MOST_ROWS)
-        say(f"\nIn brackets: {interval:.0%} intervals. A total is mean times area in {table.attrs['area_unit']}.")
+        for each, own in zip(found, facts, strict=True):
+            say_fields(summary_fields(own))
+            say()
+            say_rows(_worded_zones(each.table, each.limits), _MOST_ROWS)
+            say()
+        say(f"In brackets: {interval:.0%} intervals. A total is mean times area in {table.attrs['area_unit']}.")
+        if files := _files(output, figure):
+            say_fields({"Files": list(map(str, files))})
 
 
 def suggest(
@@ -139,6 +148,18 @@ def suggest(
         say_rows(places[list(words)].apply(lambda cells: cells.map(words[cells.name].format)), _MOST_ROWS)
         what = "mean variance" if above is None else f"doubt about {above:g}"
         say(f"\nA gain is the share of the map's {what} that a sample is expected to remove.")
+
+
+def _limits(typed: list[str], columns: list[str]) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for each in typed:
+        column, _, value = each.rpartition("=")
+        try:
+            for name in [column] if column else columns:
+                found.setdefault(name, []).append(float(value))
+        except ValueError:
+            raise InputError(f"--above takes a number, or COLUMN=NUMBER, not {each!r}.") from None
+    return found
 
 
 def _files(*paths: Path | None) -> list[Path]:

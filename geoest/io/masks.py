@@ -108,13 +108,14 @@ def _single_parts(shapes: Any) -> Any:
 
 
 def _polygons(shapes: Any) -> Any:
-    parts = _single_parts(shapes)
+    parts = _single_parts(shapes[shapely.get_dimensions(shapes) < 2])  # clipping leaves stray lines beside polygons
     others = parts[shapely.get_type_id(parts) != shapely.GeometryType.POLYGON]
     if len(others):
         raise InputError(
             f"A mask must be polygons, but this one holds a {others[0].geom_type}. Turn it into polygons "
             "first (QGIS: Lines to polygons, Buffer or Convex hull)."
         )
+    parts = _single_parts(shapes)
     if not np.isfinite(shapely.get_coordinates(parts)).all():
         raise InputError("The mask has corners with no finite coordinates. Repair it or draw it again.")
     return _repaired(shapely.force_2d(parts))

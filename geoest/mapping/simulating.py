@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from geoest.errors import InputError
 from geoest.fit.events import report_events
 from geoest.fit.fitted import Fitted
 from geoest.fit.simulation import Simulator, check_count
@@ -14,7 +15,7 @@ from geoest.mapping.dask.lazy import ChunksLike, lazy_realisations
 from geoest.mapping.mapper import Mapper, settled_grid
 from geoest.mapping.realisations import DIMENSION, VARIABLE, RealisationMapper
 from geoest.spatial.grid import Grid
-from geoest.spatial.places import PointsLike
+from geoest.spatial.places import PointsLike, are_polygons
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +32,10 @@ def simulate_grid(
 
 
 def simulate_points(fitted: Fitted, points: PointsLike, count: int, seed: int) -> pd.DataFrame:
+    if are_polygons(points):
+        raise InputError(
+            "Realisations are at points or on a grid. For polygons, use summarise, or predict their means."
+        )
     targets = fitted.locate(points)
     count = check_count(count, len(targets.xy))
     values, events = Simulator.of(fitted, seed).at(targets.xy, targets.covariates, count)

@@ -236,7 +236,7 @@ class Predictor(Modelling):
                 return simulate_grid(self._fitted, where, mask, realisations, seed, chunks)
             if mask is not None or chunks is not None:
                 raise InputError("mask= and chunks= are for a Grid. Leave them out for points.")
-            return simulate_points(self._fitted, load_points(where).points, realisations, seed)
+            return simulate_points(self._fitted, load_points(where, areas=True).points, realisations, seed)
 
     def weights(self, target: PointsLike) -> pd.Series:
         """Return each observation's weight at one place or in one polygon, indexed like the rows that were used.

@@ -26,10 +26,18 @@ _MOST_NAMED = 30
 _CELLS = 250  # along the longer side
 
 
-def plot_zones(figure: "Figure", table: gpd.GeoDataFrame, observations: Observations, limits: Sequence[float]) -> None:
-    """A map of the means; and the intervals of the means, and of the share above each limit."""
-    figure.set_size_inches(8.5 + 2.6 * len(limits), 5.5)
-    left, right = _side_by_side(figure, 5, 3.5 + 2.6 * len(limits))
+def plot_zones(figure: "Figure", variables: Sequence[tuple[gpd.GeoDataFrame, Observations, Sequence[float]]]) -> None:
+    """For each: a map of the means; and the intervals of the means, and of the share above each limit."""
+    width = 3.5 + 2.6 * max(len(limits) for *_, limits in variables)
+    figure.set_size_inches(5 + width, 5.5 * len(variables))
+    rows: Any = figure.subfigures(len(variables), 2, width_ratios=[5, width], squeeze=False)
+    for (left, right), variable in zip(rows, variables, strict=True):
+        _plot_variable(left, right, *variable)
+
+
+def _plot_variable(
+    left: Any, right: Any, table: gpd.GeoDataFrame, observations: Observations, limits: Sequence[float]
+) -> None:
     known = table[table["mean"].notna()]
     zones, whole = (known[:-1], known[-1:]) if len(known) > 1 else (known, known[:0])
     _map_zones(left.add_subplot(), zones, observations)
@@ -52,11 +60,11 @@ def _map_zones(ax: "Axes", zones: gpd.GeoDataFrame, observations: Observations) 
     from matplotlib.path import Path
 
     zones = zones.iloc[np.argsort(-shapely.area(zones.geometry.to_numpy()))]
-    shapes, means = shapely.normalize(shapely.make_valid(zones.geometry.to_numpy())), zones["mean"].to_numpy()
+    shapes, means = shapely.normalize(zones.geometry.to_numpy()), zones["mean"].to_numpy()
     if not len(shapes):
         ax.set_axis_off()
         return
-    rings = (shapely.get_rings(shapely.get_parts(shapely.get_parts(each))) for each in shapes)
+    rings = (shapely.get_rings(shapely.get_parts(each)) for each in shapes)
     paths = [Path.make_compound_path(*(Path(shapely.get_coordinates(ring)) for ring in own)) for own in rings]
     colours = colouring("prediction", {"long_name": f"Mean of {observations.name}"}, {}, means)
     drawn = PathCollection(paths, array=means, edgecolor="white", linewidth=0.5 * (len(paths) < 500), **colours.style())
@@ -90,7 +98,8 @@ def plot_suggestions(
     with silenced():
         grid = Grid.from_bounds(region.bounds, max(east - west, north - south) / _CELLS, observations.crs)
         surface = predictor.surface(grid, mask=region, outputs=[output])
-    ax, gains = (each.add_subplot() for each in _side_by_side(figure, 3, 2))
+    halves: Any = figure.subfigures(1, 2, width_ratios=[3, 2])
+    ax, gains = (each.add_subplot() for each in halves)
     plot_grid(ax, surface, output, Marks(observations.xy))
     xy = shapely.get_coordinates(table.geometry.to_numpy())
     for order, place in zip(table["order"][:_MOST_NAMED], xy, strict=False):
@@ -102,10 +111,6 @@ def plot_suggestions(
     gains.xaxis.set_major_locator(MaxNLocator(integer=True))
     gains.yaxis.set_major_formatter(PercentFormatter(1))
     gains.grid(color="0.9")
-
-
-def _side_by_side(figure: "Figure", *widths: float) -> Any:
-    return figure.subfigures(1, 2, width_ratios=widths)
 
 
 def _label(ax: "Axes", text: str, place: Any) -> None:

@@ -38,6 +38,7 @@ class Run(Job):
 
     predictor: Predictor
     _places: tuple[Floats, Floats]
+    _are_polygons = False
 
     @property
     def fitted(self) -> Fitted:
@@ -70,6 +71,7 @@ class Run(Job):
             **accuracy_facts(self.accuracy),
             "rows": len(self.survey.table),
             **where,
+            **({"support": "polygon"} if self._are_polygons else {}),
             "files": self.files,
             "repeat": self._repeat(self.survey.values, self.fitted.method.name, settled),
         }
@@ -99,6 +101,7 @@ class Run(Job):
         """Fit, predict at some points, and check the fit for them."""
         self.predictor, self._targets = self.recipe.suited_to(self.survey).fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
+        self._are_polygons = targets.zones is not None
         results = self.fitted.predict(targets, self.outputs)
         self._places = targets.xy, targets.covariates
         self._check()

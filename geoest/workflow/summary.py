@@ -41,7 +41,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Neighbourhood": result["neighbourhood"],
         "Distances": f"in {result['distance_unit']}",
         "Why": result["reasons"],
-        "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out")),
+        "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out"), result.get("support")),
         "Grid": result["grid"]["description"] if "grid" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",
         "Files": [str(file) for file in result["files"]],
@@ -77,10 +77,11 @@ def _drift_lines(coefficients: Any) -> list[str]:
     return [f"{term}: {estimate:.5g} +/- {error:.3g}" for term, estimate, error in rows]
 
 
-def _accuracy_line(rmse: float | None, scores: Any) -> str:
+def _accuracy_line(rmse: float | None, scores: Any, support: str | None) -> str:
     if rmse is None:
         return ""
     return (
         f"RMSE {rmse:.4g} over the map, which predicts {scores['explained']:.0%} of the variation; the 95% intervals "
         f"cover {scores['coverage']:.0%} of samples held out across gaps like the map's"
+        + (f". That is at a point: the mean over a {support} is known better, as its variance says" if support else "")
     )

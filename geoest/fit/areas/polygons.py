@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoest._types import Floats, Integers
+from geoest._types import Booleans, Floats, Integers
 from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.threads import map_in_order
 from geoest.errors import InputError, counted, warn
@@ -18,7 +18,7 @@ from geoest.fit.areas.nodes import Polygons
 from geoest.fit.covariates import Covariates
 from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.neighbours import sites_of
-from geoest.spatial.crs import as_crs, assume_crs, check_angles, positions, reproject
+from geoest.spatial.crs import as_crs, assume_crs, check_angles, looks_like_degrees, positions, reproject
 from geoest.spatial.observations import Observations
 from geoest.spatial.rows import named_rows
 
@@ -43,7 +43,15 @@ class Zones(NamedTuple):
         polygons, xy = Polygons(shapes[rows], crs or observations.crs), np.full((len(shapes), 2), np.nan)
         check_angles(shapely.get_coordinates(polygons.shapes), polygons.crs)
         xy[rows] = reproject(shapely.get_coordinates(shapely.point_on_surface(polygons.shapes)), crs, observations.crs)
-        _warn_of_distant(polygons, table.index[rows], observations)
+        distant = _are_distant(polygons, observations)
+        if len(rows) and distant.all() and crs is None and looks_like_degrees(xy[rows]) and not observations.geographic:
+            raise InputError(
+                "The polygons have no CRS, lie far from all the points, and look like longitude and latitude. Give "
+                "them their CRS (QGIS: Assign projection; Python: set_crs(4326)), and the points theirs."
+            )
+        _report(
+            table.index[rows[distant]], "lay far from all the points, which say little there. Check the CRS of both"
+        )
         columns = covariates.in_columns(table)[:, rows] if covariates.columns else None
         return cls(AreaMeans(estimator, covariates, polygons, columns), polygons, rows, xy)
 
@@ -80,9 +88,9 @@ def _repaired(table: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
     return np.where(empty, np.array(None), shapes)
 
 
-def _warn_of_distant(polygons: Polygons, labels: pd.Index, observations: Observations) -> None:
+def _are_distant(polygons: Polygons, observations: Observations) -> Booleans:
     if not len(polygons):
-        return
+        return np.zeros(0, dtype=bool)
     nodes, owner = shapely.get_coordinates(shapely.convex_hull(polygons.shapes), return_index=True)
     position = positions(reproject(nodes, polygons.crs, observations.crs), observations.crs)
     starts, placed = np.searchsorted(owner, np.arange(len(polygons))), np.isfinite(position).all(axis=0)
@@ -91,8 +99,7 @@ def _warn_of_distant(polygons: Polygons, labels: pd.Index, observations: Observa
         squares[placed] = Moving(sites_of(observations), Search(1)).find(position[:, placed])[2]
     distant = np.sqrt(np.minimum.reduceat(squares, starts)) > _DISTANT * observations.diameter
     middle = reproject(observations.xy[[len(observations) // 2]], observations.crs, polygons.crs)[0]
-    distant &= ~shapely.intersects_xy(shapely.envelope(polygons.shapes), *middle)
-    _report(labels[distant], "lay far from all the points, which say little of that place. Check the CRS of both")
+    return np.asarray(distant & ~shapely.intersects_xy(shapely.envelope(polygons.shapes), *middle))
 
 
 def _report(labels: pd.Index, what: str) -> None:

@@ -12,8 +12,8 @@ from geoest.fit.areas.polygons import Zones
 from geoest.fit.simulation import Simulator
 from geoest.spatial.crs import reproject
 
-_NODES = 300_000  # for all the zones, unless each needs more
-_LEAST, _USUAL, _MOST = 90, 1_500, 100_000  # for one zone
+_NODES = 150_000  # for all the zones, unless their sites call for more
+_USUAL, _MOST = 1_600, 100_000  # for one zone
 _FOR_EACH_SITE = 16
 
 
@@ -52,9 +52,10 @@ def _nodes(simulator: Simulator, zones: Zones) -> tuple[Floats, Floats, Floats, 
     crs, some = fitted.observations.crs or polygons.crs, fitted.observations.sample(20_000)
     sites = shapely.STRtree(shapely.points(reproject(some.xy, crs, polygons.crs)))
     held = np.bincount(sites.query(polygons.shapes, "intersects")[0], minlength=len(polygons))
-    least = np.clip(_NODES / len(polygons), _LEAST, _USUAL)
-    wanted = np.clip(_FOR_EACH_SITE * held * len(fitted.observations) / len(some), least, _MOST)
-    levels, found = np.ceil(np.log(wanted / LEAST_NODES) / np.log(4)).astype(np.int64), []
+    least = np.clip(_NODES / len(polygons), LEAST_NODES, _USUAL)
+    wanted = np.clip(_FOR_EACH_SITE * held * len(fitted.observations) / len(some), 1, _MOST)
+    levels = np.maximum(np.floor(np.log2(least / LEAST_NODES) / 2), np.ceil(np.log2(wanted / LEAST_NODES) / 2))
+    levels, found = levels.astype(np.int64), []
     for level in np.unique(levels):
         nodes = polygons.nodes(which := np.flatnonzero(levels == level), level)
         found.append(np.column_stack([nodes.xy, nodes.shares, which.repeat(nodes.counts)]))

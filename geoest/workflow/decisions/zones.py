@@ -1,9 +1,9 @@
 """For each zone and for the whole map: the mean, the total and the area above some values, each with an interval."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -11,26 +11,30 @@ import pandas as pd
 import shapely
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_integer, check_number
+from geoest.errors import InputError, check_integer, check_number, listed, silenced
 from geoest.fit.areas.shares import shares_above
-from geoest.fit.fitted import Fitted
 from geoest.fit.simulation import Simulator
 from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike, read_mask, read_polygons
 from geoest.io.write.results import with_results, write_table
 from geoest.predictors.base import Predictor, state_of
 from geoest.report.saving import drawing
+from geoest.spatial.columns import matching_names
+from geoest.spatial.crs import looks_like_degrees
 from geoest.workflow.decisions.region import areas_of, check_area_unit, region_of
 from geoest.workflow.recipe import Recipe
 
 WHOLE = "whole map"
 
 
+AboveLike: TypeAlias = "float | Sequence[float] | Mapping[str, float | Sequence[float]] | None"
+
+
 @dataclass(frozen=True)
 class Summarising:
     """What to say of each zone. `interval` is the share of the true values that an interval should hold."""
 
-    above: float | Sequence[float] | None = None
+    above: AboveLike = None
     interval: float = 0.9
     area_unit: str | None = None
     realisations: int = 200
@@ -40,41 +44,70 @@ class Summarising:
         check_number("The interval", self.interval, least=0.5, most=0.99)
         check_integer("The number of realisations", self.realisations, least=20, most=10_000)
         check_area_unit(self.area_unit)
-        _ = self.limits
 
-    @property
-    def limits(self) -> list[float]:
-        given: Any = [] if self.above is None else self.above
-        return list(dict.fromkeys(check_number("A value to be above", each) for each in np.ravel(given).tolist()))
+    def limits(self, names: list[str]) -> list[list[float]]:
+        """Of each variable."""
+        above: Any = self.above if isinstance(self.above, Mapping) else dict.fromkeys(names, self.above)
+        if unknown := [name for name in above if not matching_names(names, name)]:
+            raise InputError(f"There is a value for {unknown[0]!r} to be above, but the columns are: {listed(names)}.")
+        own = ([above[each] for each in above if matching_names([name], each)] for name in names)
+        flat = ([each for some in given if some is not None for each in np.ravel(some).tolist()] for given in own)
+        return [list(dict.fromkeys(check_number("A value to be above", each) for each in given)) for given in flat]
 
     @property
     def tails(self) -> tuple[float, float]:
         return round((1 - self.interval) / 2, 12), round((1 + self.interval) / 2, 12)
 
 
+class Summary(NamedTuple):
+    """Of one variable: a row for each zone, and last the whole map."""
+
+    table: gpd.GeoDataFrame
+    predictor: Predictor
+    limits: list[float]
+
+
 def summarise_zones(
-    survey: Survey,
+    surveys: Sequence[Survey],
     recipe: Recipe,
     zones: MaskLike | None,
     mask: MaskLike | None,
     options: Summarising,
     files: tuple[Path | None, Any] = (None, None),
-) -> tuple[gpd.GeoDataFrame, Predictor]:
-    """`files` are those of the table and of the figure. The last row is the whole map."""
-    survey.covariates.check_mappable()
-    with drawing(files[1], inputs=[*survey.inputs, zones, mask], table=files[0], size=(11, 5.5)) as figure:
-        rows = _rows(survey, zones, mask)
-        areas_of(rows.geometry[-1:], options.area_unit)
-        predictor = recipe.fit(survey)
-        table = _summaries(state_of(predictor), rows, options)
+) -> tuple[gpd.GeoDataFrame, list[Summary]]:
+    """One table for all the variables, and each one's own. `files` are those of that table and of the figure."""
+    first, suffix = surveys[0], files[0] and files[0].suffix.lower()
+    first.covariates.check_mappable()
+    with drawing(files[1], inputs=[*first.inputs, zones, mask], table=files[0]) as figure:
+        limits = options.limits([survey.observations.name for survey in surveys])
+        if suffix == ".shp" and (len(surveys) > 1 or limits[0]):
+            raise InputError(
+                "A shapefile would cut the results' names to ten letters, and confuse them. Write a .gpkg."
+            )
+        rows = _rows(first, zones, mask)
+        areas_of(rows.geometry[-1:].set_crs(rows.crs or first.observations.crs), options.area_unit)
+        found = [_summary(recipe.fit(survey), rows, own, options) for survey, own in zip(surveys, limits, strict=True)]
+        table = _joined(rows, found)
         if files[0] is not None:
-            is_plain = files[0].suffix.lower() in (".csv", ".xlsx")
+            is_plain = suffix in (".csv", ".xlsx")
             write_table(pd.DataFrame(table.drop(columns=table.geometry.name)) if is_plain else table, files[0])
         if figure is not None:
             from geoest.report.decisions import plot_zones
 
-            plot_zones(figure, table, state_of(predictor).observations, options.limits)
-    return table, predictor
+            plot_zones(figure, [(each.table, state_of(each.predictor).observations, each.limits) for each in found])
+    return table, found
+
+
+def _joined(rows: gpd.GeoDataFrame, found: list[Summary]) -> gpd.GeoDataFrame:
+    """Of several variables, each one's name starts those of its results."""
+    parts = [found[0].table[["area"]]]
+    for each in found:
+        own = each.table.drop(columns=["zone", "area", each.table.geometry.name])
+        parts.append(own.add_prefix(f"{own.attrs['variable']}_") if len(found) > 1 else own)
+    table = with_results(rows, pd.concat(parts, axis=1))
+    table = table[[*table.columns.drop(table.geometry.name), table.geometry.name]]
+    table.attrs = {name: found[0].table.attrs[name] for name in ("area_unit", "interval")}
+    return table
 
 
 def _rows(survey: Survey, zones: MaskLike | None, mask: MaskLike | None) -> gpd.GeoDataFrame:
@@ -89,6 +122,7 @@ def _rows(survey: Survey, zones: MaskLike | None, mask: MaskLike | None) -> gpd.
     if shapes.empty:
         raise InputError("The zones must be polygons, and there are none. Check the file, and its layer.")
     whole = read_mask(shapes.set_crs(crs) if mask is None else mask, crs)
+    crs = crs if table.crs or not looks_like_degrees(shapely.get_coordinates(whole)) else None
     labels = table.pop("zone") if "zone" in table and name != "zone" else _names(table)
     table = table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64")).set_crs(crs)
     table.insert(0, "zone", [str(each) for each in labels])
@@ -102,10 +136,12 @@ def _names(table: gpd.GeoDataFrame) -> Any:
     return next((cells for cells in texts if cells.is_unique), table.index)
 
 
-def _summaries(fitted: Fitted, rows: gpd.GeoDataFrame, options: Summarising) -> gpd.GeoDataFrame:
-    limits, tails = options.limits, [f"quantile_{each!r}" for each in options.tails]
+def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], options: Summarising) -> Summary:
+    fitted, tails = state_of(predictor), [f"quantile_{each!r}" for each in options.tails]
     simulator = Simulator.of(fitted, options.seed) if limits else None
-    targets = fitted.locate_any(rows)
+    fitted.locate_any(rows[:-1] if len(rows) > 1 else rows)  # for its warnings, which count the user's own rows
+    with silenced():
+        targets = fitted.locate_any(rows)
     assert targets.zones is not None
     chances = [f"exceedance_{each!r}" for each in limits]
     found = fitted.predict(targets, ["prediction", "standard_deviation", *tails, *chances])
@@ -123,10 +159,9 @@ def _summaries(fitted: Fitted, rows: gpd.GeoDataFrame, options: Summarising) -> 
             spread = np.clip([own.mean(axis=0), *np.quantile(own, options.tails, axis=0)], 0, 1)
             columns |= _with_interval(f"area_above_{limit:.12g}", spread * area)
             columns[f"chance_mean_above_{limit:.12g}"] = found[chance].to_numpy()
-    table = with_results(rows, pd.DataFrame(columns))
-    table = table[[*table.columns.drop(table.geometry.name), table.geometry.name]]
+    table = gpd.GeoDataFrame({"zone": rows["zone"], **columns}, geometry=shapes, crs=targets.zones.polygons.crs)
     table.attrs |= {"variable": fitted.observations.name, "area_unit": unit, "interval": options.interval}
-    return table
+    return Summary(table, predictor, limits)
 
 
 def _with_interval(name: str, rows: Floats) -> dict[str, Floats]:

@@ -65,6 +65,24 @@ def test_summarise_from_the_command(geoest, meuse, tmp_path):
     assert not list(tmp_path.glob("*none*"))
 
 
+def test_several_columns_over_clipped_zones(geoest, meuse):
+    clipped = shapely.GeometryCollection(
+        [shapely.box(179_500, 331_000, 179_900, 331_300), shapely.Point(179_000, 331_000)]
+    )
+    gpd.GeoSeries([clipped], crs=meuse.crs).to_file("zones.gpkg")
+    words = "--model", MODEL, "--zones", "zones.gpkg", "--above", "ELEV=8", "--realisations", 20
+    geoest("summarise", "{data}/meuse/meuse.shp", "elev", "om", *words, "-o", "out.csv")
+    both, alone = (
+        pd.read_csv("out.csv"),
+        ge.summarise(meuse, "elev", "zones.gpkg", above=8, model=MODEL, realisations=20),
+    )
+    assert_allclose(both[["area", "elev_mean", "elev_area_above_8"]], alone[["area", "mean", "area_above_8"]])
+    assert both.filter(like="om_").shape == (2, 7)
+    assert ".gpkg" in geoest("summarise", "{data}/meuse/meuse.shp", "elev", *words, "-o", "out.shp", status=2).stderr
+    with pytest.raises(ge.InputError, match="look like longitude and latitude"):
+        ge.summarise(meuse, ["elev", "om"], shapely.box(5.73, 50.96, 5.74, 50.97), model=MODEL)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -72,6 +90,7 @@ def test_summarise_from_the_command(geoest, meuse, tmp_path):
         ({"interval": 90}, "interval"),
         ({"area_unit": "ha"}, "no CRS"),
         ({"above": np.nan}, "value to be above"),
+        ({"above": {"lead": 1}}, "the columns are"),
         ({"resolution": 5}, "no option"),
     ],
 )
