@@ -82,7 +82,11 @@ def parse_numbers(cells: pd.Series, decimal: str | None = None) -> tuple[Floats,
     elif not proven and decimal is None and not any("," in str(cell) for cell in distinct):
         decimal = "."
     values = [*(_value(cell, decimal) for cell in distinct), math.nan]  # the code of a missing cell is -1
-    return np.array(values, dtype=np.float64)[codes], np.array([value is None for value in values])[codes]
+    numbers, unreadable = np.array(values, dtype=np.float64)[codes], np.array([each is None for each in values])[codes]
+    binary = (numbers == 0) | (numbers == 1)
+    if binary.any() and np.isfinite(numbers[~binary]).any():  # among amounts, a TRUE is no 1
+        unreadable[binary] = [isinstance(cell, bool | np.bool_) for cell in cells.to_numpy(dtype=object)[binary]]
+    return np.where(unreadable, np.nan, numbers), unreadable
 
 
 def _value(cell: object, decimal: str | None) -> float | None:

@@ -95,3 +95,10 @@ def test_the_result_is_a_copy():
     table = pd.DataFrame({"zinc": [1.0]})
     numeric_column(table, "zinc")[0] = 2
     assert table.zinc[0] == 1
+
+
+def test_a_truth_value_among_amounts_is_no_number():
+    table = pd.DataFrame({"z": [2.5, True, 1], "seen": [True, False, None]})
+    with pytest.raises(InputError, match="1 cell that cannot be read as a number: 'True' in row 1"):
+        numeric_column(table, "z")
+    assert_array_equal(numeric_column(table, "seen"), [1, 0, np.nan])
