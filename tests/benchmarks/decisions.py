@@ -3,7 +3,7 @@
     python -m tests.benchmarks.decisions [--walker walker-truth.tif] [--draws N] [--seed N]
 
 Each draw takes 200 cells of a field that is known everywhere, and gives no options. The zones are 5 by 5 rectangles,
-and the limit is the field's upper quartile. An area counts only if the zone lies partly above the limit.
+and the limit is the field's upper quartile.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def draw(truth, random):
     above, before = (zones > limit).sum(axis=1), error(taken[:0])
     return {
         "means held": held("mean", zones.mean(axis=1)).mean(),
-        "areas held": held(f"area_above_{limit:.12g}", above)[(above > 0) & (above < zones.shape[1])].mean(),
+        "areas held": held(f"area_above_{limit:.12g}", above).mean(),
         "fall in squared error, suggested": 1 - error(row * width + column) / before,
         "random": 1 - error(taken[SAMPLES : SAMPLES + NEW]) / before,
     }

@@ -18,32 +18,18 @@ _FOR_EACH_SITE = 16
 
 
 def shares_above(simulator: Simulator, zones: Zones, limits: Sequence[float], count: int) -> Floats:
-    """(limits, count, zones).
-
-    Nodes only sample a zone, which would widen the spread of its shares. Two halves of them tell by how much, and the
-    spread is narrowed by that.
-    """
+    """(limits, count, zones). The nodes only sample a zone, which widens the spread of its shares a little."""
     xy, covariates, shares, owner = _nodes(simulator, zones)
-    half = (
-        np.random.default_rng(0).integers(2, size=len(owner) // 2 + 1).repeat(2)[: len(owner)]
-        ^ np.arange(len(owner)) % 2
-    )
-    above, known = np.zeros((len(limits), count, 2 * len(zones.polygons))), np.zeros(2 * len(zones.polygons))
+    above, known = np.zeros((len(limits), count, len(zones.polygons))), np.zeros(len(zones.polygons))
     for numbers in simulator.groups(count, 256):
         for part, values, _ in simulator.realisations(numbers).in_parts(xy, covariates):
             advance("Simulating the zones", (numbers.start + len(numbers) * min(part.stop / len(xy), 1)) / count)
-            halves, column = np.unique(2 * owner[part] + half[part], return_inverse=True)
-            weights = np.zeros((len(column), len(halves)))
-            weights[np.arange(len(column)), column] = shares[part] * np.isfinite(values[0])
-            known[halves] += weights.sum(axis=0) * (not numbers.start)
-            for own, limit in zip(above, limits, strict=True):
-                own[numbers.start : numbers.stop, halves] += (values > limit) @ weights
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = (above[..., ::2] + above[..., 1::2]) / (known[::2] + known[1::2])
-        sampling = np.var(above[..., ::2] / known[::2] - above[..., 1::2] / known[1::2], axis=1, keepdims=True) / 4
-        kept = np.sqrt(np.clip(np.nan_to_num(1 - sampling / found.var(axis=1, keepdims=True), nan=1.0), 0.25, 1.0))
-    mean = found.mean(axis=1, keepdims=True)
-    return np.asarray(np.where((found == 0) | (found > 1 - 1e-9), found, mean + kept * (found - mean)))
+            starts = np.flatnonzero(np.diff(owner[part], prepend=-1))
+            own, weights = owner[part][starts], shares[part] * np.isfinite(values[0])
+            known[own] += np.add.reduceat(weights, starts) * (not numbers.start)
+            for total, limit in zip(above, limits, strict=True):
+                total[numbers.start : numbers.stop, own] += np.add.reduceat((values > limit) * weights, starts, axis=1)
+    return np.asarray(above / np.where(known > 0, known, np.nan))
 
 
 def _nodes(simulator: Simulator, zones: Zones) -> tuple[Floats, Floats, Floats, np.ndarray]:

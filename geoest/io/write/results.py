@@ -147,12 +147,15 @@ def _write_vector(frame: pd.DataFrame, path: Path) -> None:
         "GPKG": {"FID": _free_name("fid", frame), "GEOMETRY_NAME": _free_name("geom", frame)},
         "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # an index would reorder the rows
     }
+    version = {"VERSION": "1.2"} if driver == "GPKG" else None  # older releases of QGIS warn of later ones
     # GDAL overlooks some failed writes, so where it can, it writes to memory and Python fills the file.
     target = path if driver == "ESRI Shapefile" else io.BytesIO()
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(frame, target, path.stem, driver, layer_options=options.get(driver))
+            pyogrio.write_dataframe(
+                frame, target, path.stem, driver, layer_options=options.get(driver), dataset_options=version
+            )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise OSError(f"GDAL failed ({error})") from error
     if isinstance(target, io.BytesIO):

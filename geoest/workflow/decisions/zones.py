@@ -138,7 +138,10 @@ def _names(table: gpd.GeoDataFrame) -> Any:
 
 def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], options: Summarising) -> Summary:
     fitted, tails = state_of(predictor), [f"quantile_{each!r}" for each in options.tails]
-    simulator = Simulator.of(fitted, options.seed) if limits else None
+    try:
+        simulator = Simulator.of(fitted, options.seed) if limits else None
+    except InputError as error:
+        raise InputError(f"{error} The area above a value needs them; the means and totals do not.") from None
     fitted.locate_any(rows[:-1] if len(rows) > 1 else rows)  # for its warnings, which count the user's own rows
     with silenced():
         targets = fitted.locate_any(rows)
@@ -156,7 +159,7 @@ def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], 
         shares[..., targets.zones.rows] = shares_above(simulator, targets.zones, limits, options.realisations)
         shares[..., np.isnan(means[0])] = np.nan
         for limit, own, chance in zip(limits, shares, chances, strict=True):
-            spread = np.clip([own.mean(axis=0), *np.quantile(own, options.tails, axis=0)], 0, 1)
+            spread = np.clip([own.mean(axis=0), *np.quantile(own, options.tails, axis=0, method="weibull")], 0, 1)
             columns |= _with_interval(f"area_above_{limit:.12g}", spread * area)
             columns[f"chance_mean_above_{limit:.12g}"] = found[chance].to_numpy()
     table = gpd.GeoDataFrame({"zone": rows["zone"], **columns}, geometry=shapes, crs=targets.zones.polygons.crs)
