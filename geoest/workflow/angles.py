@@ -24,5 +24,5 @@ def warn_of_angles(observations: Observations) -> None:
         warn(
             f"The values of {observations.name!r} look like directions in degrees, where {high:g} lies next to "
             f"{low:g}. Averaged as numbers, they give the opposite direction. Map their sine and cosine, and take "
-            "arctan2 of the two maps: see Directions in docs/choosing.md."
+            "arctan2 of the two maps: see Angles in docs/recipes.md."
         )

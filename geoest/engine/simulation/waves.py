@@ -17,7 +17,7 @@ from geoest.engine.kernels.compile import helper, kernel
 from geoest.engine.kernels.covariances import Covariance, padded
 from geoest.engine.kernels.lanes import LANES, Lanes, load, spread, store
 
-_WAVES = 400  # of each structure
+_WAVES = 256  # of each structure
 _STRIDES = np.array([[0.7548776662466927], [0.5698402909980532]])  # whose multiples fill a square most evenly
 _MOST_TURNS = 1e6  # across the sites: a shorter wave would lose its phase to rounding, and joins the white noise
 _UPPER = np.triu_indices(3)

@@ -25,10 +25,10 @@ _OUTPUTS = _LINEAR | _FROM_WEIGHTS | {"variance", "explained", "smoothing"}
 _LEAST_SITES = 300
 _MOST_PRECISION = 1e6  # of a site given the others, over the sill's: the inverse matrix costs as many digits
 _MOST_SINGLE_PRECISION = 300
-_CELLS = 1_500  # the most in a tile
+_CELLS = 1_100  # the most in a tile
 _OVERHEAD, _COVARIANCE = 1e7, 40  # what a basis and a covariance cost, in multiplications
 _BATCH = 264
-_ON_GRIDS, _AT_POINTS = 1.5e-6, 5e-8  # what a polynomial may leave out of a correlation
+_ON_GRIDS, _IN_SUMS, _AT_POINTS = 1.5e-6, 4e-7, 5e-8  # what a polynomial may leave out of a correlation
 
 
 def suits_tiles(neighbourhood: Global, model: Covariance) -> bool:
@@ -69,7 +69,7 @@ class TiledEngine(Engine):
     def summed(self, charges: Floats, targets: Targets) -> Iterator[tuple[Integers, Floats]]:
         """For (r, n) charges: the targets of each tile, and their (r, m) sums of covariances times charges."""
         root = replace(self._kriging.root, quadratic=None, linear=charges, weights=None)
-        for basis, cells in () if self._are_few(targets) else self._tiled(root, targets, _AT_POINTS):
+        for basis, cells in () if self._are_few(targets) else self._tiled(root, targets, _IN_SUMS):
             yield cells, self._kriging.forms(basis, targets[cells].padded())[1][:, : len(cells)]
 
     def _are_few(self, targets: Targets) -> bool:
