@@ -30,8 +30,10 @@ from geoest.io.points import read_as_points
 from geoest.mapping.dask.lazy import ChunksLike
 from geoest.mapping.extent import Extent
 from geoest.options import Folding, Gridding, Lagging, Modelling, Observing, Reading, Stepping, given, pick
-from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to, observed_for
-from geoest.spatial.observations import ValuesLike
+from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to, observed_for, z_column_of
+from geoest.spatial.depth.arrays import split_z
+from geoest.spatial.depth.levels import LevelsLike
+from geoest.spatial.observations import ValuesLike, only_flat
 from geoest.spatial.places import PointsLike
 from geoest.structure.duality import Axes
 from geoest.workflow.automatic.choice import fit_chosen
@@ -39,7 +41,7 @@ from geoest.workflow.automatic.secondary import with_secondary
 from geoest.workflow.axes import joined, map_axes
 from geoest.workflow.comparison import compare_methods
 from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
-from geoest.workflow.job import Delivery
+from geoest.workflow.job import Delivery, check_one_axis
 from geoest.workflow.methods import MethodsLike
 from geoest.workflow.models import fitted_model, joint_variogram, residual_variogram, transformed
 from geoest.workflow.recipe import Recipe
@@ -149,15 +151,18 @@ def interpolate(
     limits: LimitsLike = None,
     families: Sequence[str] | None = None,
     isotropic: bool = False,
+    vertical_degree: int | None = None,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
+    z: ValuesLike = None,
     resolution: float | None = None,
     like: Any = None,
     bounds: Sequence[float] | None = None,
     mask: MaskLike | None = None,
     support: str = "point",
+    levels: LevelsLike = None,
     outputs: Iterable[str] = DEFAULT_OUTPUTS,
     report: FilePath | None = None,
     figure: FilePath | None = None,
@@ -196,6 +201,9 @@ def interpolate(
         `points`, `method`, `model` and `expected_rmse` describe them. One with too few points is left empty.
     every
         "day", "week", "month" or "year": map the mean of each site's rows in each such period of `by`.
+    z, levels, vertical_degree
+        A column or an array of depths or heights, to krige in 3-D; an (n, 3) array has its own. The map then has a
+        leading dimension of `levels`: by default those sampled, or a few round ones. See `OrdinaryKriging`.
     method, model, neighbours, transform, covariates, categorical, **options
         The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
         redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
@@ -223,8 +231,9 @@ def interpolate(
         See `read_points`.
     """
     with _job(locals()) as (survey, arguments):
-        job = job_for(survey, several_columns(survey), pick(Stepping, arguments), *_mapping(survey, arguments))
-        return job.execute().surface
+        columns, stepping = several_columns(survey), pick(Stepping, arguments)
+        check_one_axis(survey, stepping, several=columns is not None)
+        return job_for(survey, columns, stepping, *_mapping(survey, arguments)).execute().surface
 
 
 def interpolate_axes(
@@ -268,10 +277,12 @@ def choose_predictor(
     limits: LimitsLike = None,
     families: Sequence[str] | None = None,
     isotropic: bool = False,
+    vertical_degree: int | None = None,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
+    z: ValuesLike = None,
     robust: bool | None = None,
     secondary: SecondaryLike = None,
     threads: int | None = None,
@@ -280,7 +291,7 @@ def choose_predictor(
 
     Parameters
     ----------
-    points, values, error_variance
+    points, values, error_variance, z
         As for `fit`.
     covariates
         Candidates for an external drift. Those that explain too little are left out.
@@ -288,7 +299,7 @@ def choose_predictor(
         See `ExternalDriftKriging`.
     secondary
         Candidates for co-kriging; see `CoKriging`. Those that do not improve the map are left out.
-    model, neighbours, transform, limits, families, isotropic, calibrated, robust
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated, robust
         Fix these; see `OrdinaryKriging`. A model fixes all the rest too: every covariate, no trend, and no transform,
         limits or calibration unless they are given.
     """
@@ -315,6 +326,7 @@ def variogram(
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
     secondary: SecondaryLike = None,
+    z: ValuesLike = None,
     threads: int | None = None,
 ) -> Variogram:
     """Estimate the semivariance in the distance classes ``(0, width], (width, 2 width], ...``.
@@ -339,6 +351,8 @@ def variogram(
         the covariates.
     secondary
         One other variable; see `CoKriging`. The result is then the cross-variogram, at the sites that have both.
+    z
+        For points in 3-D, which are then paired only at about the same level.
     """
     with _job(locals()) as (survey, arguments):
         if secondary is None:
@@ -358,9 +372,11 @@ def fit_model(
     transform: str | None = None,
     limits: LimitsLike = None,
     isotropic: bool = False,
+    vertical_degree: int | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
+    z: ValuesLike = None,
     threads: int | None = None,
 ) -> Model:
     """Fit a covariance model.
@@ -378,9 +394,12 @@ def fit_model(
         Describe the transformed values, and try no anisotropy. See `OrdinaryKriging`.
     error_variance
         Known variances of the measurement errors, which the nugget then leaves out. See `OrdinaryKriging.fit`.
+    z, vertical_degree
+        Fit each structure's `vertical_ratio` too; and describe the residuals from a polynomial in z.
     """
     with _job(locals()) as (survey, arguments):
-        return fitted_model(transformed(survey, transform, limits), method, pick(Modelling, arguments), degree)
+        observations = transformed(survey, transform, limits).with_vertical_degree(vertical_degree)
+        return fitted_model(observations, method, pick(Modelling, arguments), degree)
 
 
 def cross_validate(
@@ -394,6 +413,7 @@ def cross_validate(
     refit: bool | None = None,
     test: PointsLike = None,
     error_variance: ValuesLike = None,
+    z: ValuesLike = None,
     threads: int | None = None,
 ) -> Validation:
     """Predict each site from the sites of the other folds, and score the errors.
@@ -402,10 +422,11 @@ def cross_validate(
 
     Parameters
     ----------
-    points, values, error_variance
-        As for `fit`.
+    points, values, error_variance, z
+        As for `fit`. A predictor that was fitted in 3-D keeps its column of z.
     folds
         The number of folds. By default each site is left out alone; with `blocks`, there are up to 10 folds.
+        In 3-D whole boreholes are held out, by default in up to 20 folds.
         Or the name of a column, such as a field or a pass, each of whose values is a fold.
     refit
         Fit the model and the options left open, such as a bandwidth, again in each fold; for a predictor from
@@ -422,6 +443,8 @@ def cross_validate(
     asked = asked_of(predictor) if refit else None
     covariates = covariates_of(predictor) if asked is None else asked["covariates"]
     categorical = None if asked is None else asked.get("categorical")
+    if z is None and split_z(points)[1] is None:
+        z = z_column_of(predictor)
     with _job(locals()) as (survey, arguments):
 
         def fit() -> Predictor:
@@ -445,10 +468,12 @@ def compare(
     limits: LimitsLike = None,
     families: Sequence[str] | None = None,
     isotropic: bool = False,
+    vertical_degree: int | None = None,
     calibrated: bool | None = None,
     covariates: CovariatesLike = None,
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
+    z: ValuesLike = None,
     folds: int | str | None = None,
     blocks: float | bool | None = None,
     seed: int = 0,
@@ -466,7 +491,7 @@ def compare(
         covariates, and one that cannot be fitted is skipped with a warning.
     model, neighbours, transform, covariates, **options
         Given to each method that takes them. With no model, one is fitted for each distinct drift.
-    error_variance, folds, blocks, seed, refit, test
+    error_variance, z, folds, blocks, seed, refit, test
         See `cross_validate`. By default, whatever is fitted to up to 1,000 sites is fitted again in each of five
         folds, which are blocks if the sites lie in clusters or tracks.
 
@@ -551,6 +576,8 @@ def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, An
     """The survey among a function's arguments, within its limit on threads and with each warning given once."""
     arguments = dict(arguments)
     survey = Survey(arguments["points"], arguments["values"], pick(Observing, arguments), pick(Reading, arguments))
+    if survey.z is not None and arguments.get("secondary") is not None:
+        raise only_flat("A secondary variable cannot be used")
     with using_threads(arguments["threads"]), warning_once():
         yield survey, arguments
 
@@ -558,5 +585,5 @@ def _job(arguments: Mapping[str, Any]) -> Iterator[tuple[Survey, Mapping[str, An
 def _mapping(survey: Survey, arguments: Mapping[str, Any]) -> tuple[Recipe, Extent, Delivery]:
     """From the arguments of `interpolate`."""
     recipe = Recipe(arguments["method"], pick(Modelling, arguments), arguments["options"], survey.covariates)
-    shown = {name: arguments[name] for name in ("report", "figure", "title", "units", "chunks")}
+    shown = {name: arguments[name] for name in ("report", "figure", "title", "units", "chunks", "levels")}
     return recipe, Extent(pick(Gridding, arguments)), Delivery(arguments["outputs"], **shown)

@@ -125,6 +125,7 @@ class Observing:
         parse=lambda typed: typed != "none" and _split(typed),
         spell=lambda names: ",".join(names) if names else "none",
     )
+    z: Any = option(None, str, "COLUMN", "Depth or height, to krige in 3-D. geometry.z is the Z of the points.")
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,7 @@ class _Searching:
     ratio: float | None = option(None, float, "RATIO", "Search ellipse: minor / major.", names=("--search-ratio",))
     search_azimuth: float | None = option(None, float, "DEGREES", "Search ellipse: from north.")
     pls_threshold: float | None = option(None, float, "WEIGHT", "Keep points of greater PLS weight.")
+    search_vertical_ratio: float | None = option(None, float, "RATIO", "Search in 3-D. Default: the model's.")
 
     def joined(self) -> "str | Search":
         from geoest.engine.neighbourhoods import Search
@@ -157,7 +159,8 @@ class _Searching:
             return cls(str(neighbours))
         search = given(neighbours)
         count, azimuth = search.pop("count", "all"), search.pop("azimuth", None)
-        return cls(str(count), search_azimuth=azimuth, **search)
+        upright = search.pop("vertical_ratio", None)
+        return cls(str(count), search_azimuth=azimuth, search_vertical_ratio=upright, **search)
 
 
 def _parse_limits(typed: tuple[str, str]) -> tuple[float | None, ...]:
@@ -189,6 +192,9 @@ class Modelling:
         None, list[str], "NAME", "Fit this covariance family. Repeat for several. Default: Matern.", names=("--family",)
     )
     isotropic: bool = option(False, bool, None, "Fit no anisotropy.")
+    vertical_degree: int | None = option(
+        None, int, "N", "With --z: the degree of a trend in z, up to 3. The automatic map chooses it."
+    )
     calibrated: bool | None = option(
         None,
         bool,

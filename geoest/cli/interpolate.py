@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from geoest.cli.options import Figure, Json, Method, Points, Quiet, Scheduler
 from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
+from geoest.errors import InputError
 from geoest.fit.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.options import Gridding, Modelling, Observing, Reading, Stepping, Tuning
 
@@ -33,6 +34,10 @@ def interpolate(
     observing: Observing,
     tuning: Tuning,
     gridding: Gridding,
+    levels: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="With --z: its values to map. Default: those sampled, or round ones."),
+    ] = None,
     outputs: Annotated[str, Option(metavar="A,B,...", help=_OUTPUTS_HELP)] = _DEFAULT_OUTPUTS,
     at: Annotated[
         Path | None, Option(metavar="TARGETS", help="Predict at these points, or the means over these polygons.")
@@ -49,7 +54,7 @@ def interpolate(
     """Make a map of each column, with companion rasters of its variance and weight sparsity."""
     from geoest.fit.survey import Survey
     from geoest.mapping.extent import Extent
-    from geoest.workflow.job import Delivery
+    from geoest.workflow.job import Delivery, check_one_axis
     from geoest.workflow.recipe import Recipe
     from geoest.workflow.run import Run
     from geoest.workflow.summary import summary_fields
@@ -60,7 +65,8 @@ def interpolate(
     delivery = Delivery(
         outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
     )
-    delivery = replace(delivery, figure=figure, title=title, units=units)
+    delivery = replace(delivery, figure=figure, title=title, units=units, levels=_parse_levels(levels))
+    check_one_axis(survey, stepping, several=len(columns) > 1)
     run = job_for(survey, columns if len(columns) > 1 else None, stepping, recipe, Extent(gridding), delivery).execute()
     if as_json:
         say_json({**run.facts, "cross_validation": run.leave_one_out()} if isinstance(run, Run) else run.facts)
@@ -68,6 +74,13 @@ def interpolate(
         say_fields(summary_fields(run.facts))
     elif not quiet:
         _summarise_many(run.facts)
+
+
+def _parse_levels(typed: str | None) -> list[float] | None:
+    try:
+        return None if typed is None else [float(each) for each in typed.split(",")]
+    except ValueError:
+        raise InputError(f"--levels takes numbers joined by commas, such as 0.1,0.3, not {typed!r}.") from None
 
 
 def _summarise_many(facts: dict[str, Any]) -> None:

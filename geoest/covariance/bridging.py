@@ -8,7 +8,6 @@ from geoest.covariance.models import Model
 from geoest.engine.layered import Layered
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
-from geoest.spatial.crs import earth_radii
 from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
 
@@ -21,7 +20,7 @@ def bridges_gaps_better(observations: Observations, model: Model, rival: Model) 
     errors: list[Floats] = []
     for gap in gaps.folds:
         rest = observations.subset(~gap.held)
-        sites = Sites(rest.position, rest.values, rest.noise, earth_radii(rest.crs))
+        sites = Sites(rest.position, rest.values, rest.noise, rest.radii)
         search = Layered.of(sites, _NEIGHBOURS)
         system = search.system(covariances[0], Targets.at(observations.position[:, gap.scored]).padded())
         kriged = [

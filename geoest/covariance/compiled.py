@@ -31,7 +31,8 @@ def compile_model(model: Model, observations: Observations) -> Covariance:
     terms, tables = np.empty((len(parts), 8)), aligned((len(parts), PIECES, LANES))
     for number, part in enumerate(parts):
         sill = part.slope if isinstance(part, Power) else part.sill
-        terms[number] = term(sill, part.scale, part.ratio, part.azimuth, number, axes)
+        upright = part.vertical_ratio * observations.vertical.stretch if observations.vertical else 1.0
+        terms[number] = term(sill, part.scale, part.ratio, part.azimuth, number, axes, upright)
         if isinstance(part, HoleEffect):
             terms[number, -1] = OSCILLATING
         else:
@@ -56,16 +57,30 @@ def local_axes(observations: Observations) -> Floats | None:
     return np.array([east, np.cross(up, east), up])
 
 
-def term(sill: float, scale: float, ratio: float, azimuth: float, table: int, axes: Floats) -> list[float]:
-    """A row of `Covariance.terms`. A triangular matrix gives an offset the same length in fewer products."""
+def term(
+    sill: float, scale: float, ratio: float, azimuth: float, table: int, axes: Floats, upright: float = 1.0
+) -> list[float]:
+    """A row of `Covariance.terms`. A triangular matrix gives an offset the same length in fewer products.
+
+    In 3-D, `upright` is the vertical ratio among the stretched positions.
+    """
     triangle = np.eye(3) if ratio == 1 else np.linalg.qr(rotation(azimuth, ratio) @ axes, mode="r")
-    return [sill, *np.asarray(triangle)[_UPPER] / scale, table]
+    return [sill, *(triangle / np.array([1, 1, upright]))[_UPPER] / scale, table]
+
+
+def upright_ratio(covariance: Covariance) -> float:
+    """The `upright` of the term with the greatest sill; or 1 for a nugget alone."""
+    if not len(covariance.terms):
+        return 1.0
+    triangle = np.zeros((3, 3))
+    triangle[_UPPER] = covariance.terms[covariance.terms[:, 0].argmax(), 1:-1]
+    return float(np.linalg.norm(triangle[:2, :2], -2) / abs(triangle[2, 2]))
 
 
 def correlation_table(part: Structure) -> Floats:
     """The table of a structure's correlation, which depends on its family and shape alone."""
     sizes = {"slope": 1.0} if isinstance(part, Power) else {"sill": 1.0, "scale": 1.0}
-    return _table(part._replace(ratio=1.0, azimuth=0.0, **sizes))
+    return _table(part._replace(ratio=1.0, azimuth=0.0, vertical_ratio=1.0, **sizes))
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,7 +1,7 @@
 """The empirical variogram."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ import pandas as pd
 from geoest.engine.pairs import Cone, sum_pairs
 from geoest.errors import InputError, check_choice, check_integer, check_number, counted, warn
 from geoest.options import Lagging
-from geoest.spatial.crs import distance_unit, unit_name
+from geoest.spatial.crs import distance_unit, is_geographic, unit_name
+from geoest.spatial.depth.boreholes import sample_interval
 from geoest.spatial.observations import Observations
 
 ESTIMATORS = ("classical", "cressie")
@@ -78,6 +79,9 @@ def empirical_variogram(
     check_choice("estimator", estimator, ESTIMATORS)
     cutoff, width = _classes(cutoff, width, observations.diameter)
     sample = observations.sample(MOST_POINTS, check_integer("The seed", seed, least=0))
+    name = observations.name
+    if observations.vertical is not None:
+        sample, name = _in_layers(sample, cutoff), f"horizontal: {name}"
     if azimuth is None:
         table = _table(sample, cutoff, width, estimator, Cone())
     else:
@@ -86,8 +90,16 @@ def empirical_variogram(
             for cone in _cones(azimuth, tolerance, observations.geographic)
         ]
         table = pd.concat(tables, ignore_index=True)
-    unit = "metre" if observations.geographic else unit_name(observations.crs)
-    return Variogram(table, observations.name, estimator, cutoff, width, unit, len(sample))
+    unit = "metre" if is_geographic(observations.crs) else unit_name(observations.crs)
+    return Variogram(table, name, estimator, cutoff, width, unit, len(sample))
+
+
+def _in_layers(sites: Observations, cutoff: float) -> Observations:
+    """Flattened into layers one sample thick, which lie too far apart for any pair to join two."""
+    height = sites.position[2]
+    thickness = sample_interval(height, sites.borehole) or np.ptp(height) / len(sites) ** (1 / 3) or 1.0
+    layer = np.round((height - height.min()) / thickness)
+    return replace(sites, position=np.vstack([sites.position[:2], 2 * cutoff * layer]))
 
 
 def _classes(cutoff: float | None, width: float | None, diameter: float) -> tuple[float, float]:

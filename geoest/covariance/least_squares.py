@@ -65,6 +65,8 @@ def fit_least_squares(
         A variogram to fit just as it is. Without it the classes are narrow near the origin, and gross
         outliers count towards the model's variance but not towards its shape.
     """
+    if observations.vertical is not None:
+        raise InputError('Least squares fits no vertical range. In 3-D, use method="reml" (--fit reml).')
     shapes = _shapes(DEFAULT_FAMILIES if families is None else families)
     if np.ptp(observations.values) == 0:
         return Nugget(0)

@@ -93,6 +93,8 @@ class Structure(Model):
         The minor range over the major one.
     azimuth
         The direction of the major axis, in degrees clockwise from north.
+    vertical_ratio
+        For points in 3-D: the vertical range, in the unit of z, over the major one.
     """
 
     _range_per_scale: ClassVar[float] = 1.0
@@ -106,6 +108,7 @@ class Structure(Model):
         scale: float | None = None,
         ratio: float = 1.0,
         azimuth: float = 0.0,
+        vertical_ratio: float = 1.0,
     ) -> None:
         name = type(self).__name__
         if (range is None) == (scale is None):
@@ -113,7 +116,7 @@ class Structure(Model):
         key, length = ("range", range) if scale is None else ("scale", scale)
         check_number(f"The {key} of {name}", length, above=0)
         length = check_number(f"The {key} of {name}", length, least=_SMALLEST, most=_LARGEST)
-        self._keep(sill=self._amount("sill", sill), **{key: length}, **self._anisotropy(ratio, azimuth))
+        self._keep(sill=self._amount("sill", sill), **{key: length}, **self._anisotropy(ratio, azimuth, vertical_ratio))
 
     @property
     def structures(self) -> tuple["Structure", ...]:
@@ -144,6 +147,11 @@ class Structure(Model):
         """The direction of the major axis, in degrees clockwise from north."""
         return self._given.get("azimuth", 0.0)
 
+    @property
+    def vertical_ratio(self) -> float:
+        """The vertical range over the major one."""
+        return self._given.get("vertical_ratio", 1.0)
+
     def _correlation(self, lag: Floats) -> Floats:
         """The correlation at distances in units of `scale`."""
         raise NotImplementedError
@@ -169,10 +177,13 @@ class Structure(Model):
     def _amount(self, key: str, value: float) -> float:
         return check_number(f"The {key} of {type(self).__name__}", value, least=0, most=_LARGEST) + 0.0
 
-    def _anisotropy(self, ratio: float, azimuth: float) -> dict[str, float]:
+    def _anisotropy(self, ratio: float, azimuth: float, vertical_ratio: float) -> dict[str, float]:
         ratio = check_number("The ratio (minor range over major range)", ratio, least=1e-6, most=1)
         azimuth = check_number("The azimuth", azimuth) + 0.0
-        return {"ratio": ratio, "azimuth": azimuth} if ratio != 1 or azimuth != 0 else {}
+        what = "The vertical ratio (vertical range over major range)"
+        vertical_ratio = check_number(what, vertical_ratio, least=1e-12, most=1e12)
+        level = {"ratio": ratio, "azimuth": azimuth} if ratio != 1 or azimuth != 0 else {}
+        return level | ({"vertical_ratio": vertical_ratio} if vertical_ratio != 1 else {})
 
     def _text(self) -> str:
         arguments = (f"{key}={repr(value).removesuffix('.0')}" for key, value in self._given.items())
@@ -245,10 +256,11 @@ class Matern(Structure):
         smoothness: float = 1.5,
         ratio: float = 1.0,
         azimuth: float = 0.0,
+        vertical_ratio: float = 1.0,
     ) -> None:
         super().__init__(sill, range=range, scale=scale)
         smoothness = check_number("The smoothness of Matern", smoothness, least=0.01, most=50)
-        self._keep(smoothness=smoothness, **self._anisotropy(ratio, azimuth))
+        self._keep(smoothness=smoothness, **self._anisotropy(ratio, azimuth, vertical_ratio))
 
     @property
     def smoothness(self) -> float:
@@ -283,9 +295,13 @@ def _matern_range(smoothness: float) -> float:
 class Power(Structure):
     """The variogram ``slope h^exponent``. It has no sill, so it needs weights that sum to 1."""
 
-    def __init__(self, slope: float, exponent: float, *, ratio: float = 1.0, azimuth: float = 0.0) -> None:
+    def __init__(
+        self, slope: float, exponent: float, *, ratio: float = 1.0, azimuth: float = 0.0, vertical_ratio: float = 1.0
+    ) -> None:
         exponent = check_number("The exponent of Power", exponent, above=0, below=2)
-        self._keep(slope=self._amount("slope", slope), exponent=exponent, **self._anisotropy(ratio, azimuth))
+        self._keep(
+            slope=self._amount("slope", slope), exponent=exponent, **self._anisotropy(ratio, azimuth, vertical_ratio)
+        )
 
     @property
     def slope(self) -> float:

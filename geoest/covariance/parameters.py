@@ -2,7 +2,8 @@
 
 All are free of units: lengths are logarithms of a share of the survey's diameter, and variances logarithms of a
 ratio to the first structure's sill. Anisotropy is a vector whose length is minus the log of the ratio and whose
-direction is twice the azimuth, so that isotropy is an ordinary point. Each structure has its own.
+direction is twice the azimuth, so that isotropy is an ordinary point. Each structure has its own. In 3-D it also has a
+vertical length, as a share of the survey's height.
 """
 
 import functools
@@ -33,6 +34,7 @@ class Prior(NamedTuple):
 _LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 1.1)
 _SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.1, 0.75)
 _THIN = Prior(-4.5, 4.5, 0.0, 1.2)  # the second structure may be an error that runs along each track
+_VERTICAL = Prior(math.log(1e-5), math.log(1e3), math.log(0.3), 1.6)  # a borehole often ends within the range
 PRIORS = {
     "length": _LENGTH,
     "smoothness": _SMOOTHNESS,
@@ -45,6 +47,8 @@ PRIORS = {
     "second north": _THIN,
     "second north-east": _THIN,
     "second sill": Prior(-14, 6, 0.0, 4.0),
+    "vertical": _VERTICAL,
+    "second vertical": _VERTICAL,
 }
 _NUGGET_PULL = 0.5  # a few points cannot rule a nugget out, and missing one costs more than inventing one
 # The likelihood hardly tells a long range with a huge sill from a shorter one with a modest sill, but the first
@@ -75,11 +79,14 @@ class _Part(NamedTuple):
     log_smoothness: float
     ratio: float
     azimuth: float
+    vertical_ratio: float
 
 
-def as_covariance(family: str, parameters: Parameters, diameter: float, tolerance: float, axes: Floats) -> Covariance:
-    """For the likelihood. The first structure's sill is 1, unless there is a level."""
-    parts = list(_parts(parameters, diameter))
+def as_covariance(
+    family: str, parameters: Parameters, diameter: float, tolerance: float, axes: Floats, height: float = 0.0
+) -> Covariance:
+    """For the likelihood. The first structure's sill is 1, unless there is a level. `height` is that of positions."""
+    parts = list(_parts(parameters, diameter, height))
     terms, tables = [], []
     for number, part in enumerate(parts):
         if family == "Matern":
@@ -88,17 +95,19 @@ def as_covariance(family: str, parameters: Parameters, diameter: float, toleranc
             shape = _structure(family, part)
             scale, table = shape.scale, correlation_table(shape)
         table_number = OSCILLATING if FAMILIES[family] is HoleEffect else number
-        terms.append(term(part.sill, scale, part.ratio, part.azimuth, table_number, axes))
+        terms.append(term(part.sill, scale, part.ratio, part.azimuth, table_number, axes, part.vertical_ratio))
         tables.append(table)
     variance = sum(part.sill for part in parts) + _nugget(parameters, parts)
     return Covariance(np.array(terms), stacked(tables), variance, tolerance, False)
 
 
-def as_fitted_model(family: str, parameters: Parameters, diameter: float, level: float) -> Model:
+def as_fitted_model(family: str, parameters: Parameters, diameter: float, level: float, height: float = 0.0) -> Model:
     """In the data's units, with the shorter structure first."""
-    parts = list(_parts(parameters, diameter))
+    parts = list(_parts(parameters, diameter, height))
     structures = [
-        _structure(family, part._replace(sill=level * part.sill))._replace(ratio=part.ratio, azimuth=part.azimuth)
+        _structure(family, part._replace(sill=level * part.sill))._replace(
+            ratio=part.ratio, azimuth=part.azimuth, vertical_ratio=part.vertical_ratio
+        )
         for part in sorted(parts, key=lambda part: part.length)
     ]
     return rounded(Model(Nugget(level * _nugget(parameters, parts)), *structures), 5)
@@ -117,13 +126,14 @@ def _nugget(parameters: Parameters, parts: list[_Part]) -> float:
     )
 
 
-def _parts(parameters: Parameters, diameter: float) -> Iterator[_Part]:
+def _parts(parameters: Parameters, diameter: float, height: float) -> Iterator[_Part]:
     for prefix in ("", "second "):
         if f"{prefix}length" in parameters:
             sill = math.exp(parameters.get("level", 0.0) + parameters.get(f"{prefix}sill", 0.0))
             ratio, azimuth = _anisotropy(parameters, prefix)
             major = diameter * math.exp(parameters[f"{prefix}length"]) / math.sqrt(ratio)  # the ellipse keeps its area
-            yield _Part(sill, major, parameters.get(f"{prefix}smoothness", 0), ratio, azimuth)
+            upright = height * math.exp(parameters[f"{prefix}vertical"]) / major if height else 1.0
+            yield _Part(sill, major, parameters.get(f"{prefix}smoothness", 0), ratio, azimuth, upright)
 
 
 def _anisotropy(parameters: Parameters, prefix: str) -> tuple[float, float]:

@@ -25,6 +25,7 @@ _STRUCTURE_PRICE = 0.5  # low, because a flat map is the costlier mistake
 _LEAST_FOR_EXTRAS = 25
 _FEW = 15
 _MOST_EXPLORED_IN_FULL = 1_500
+_VERTICALS = (-3.0, -1.0, 1.0)
 _STRETCHES = ((1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0))
 
 
@@ -100,6 +101,10 @@ def survey_extent(observations: Observations) -> float:
     A remote point, or two small fields far apart, would otherwise put the priors and the starts out of scale.
     """
     places = observations.sample(2_000).position.T
+    if observations.vertical is not None:
+        places = np.unique(places[:, :2], axis=0)
+        if len(places) < 2:
+            return observations.diameter
     rank = min(16, max(1, len(places) // 3))
     reach = np.median(KDTree(places).query(places, [rank + 1])[0])
     return min(observations.diameter, 25 * float(reach) * math.sqrt(len(places) / rank))
@@ -116,16 +121,19 @@ class _Search:
     def __init__(self, likelihood: Likelihood, observations: Observations, extent: float, family: str) -> None:
         found = local_axes(observations)
         axes, self.has_north = np.eye(3) if found is None else found, found is not None
+        self._height = 0.0 if observations.z is None else float(np.ptp(observations.z))
+        stretched = self._height * (observations.vertical.stretch if observations.vertical else 0.0)
 
         def evidence(parameters: Parameters) -> Evidence:
-            return likelihood(as_covariance(family, parameters, extent, observations.tolerance, axes))
+            return likelihood(as_covariance(family, parameters, extent, observations.tolerance, axes, stretched))
 
         self.family, self.observations = family, observations
         self._extent, self._variance = extent, likelihood.variance
         self.scorer = Scorer(evidence, profiled=likelihood.sites.noise is None, threaded=likelihood.slow)
 
     def model(self, estimate: Estimate) -> Model:
-        return as_fitted_model(self.family, estimate.parameters, self._extent, estimate.evidence.level * self._variance)
+        level = estimate.evidence.level * self._variance
+        return as_fitted_model(self.family, estimate.parameters, self._extent, level, self._height)
 
     def basic(self, after: Fit | None) -> Estimate:
         fixed = self._smoothness("") | ({} if self.scorer.profiled else {"level": 0.0})
@@ -138,6 +146,8 @@ class _Search:
             )
         lengths = np.linspace(-math.log(len(self.observations)) / 2 - 1.5, 0, 6)
         starts = [{"length": length, "nugget": nugget, **fixed} for length in lengths for nugget in (-7, -2.5, 0)]
+        if self._height:
+            starts = [start | {"vertical": vertical} for start in starts[1::2] for vertical in _VERTICALS]
         return self.scorer.minimise(starts)
 
     def with_second_structure(self, basic: Estimate) -> Estimate:
@@ -172,6 +182,8 @@ class _Search:
         """Starts with a shorter structure taken out of the nugget, and starts with the first one split in two."""
         length, nugget = parameters["length"], parameters["nugget"]
         second = parameters | self._smoothness("second ")
+        if self._height:
+            second["second vertical"] = parameters["vertical"]
         shorter = [
             second | {"nugget": nugget - 1, "second length": length - step, "second sill": max(nugget, -8) + more}
             for step in (1.2, 2.4, 3.6)
@@ -183,7 +195,22 @@ class _Search:
             | {"length": length + up, "nugget": nugget + 0.5, "second length": length - down, "second sill": sill}
             for up, down, sill in ((1.5, 0.3, 0.0), (0.7, 1.0, -0.7), (0.3, 2.0, -1.5), (0.0, 3.0, -2.0))
         ]
-        return [shorter, split]
+        return [shorter, split, *(self._zonal(second) if self._height else [])]
+
+    @staticmethod
+    def _zonal(second: Parameters) -> list[list[Parameters]]:
+        """Starts with layers that cross the survey, and starts with an effect that runs down each borehole."""
+        length, vertical = second["length"], second["vertical"]
+        layers = [(0.5, vertical - step) for step in (0, 1.5)]
+        columns = [(length - step, 1.5) for step in (0, 1.5, 3)]
+        return [
+            [
+                second | {"second length": along, "second vertical": down, "second sill": sill}
+                for along, down in shapes
+                for sill in (-2.0, -0.5)
+            ]
+            for shapes in (layers, columns)
+        ]
 
     def _smoothness(self, prefix: str) -> Parameters:
         return {f"{prefix}smoothness": 0.2} if self.family == "Matern" else {}

@@ -51,6 +51,7 @@ class Explanation:
 def explain_fits(fits: dict[str, Fitted], at: PointsLike) -> Explanation:
     """For fits to the same sites, of which each has all the covariates or none."""
     fullest = max(fits.values(), key=lambda fitted: len(fitted.covariates.names))
+    fullest.observations.check_flat("The weights of the methods cannot be compared")
     target = fullest.locate(at)
     place = Place.of(target, fullest)
     events: Counter[str] = Counter()

@@ -18,6 +18,7 @@ from geoest.spatial.rows import named_rows
 
 _BLOCK_FOLDS = 10
 _BLOCKS_A_FOLD = 4
+_BOREHOLE_FOLDS = 20
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ def make_folds(observations: Observations, folding: Folding, table: PointsLike =
         raise InputError(f"{folds:,} folds are too many for {counted(len(observations), 'site')}. Use fewer.")
     if blocks is not None and blocks is not False:
         return _by_blocks(plane_of(observations), folds, blocks, random, distance_unit(observations.crs))
+    if observations.vertical is not None:
+        return _by_boreholes(observations.borehole, folds, random)
     if folds is None:
         return LEAVE_ONE_OUT
     return Folds(random.permutation(len(observations)) % folds, f"{folds:,} random folds")
@@ -50,8 +53,17 @@ def make_folds(observations: Observations, folding: Folding, table: PointsLike =
 
 def folds_like_the_map(observations: Observations, count: int, seed: int) -> Folds:
     """Random folds, or blocks where a map's cells lie further from the sites than these do from each other."""
-    size, count = Gaps.matching(observations).block_size, min(count, len(observations))
+    size, count = Gaps.matching(observations).block_size, min(count, int(observations.borehole.max()) + 1)
     return make_folds(observations, Folding(count, size and float(f"{size:.2g}"), seed))
+
+
+def _by_boreholes(hole: Integers, folds: int | None, random: np.random.Generator) -> Folds:
+    """A sample's neighbours in its own hole would predict it far better than any map can."""
+    counts = np.bincount(hole)
+    folds = folds or min(_BOREHOLE_FOLDS, len(counts))
+    if folds > len(counts):
+        raise InputError(f"{folds:,} folds are too many for {counted(len(counts), 'borehole')}. Use fewer.")
+    return Folds(dealt(counts, folds, random)[hole], f"{folds:,} folds of {len(counts):,} whole boreholes")
 
 
 def _by_column(observations: Observations, table: PointsLike, name: str) -> Folds:

@@ -70,6 +70,7 @@ class Stability:
 
 def measure_stability(kriging: Fitted, at: PointsLike, parameter: str, factor: float) -> Stability:
     """For a fit of simple kriging. The neighbours and the mean stay as they are under its model."""
+    kriging.observations.check_flat("Stability cannot be measured")
     setting, place, mean = kriging.setting, Place.of(kriging.locate(at), kriging), kriging.rule.mean
     changed = perturbed(setting.model, parameter, factor)
     if changed == setting.model and factor != 1:

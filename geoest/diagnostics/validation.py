@@ -75,7 +75,7 @@ def held_out(fitted: Fitted, folds: Folds, most: int | None = None) -> pd.DataFr
 
     def predict(_: int, held: Booleans) -> Evaluated:
         rest = fitted.method.estimator(observations.subset(~held))
-        return rest.evaluate_all(observations.xy[held], observations.covariates[:, held], _outputs(observations))
+        return rest.evaluate_all(observations.places[held], observations.covariates[:, held], _outputs(observations))
 
     return _by_folds(observations, folds, predict)
 
@@ -94,6 +94,9 @@ def tested(fitted: Fitted, test: Observations, covariates: list[str]) -> pd.Data
     """A row for each site of other observations, which carry the named covariates."""
     own = test.covariates[[covariates.index(name) for name in fitted.covariates.names]]
     xy = reproject(test.xy, test.crs, fitted.observations.crs)
+    if (test.z is None) != (fitted.observations.z is None):
+        raise InputError("Only one of the two sets of points has a z. Give it to both, or to neither.")
+    xy = xy if test.z is None else np.column_stack([xy, test.z])
     evaluated = fitted.evaluate_all(xy, own, _outputs(fitted.observations))
     return _table(test, np.arange(len(test)), evaluated, fitted.observations)
 

@@ -39,6 +39,8 @@ class Search:
         Measure distance in an ellipse: minor over major axis, and the major's degrees clockwise from north.
     pls_threshold
         Of the observations found, keep only those whose one-component PLS weight is larger than this.
+    vertical_ratio
+        In 3-D, differences in z are divided by this. By default it is that of the model's largest structure.
     """
 
     count: int | None = None
@@ -48,6 +50,7 @@ class Search:
     ratio: float = 1.0
     azimuth: float = 0.0
     pls_threshold: float | None = field(default=None, kw_only=True)
+    vertical_ratio: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         most = math.inf if self.count is None else check_integer("The count of neighbours", self.count)
@@ -62,6 +65,8 @@ class Search:
         check_number("The search azimuth", self.azimuth)
         if self.pls_threshold is not None:
             check_number("The PLS threshold", self.pls_threshold, least=0, below=1)
+        if self.vertical_ratio is not None:
+            check_number("The vertical ratio of the search", self.vertical_ratio, least=1e-12, most=1e12)
 
     def __repr__(self) -> str:
         given = (f"{key}={value}" for key, value in vars(self).items() if value != getattr(Search, key))
@@ -93,7 +98,7 @@ class Neighbourhood(Protocol):
 class Moving:
     """The neighbours that a `Search` finds. `curved` says that positions are on the Earth.
 
-    A (3, 3) `metric` stands in for the search's ellipse. It turns positions so that their third axis points up.
+    A (3, 3) `metric` comes before the search's ellipse. It turns positions so that their third axis points up.
     """
 
     def __init__(
@@ -108,7 +113,7 @@ class Moving:
         if (search.ratio, search.azimuth) != (1, 0):
             if curved:
                 raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
-            metric = rotation(search.azimuth, search.ratio)
+            metric = rotation(search.azimuth, search.ratio) @ (np.eye(3) if metric is None else metric)
         self._turn, self._stretch = metric, 1.0 if metric is None else float(np.linalg.norm(metric, 2))
         self._tree = build_tree(self._turned(sites.position), layers)
         self.size = min(int(search.count or 64), len(sites.values))

@@ -26,18 +26,22 @@ class Coding:
         The number of covariates.
     common, shares
         For each row that holds classes: the codes that have a mean of their own, and their shares.
+    trend
+        The names of the terms in z, which a drift puts after those of the covariates.
     """
 
     rows: int = 0
     common: Mapping[int, Floats] = field(default_factory=dict)
     shares: Mapping[int, Floats] = field(default_factory=dict)
+    trend: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, observations: Observations) -> Self:
         codes = observations.covariates
         common = {row: common_classes(codes[row]) for row in observations.classes}
         counts = {row: (codes[row] == each[:, None]).sum(axis=1) for row, each in common.items()}
-        return cls(len(codes), common, {row: each / max(each.sum(), 1) for row, each in counts.items()})
+        shares = {row: each / max(each.sum(), 1) for row, each in counts.items()}
+        return cls(len(codes), common, shares, tuple(observations.vertical.term_names if observations.vertical else ()))
 
     @cached_property
     def owners(self) -> Integers:
@@ -58,7 +62,7 @@ class Coding:
         names = []
         for row, name in enumerate(covariates):
             names += [f"{name}={legends[row][code]}" for code in self.common[row][1:]] if row in legends else [name]
-        return names
+        return [*names, *self.trend]
 
     def _indicators(self, row: int, codes: Floats) -> Floats:
         member = codes == self.common[row][:, None]

@@ -11,6 +11,7 @@ from geoest.engine.system import Solution, System
 from geoest.engine.targets import Targets
 from geoest.fit.coding import Coding
 from geoest.spatial.crs import circles_the_axis
+from geoest.spatial.depth.vertical import Vertical
 from geoest.spatial.observations import Observations
 
 DRIFT_OUTPUTS = {"drift": "drift of {name}", "residual": "residual of {name}"}
@@ -18,7 +19,7 @@ DRIFT_OUTPUTS = {"drift": "drift of {name}", "residual": "residual of {name}"}
 
 @dataclass(frozen=True)
 class Drift:
-    """The terms of the mean: a constant, monomials of the map coordinates, then covariates.
+    """The terms of the mean: a constant, monomials of the map coordinates, covariates, then powers of z.
 
     Attributes
     ----------
@@ -31,6 +32,8 @@ class Drift:
         Earth's axis, so sites round a pole take the two in the equator's plane, and sites round the globe all three.
     coding
         Turns each covariate of classes into several features.
+    vertical
+        Gives the last features, if there is a trend in z.
     """
 
     degree: int = 0
@@ -39,20 +42,24 @@ class Drift:
     spread: Floats = field(default_factory=lambda: np.empty((0, 1)))
     axes: int = 0
     coding: Coding = field(default_factory=Coding)
+    vertical: Vertical | None = None
 
     @classmethod
     def of(cls, observations: Observations, degree: int) -> Self:
-        if degree <= 0 and not len(observations.covariates):
+        vertical = observations.vertical if observations.vertical and observations.vertical.degree else None
+        if degree <= 0 and not len(observations.covariates) and vertical is None:
             return cls(degree)
         xy, axes = observations.xy, 0
         if degree > 0 and circles_the_axis(xy, observations.crs):
             axes = 3 if xy[:, 1].min() < 0 < xy[:, 1].max() else 2
         coding = Coding.of(observations)
         features = np.vstack([observations.position[:axes] if axes else xy.T, coding.terms(observations.covariates)])
+        if vertical is not None:
+            features = np.vstack([features, vertical.terms(observations.position)])
         centre, spread = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True)
         spread[:2] = spread[:2].max()
         spread[spread == 0] = 1.0
-        return cls(degree, (features - centre) / spread, centre, spread, axes, coding)
+        return cls(degree, (features - centre) / spread, centre, spread, axes, coding, vertical)
 
     @property
     def powers(self) -> list[tuple[int, int]]:
@@ -84,6 +91,8 @@ class Drift:
         if self.axes or self.coding.common:
             place = targets.position[: self.axes] if self.axes else features[:2]
             features = np.vstack([place, self.coding.terms(features[2:])])
+        if self.vertical is not None:
+            features = np.vstack([features, self.vertical.terms(targets.position)])
         return (features - self.centre) / self.spread
 
     def constraints(self, system: System) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -29,7 +29,7 @@ from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.outputs import parametric_output
 from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
-from geoest.spatial.crs import positions, wrap_longitudes
+from geoest.spatial.crs import wrap_longitudes
 from geoest.spatial.observations import Observations
 
 Evaluated = tuple[dict[str, Floats], Counter[str]]
@@ -63,6 +63,8 @@ class Estimator:
     doubts: Doubts | None = None
     calibration: Calibration | None = None
     roughness: Roughness | None = None
+    level: float | None = field(default=None, kw_only=True)
+    """In 3-D, the z of any target that has none."""
 
     @classmethod
     def of(cls, setting: Setting, rule: Rule, *parts: Any, **named: Any) -> Self:
@@ -93,6 +95,8 @@ class Estimator:
         rule, model, neighbourhood = self.rule, self.setting.covariance, self.setting.neighbourhood
         if isinstance(neighbourhood, Whole) and neighbourhood.surface and isinstance(rule, TrendRule):
             return WholeEngine(rule, model, neighbourhood)
+        if self.observations.vertical is not None:  # tiles are flat
+            return Engine(rule, model, neighbourhood)
         if isinstance(neighbourhood, Global) and isinstance(rule, KrigingRule) and suits_tiles(neighbourhood, model):
             terms = rule.drift.at_sites(neighbourhood.size)
             return TiledEngine(rule, model, neighbourhood, terms=terms, terms_at=rule.drift.at)
@@ -104,9 +108,13 @@ class Estimator:
         return int(np.clip(_TASK_COST / self.engine.cost, 256, 2**16))
 
     def targets(self, xy: Floats, covariates: Floats, exclude: Integers | None = None) -> Targets:
-        """For (m, 2) places with (p, m) covariates."""
-        crs = self.observations.crs
-        return Targets(positions(xy, crs), np.vstack([wrap_longitudes(xy, crs, self.middle).T, covariates]), exclude)
+        """For (m, 2) places, or (m, 3) in 3-D, with (p, m) covariates."""
+        places = xy if self.level is None else np.column_stack([xy, np.full(len(xy), self.level)])
+        features = np.vstack([wrap_longitudes(xy[:, :2], self.observations.crs, self.middle).T, covariates])
+        return Targets(self.observations.positions(places), features, exclude)
+
+    def at_level(self, level: float) -> Self:
+        return replace(self, level=float(level))
 
     def evaluate(
         self,
@@ -154,7 +162,7 @@ class Estimator:
         """The outputs at each site from all the others, with the model and the settled options held fixed."""
         observations = self.observations
         sites = np.arange(len(observations)) if sites is None else sites
-        return self.evaluate_all(observations.xy[sites], observations.covariates[:, sites], outputs, sites)
+        return self.evaluate_all(observations.places[sites], observations.covariates[:, sites], outputs, sites)
 
     def on_model_scale(self) -> "Estimator":
         """The bare rule, whose outputs are the engine's own."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -19,8 +20,10 @@ from geoest.fit.events import report_events
 from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.outputs import titled_outputs
 from geoest.fit.setting import Setting
+from geoest.io.observed import with_heights
 from geoest.spatial.crs import assume_crs, check_angles, reproject
-from geoest.spatial.observations import Observations
+from geoest.spatial.depth.arrays import split_z
+from geoest.spatial.observations import Observations, read_z
 from geoest.spatial.places import PointsLike, are_polygons, locate
 
 
@@ -36,7 +39,7 @@ class Refit(NamedTuple):
         with silenced():
             rest = self.fit(self.observations.subset(~held))
         own = self.observations.covariates[[self.covariates.index(name) for name in rest.covariates.names]]
-        return rest.evaluate_all(self.observations.xy[sites], own[:, sites], outputs)
+        return rest.evaluate_all(self.observations.places[sites], own[:, sites], outputs)
 
 
 class Method(NamedTuple):
@@ -73,7 +76,7 @@ class Method(NamedTuple):
 class Located(NamedTuple):
     """A user's targets: their labels, (m, 2) coordinates in the observations' CRS, and (p, m) covariates.
 
-    If they are polygons, those are of a place within each.
+    In 3-D the coordinates have z as a third column. If they are polygons, those are of a place within each.
     """
 
     labels: pd.Index
@@ -93,12 +96,18 @@ class Fitted(Estimator):
     """If the automatic choice made this fit, the options that it was given."""
 
     def locate(self, targets: PointsLike) -> Located:
+        targets, z = split_z(targets)
         places, crs = locate(targets), self.observations.crs
         if crs is None and places.crs is not None:
             assume_crs(self.observations.xy, places.crs, "the targets")
         xy = reproject(places.xy, places.crs, crs)
         check_angles(xy[np.isfinite(xy).all(axis=1)], crs)
-        return Located(places.labels, xy, self.covariates.at(targets, xy, crs))
+        if self.observations.vertical is None and z is not None:
+            raise InputError("The targets have three columns, and the points only x and y. Give both a z, or neither.")
+        covariates = self.covariates.at(targets, xy, crs)
+        if (vertical := self.observations.vertical) is not None:
+            xy = np.column_stack([xy, _z_of(targets, vertical.name, places.labels) if z is None else z])
+        return Located(places.labels, xy, covariates)
 
     def locate_any(self, targets: PointsLike) -> Located:
         """Points, or polygons."""
@@ -110,6 +119,8 @@ class Fitted(Estimator):
 
     def check_linear(self) -> None:
         """Refuse to give means over areas, if the predictor has none."""
+        if self.observations.vertical is not None:
+            raise InputError("Means over polygons or cells cannot be had in 3-D. Predict at points, or leave out --z.")
 
     def predict(self, targets: Located, outputs: Iterable[str]) -> pd.DataFrame:
         """A row of outputs for each target, with a warning for each kind of event."""
@@ -140,9 +151,23 @@ class Fitted(Estimator):
             options["covariates"] = str(self.covariates)
         return {
             "variable": self.observations.name,
+            **({"z": self.observations.vertical.name} if self.observations.vertical else {}),
             "method": self.method.name,
             **options,
             "neighbourhood": describe_neighbourhood(self.setting.neighbourhood),
             **({"reasons": " ".join(self.reasons)} if self.reasons else {}),
             "geoest_version": __version__,
         }
+
+
+def _z_of(targets: PointsLike, column: str, labels: pd.Index) -> Floats:
+    if isinstance(targets, gpd.GeoSeries):
+        targets = gpd.GeoDataFrame(geometry=targets)
+    try:
+        return read_z(with_heights(targets, column), column, labels)[1]
+    except InputError as error:
+        cause = f" {error}" if isinstance(targets, pd.DataFrame) else ""
+        raise InputError(
+            f"The points are in 3-D, so each target needs a z: a column {column!r}, or the third of an (m, 3) array. "
+            f"The command also takes --levels.{cause}"
+        ) from None

@@ -27,6 +27,7 @@ def influence(setting: Setting, sites: Integers) -> tuple[Floats, Floats]:
     leave-one-out kriging: exact for a small survey, and from 48 neighbours for a large one.
     """
     weights, variances = [], []
+    setting = replace(setting, observations=_with_trend_as_covariates(setting.observations))
     for number in range(len(setting.observations.covariates)):
         own = _as_values(setting.observations, number)
         local = Setting.of(own, setting.model, "all" if len(own) <= _MOST_EXACT else 48)
@@ -49,7 +50,7 @@ def check_drift(setting: Setting, names: list[str]) -> None:
     sample = observations.sample(256)
     matrix = covariance_matrix(setting.covariance, sample.position, sample.noise)
     spread = np.diag(matrix).mean() - matrix.mean()  # the variance that the model expects of the residuals
-    for number, (weights, variances) in enumerate(zip(*influence(setting, sites), strict=True)):
+    for number, (_, weights, variances) in enumerate(zip(names, *influence(setting, sites), strict=False)):
         _check_dominance(observations, names[number], sites, np.nan_to_num(weights))
         own = _as_values(observations, number)
         unexplained = residuals(own, Drift.of(own, 0).at_sites(len(own))).values.var()
@@ -60,6 +61,13 @@ def check_drift(setting: Setting, names: list[str]) -> None:
                 f"{roughness:.2g} times worse, for its variance. Close pairs then decide its slope. Smooth the "
                 "covariate, or give the model a larger nugget."
             )
+
+
+def _with_trend_as_covariates(observations: Observations) -> Observations:
+    if observations.vertical is None:
+        return observations
+    covariates = np.vstack([observations.covariates, observations.vertical.terms(observations.position)])
+    return replace(observations, covariates=covariates).with_vertical_degree(0)
 
 
 def _as_values(observations: Observations, number: int) -> Observations:

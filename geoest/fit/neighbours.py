@@ -7,6 +7,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from geoest._types import Floats
+from geoest.covariance.compiled import upright_ratio
 from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.joint.moving import JointMoving
 from geoest.engine.joint.shared import JointGlobal
@@ -25,9 +27,8 @@ from geoest.engine.reduced import Reduced
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
 from geoest.engine.whole.neighbourhood import Whole
-from geoest.errors import InputError, counted
+from geoest.errors import InputError, counted, warn
 from geoest.fit.drift import Drift, KrigingRule
-from geoest.spatial.crs import earth_radii, positions
 from geoest.spatial.observations import Observations
 
 
@@ -47,6 +48,7 @@ SearchLike: TypeAlias = NeighboursLike | NearAndFar | EverySite
 MOST_AUTOMATIC_GLOBAL = 2_000
 TOLERATED = 0.03  # of the mappable error variance, so that a seam is far smaller than the error
 _PROBES = 512
+_LEAST_BOREHOLES = 3
 
 
 def check_neighbours(neighbours: NeighboursLike) -> str | Search:
@@ -58,7 +60,7 @@ def check_neighbours(neighbours: NeighboursLike) -> str | Search:
 
 
 def sites_of(observations: Observations) -> Sites:
-    return Sites(observations.position, observations.values, observations.noise, earth_radii(observations.crs))
+    return Sites(observations.position, observations.values, observations.noise, observations.radii)
 
 
 def for_kriging(neighbours: NeighboursLike, sites: int) -> SearchLike:
@@ -90,15 +92,50 @@ def is_global(neighbours: NeighboursLike, sites: int) -> bool:
 def build_neighbourhood(neighbours: SearchLike, observations: Observations, model: Covariance) -> Neighbourhood:
     size, sites = len(observations), sites_of(observations)
     if isinstance(neighbours, NearAndFar):
-        return Layered.of(sites, neighbours.size)
+        return Layered.of(sites, neighbours.size, _metric(observations, model))
     if isinstance(neighbours, EverySite):
         return Whole(sites, model)
     if neighbours == "auto" and size > MOST_AUTOMATIC_GLOBAL:
         return _automatic(observations, model)
     search = as_search(neighbours)
     every = takes_every_site(search, size)
-    found = Global(sites, search.minimum) if every else Moving(sites, search, observations.geographic)
+    metric = _metric(observations, model, search.vertical_ratio)
+    found = Global(sites, search.minimum) if every else Moving(sites, search, observations.geographic, metric=metric)
     return found if search.pls_threshold is None else Reduced(found, search.pls_threshold)
+
+
+def _metric(observations: Observations, model: Covariance, vertical_ratio: float | None = None) -> Floats | None:
+    """In 3-D, what makes the vertical range as long as the major one."""
+    if observations.vertical is None:
+        if vertical_ratio is not None:
+            raise InputError("The search has a vertical ratio, and the points no z. Give --z, or leave the ratio out.")
+        return None
+    upright = upright_ratio(model) if vertical_ratio is None else vertical_ratio * observations.vertical.stretch
+    return np.diag([1.0, 1.0, 1 / upright])
+
+
+def check_size_in_depth(neighbours: NeighboursLike, sites: int) -> None:
+    if neighbours != "auto" and sites > MOST_GLOBAL and takes_every_site(as_search(neighbours), sites):
+        raise InputError(
+            f"In 3-D, all the points can be used for up to {MOST_GLOBAL:,}, and there are {sites:,}. Leave out "
+            "--neighbours (neighbours= in Python), for a search that reaches all round."
+        )
+
+
+def warn_of_lone_boreholes(observations: Observations, neighbourhood: Neighbourhood) -> None:
+    """Say so if a search that was asked for mostly finds the samples of just one or two boreholes."""
+    if observations.vertical is None or not isinstance(neighbourhood, Moving) or isinstance(neighbourhood, Layered):
+        return
+    search, hole = neighbourhood.search, observations.borehole
+    if (search.count or 0) <= _LEAST_BOREHOLES or hole.max() < _LEAST_BOREHOLES:
+        return
+    index, count, _ = neighbourhood.find(observations.positions(observations.scattered(_PROBES)))
+    holes = 1 + np.count_nonzero(np.diff(np.sort(hole[index], axis=0), axis=0), axis=0)
+    if (share := np.mean((holes < _LEAST_BOREHOLES) & (count == search.count))) > 0.5:
+        warn(
+            f"At {share:.0%} of places, one or two boreholes fill all {search.count} neighbours, which leaves seams. "
+            "Leave out --neighbours, or share them out with --sectors 4 (Search(..., sectors=4) in Python)."
+        )
 
 
 def search_in_use(neighbourhood: Neighbourhood) -> Search | NearAndFar | EverySite:
@@ -131,17 +168,18 @@ def _automatic(observations: Observations, model: Covariance) -> Neighbourhood:
     The excess variance is the mean squared difference between the two maps, so it also measures the seams.
     """
     sites, variance = sites_of(observations), variance_over_area(observations, KrigingRule(0.0, Drift()), model)
-    widest = Layered.of(sites, 128)
+    widest = Layered.of(sites, 128, _metric(observations, model))
     enough = variance(widest) + TOLERATED
-    if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
-        return nearest
-    del nearest
+    if observations.vertical is None:  # in 3-D the nearest may all lie down one borehole
+        if variance(nearest := Moving(sites, Search(32), observations.geographic)) <= enough:
+            return nearest
+        del nearest
     return middle if variance(middle := widest.resized(64)) <= enough else widest
 
 
 def variance_over_area(observations: Observations, rule: Rule, model: Covariance) -> Callable[[Neighbourhood], float]:
     """What gives, for a neighbourhood, the mean logarithm of the error variance less the nugget."""
-    probes = positions(observations.scattered(_PROBES), observations.crs)
+    probes = observations.positions(observations.scattered(_PROBES))
     nugget = model.variance - (0.0 if model.intrinsic else model.terms[:, 0].sum())
 
     def variance(neighbourhood: Neighbourhood) -> float:

@@ -13,7 +13,7 @@ def warn_of_outliers(estimator: Estimator) -> None:
     observations, sites = estimator.observations, estimator.doubts.sites
     first = observations.first_rows()[sites]
     sites, labels = sites[first.argsort()], observations.labels[sorted(first)]
-    mapped = estimator.evaluate(observations.xy[sites], observations.covariates[:, sites], ["prediction"])[0][
+    mapped = estimator.evaluate(observations.places[sites], observations.covariates[:, sites], ["prediction"])[0][
         "prediction"
     ]
     quotes = [

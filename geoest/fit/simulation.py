@@ -40,6 +40,7 @@ class Simulator:
     @classmethod
     def of(cls, fitted: Fitted, seed: int) -> Self:
         setting, seed = fitted.setting, check_integer("The seed", seed, least=0)
+        fitted.observations.check_flat("Realisations cannot be drawn")
         if isinstance(setting.neighbourhood, Whole) and setting.neighbourhood.failure:
             raise InputError(_UNSOLVED)
         if not (isinstance(fitted.rule, KrigingRule) or isinstance(fitted.engine, WholeEngine)):

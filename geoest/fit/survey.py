@@ -8,11 +8,14 @@ from typing import Any, Self
 import geopandas as gpd
 
 from geoest._types import Integers
+from geoest.errors import InputError
 from geoest.fit.covariates import AtPoints, Covariates
 from geoest.io.observed import values_without_codes, with_heights
 from geoest.io.points import Loaded, load_points
 from geoest.io.rasters.cells import is_raster
 from geoest.options import Observing, Reading
+from geoest.spatial.columns import matching_names
+from geoest.spatial.depth.arrays import split_z
 from geoest.spatial.observations import Observations, Samples, ValuesLike
 from geoest.spatial.places import PointsLike
 from geoest.spatial.repeats import advice_on_repeats, with_advice
@@ -34,6 +37,12 @@ class Survey:
             if isinstance(offered, Covariates)
             else Covariates(offered, nodata=self.reading.nodata).with_classes(self.observing.categorical)
         )
+        self._points, bare = split_z(source)
+        if bare is not None and self.observing.z is not None:
+            raise InputError("The third column of the points is their z already. Leave out z=, or pass only x and y.")
+        self.z: ValuesLike = self.observing.z if bare is None else bare
+        if isinstance(self.z, str) and matching_names(self.covariates.columns, self.z):
+            raise InputError(f"{self.z!r} is z, and cannot be a covariate too. For a trend, give --vertical-degree 1.")
         self._is_part = self._averaged = False
         self._at_points: list[AtPoints] = []  # shared with the surveys of other columns, once it is known
 
@@ -44,7 +53,7 @@ class Survey:
 
     @cached_property
     def loaded(self) -> Loaded:
-        loaded = load_points(self.source, self.reading, self.values, surveyed=self._surveyed)
+        loaded = load_points(self._points, self.reading, self.values, surveyed=self._surveyed)
         return loaded._replace(points=with_heights(loaded.points, self.values))
 
     @property
@@ -55,6 +64,11 @@ class Survey:
     def samples(self) -> Samples:
         values = self.values if isinstance(self.values, str) else values_without_codes(self.values, self.reading.nodata)
         samples = Samples.read(with_heights(self.table, values), values, self.observing.error_variance)
+        if self.z is not None:
+            if self.loaded.grid is not None:
+                raise InputError("--z takes a column of a table, and this is a raster. Leave it out.")
+            z = self.z if isinstance(self.z, str) else values_without_codes(self.z, self.reading.nodata)
+            samples = samples.with_z(with_heights(self.table, z), z)
         if not self._at_points:
             self._at_points.append(self.covariates.at_points(self.table, samples.places))
         return replace(samples, covariates=self._at_points[0].values, legends=self._at_points[0].legends)

@@ -20,12 +20,12 @@ _LEAST_TESTED = 20
 def warn_of_extrapolation(fitted: Fitted, cells: Floats) -> None:
     """Count the cells further outside the points' convex hull than half their mean spacing."""
     observations = fitted.observations
-    xy = wrap_longitudes(cells, observations.crs, fitted.middle)
+    xy = wrap_longitudes(cells[:, :2], observations.crs, fitted.middle)
     sites = observations.sample(50_000).xy
     if circles_the_axis(sites, observations.crs) and (np.vstack([sites, xy])[:, 1] * sites[0, 1] > 0).all():
         sites, xy = (positions(each, observations.crs)[:2].T for each in (sites, xy))  # as seen from above the pole
     hull = shapely.convex_hull(shapely.multipoints(sites))
-    near = shapely.contains_xy(hull.buffer(math.sqrt(hull.area / len(observations)) / 2), *xy.T)
+    near = shapely.contains_xy(hull.buffer(math.sqrt(hull.area / (observations.borehole.max() + 1)) / 2), *xy.T)
     if len(xy) and not near.any() and hull.distance(shapely.multipoints(xy)) > hull.length / 2:
         extent = " ".join(f"{side:.7g}" for side in (*observations.xy.min(axis=0), *observations.xy.max(axis=0)))
         warn(

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from geoest.errors import InputError, warn
 from geoest.io.masks import Area, read_mask
 from geoest.mapping.mapper import check_support, settled_grid
@@ -38,6 +40,7 @@ class Extent:
         gridding, crs = self.gridding, observations.crs
         if gridding.like is not None and self._template is None:
             self._template = Grid.like(gridding.like)
+        places = observations.xy if observations.vertical is None else np.unique(observations.xy, axis=0)
         fixed = own or self._template
         if gridding.mask is not None and self.mask is None:
             self.mask = read_mask(gridding.mask, (fixed and fixed.crs) or crs)
@@ -46,9 +49,9 @@ class Extent:
         elif gridding.bounds is not None:
             grid = Grid.from_bounds(gridding.bounds, gridding.resolution, crs)
         elif self.mask is not None:
-            grid = snapped_grid(self.mask.bounds, gridding.resolution, len(observations), crs, self.mask.area)
+            grid = snapped_grid(self.mask.bounds, gridding.resolution, len(places), crs, self.mask.area)
         else:
-            grid = covering_grid(observations.xy, gridding.resolution, crs)
+            grid = covering_grid(places, gridding.resolution, crs)
         return settled_grid(grid, observations)
 
 

@@ -41,6 +41,8 @@ class Mapper:
     @classmethod
     def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str], support: str = "point") -> Self:
         """For a grid from `settled_grid`, and a mask in its CRS."""
+        if fitted.level is None:
+            fitted.observations.check_flat("This map cannot be made")
         variables = {name: {"long_name": title} for name, title in fitted.titles(outputs).items()}
         if isinstance(fitted.observations, Classified) and "prediction" in variables:
             variables["prediction"]["legend"] = legend_attributes(fitted.observations)["legend"]
@@ -119,7 +121,7 @@ class Mapper:
         self.fitted.covariates.warn_of_unknown_classes(events, "cell")
 
     def gather(self, tiles: Iterator[Tile]) -> "xr.Dataset":
-        check_memory(self.layout.grid, len(self.layout.variables))
+        check_memory(self.layout.grid, len(self.layout.variables) * math.prod(self.layout.shape[:-2]))
         return gathered(self.layout, tiles)
 
 

@@ -16,7 +16,7 @@ from geoest.covariance.parsing import as_model
 from geoest.covariance.residuals import check_families
 from geoest.engine.evaluation import Rule
 from geoest.engine.threads import using_threads
-from geoest.errors import InputError, warn
+from geoest.errors import InputError, check_integer, warn
 from geoest.fit.covariates import Covariates
 from geoest.fit.distributions.limits import check_limits, fit_scale
 from geoest.fit.distributions.transforms import Transform, parse_transform
@@ -25,7 +25,15 @@ from geoest.fit.estimator import Estimator
 from geoest.fit.fitted import Fitted, Method, Refit
 from geoest.fit.holdout import calibrated
 from geoest.fit.latent import fit_model_of, with_expected_values, with_stand_ins
-from geoest.fit.neighbours import SearchLike, check_neighbours, check_size, for_kriging, is_global
+from geoest.fit.neighbours import (
+    SearchLike,
+    check_neighbours,
+    check_size,
+    check_size_in_depth,
+    for_kriging,
+    is_global,
+    warn_of_lone_boreholes,
+)
 from geoest.fit.outliers import warn_of_outliers
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.robust import Doubts, damped
@@ -36,13 +44,16 @@ from geoest.io.masks import MaskLike, read_mask
 from geoest.io.points import load_points
 from geoest.mapping.accuracy import assess, stating
 from geoest.mapping.dask.lazy import ChunksLike, lazy_surface
-from geoest.mapping.mapper import Mapper, settled_grid
+from geoest.mapping.levels import mapper_for
+from geoest.mapping.mapper import settled_grid
 from geoest.mapping.simulating import simulate_grid, simulate_points
 from geoest.options import Modelling, Observing
 from geoest.predictors import pickling
-from geoest.predictors.registry import method_name
+from geoest.predictors.registry import ALL_METHODS, method_name
+from geoest.spatial.depth.levels import LevelsLike
+from geoest.spatial.depth.vertical import MOST_DEGREE
 from geoest.spatial.grid import Grid
-from geoest.spatial.observations import Observations, ValuesLike
+from geoest.spatial.observations import Observations, ValuesLike, only_flat
 from geoest.spatial.places import PointsLike
 
 if TYPE_CHECKING:
@@ -51,6 +62,9 @@ if TYPE_CHECKING:
 SharedModels: TypeAlias = dict[tuple[tuple[int, int], bool], Model]
 """The models fitted so far to one set of observations, by the form of the drift and whether the fit was robust."""
 
+_ONLY_FLAT = ("kernel", "kernel-auto", "cokriging", "indicator")
+_WITH_A_TREND = ("ordinary", "universal", "drift")
+
 
 def check_modelling(options: Modelling) -> None:
     """Check the options that every predictor has, and turn a model's text into the model."""
@@ -58,6 +72,8 @@ def check_modelling(options: Modelling) -> None:
     check_neighbours(options.neighbours)
     parse_transform(options.transform)
     check_limits(options.limits)
+    if options.vertical_degree is not None:
+        check_integer("The vertical degree", options.vertical_degree, least=0, most=MOST_DEGREE)
     if options.families is not None:
         options.families = check_families(options.families)
 
@@ -113,11 +129,16 @@ class Predictor(Modelling):
 
     def _drift(self, observations: Observations) -> Drift:
         """The mean that a fitted model describes the residuals from."""
-        return Drift()
+        return Drift() if observations.vertical is None else Drift.of(observations.with_covariates([]), 0)
+
+    def _vertical_degree(self, observations: Observations) -> int | None:
+        """Of the trend in z."""
+        return self.vertical_degree
 
     def _search(self, observations: Observations) -> SearchLike:
         """The neighbourhood to use."""
-        return for_kriging(self.neighbours, len(observations)) if self._kriges else self.neighbours
+        is_flat = observations.vertical is None  # as the solver from every point needs
+        return for_kriging(self.neighbours, len(observations)) if self._kriges and is_flat else self.neighbours
 
     def _observed(self, survey: Survey) -> Observations:
         """Read what this predictor needs."""
@@ -137,21 +158,25 @@ class Predictor(Modelling):
     def _remember(self, observations: Observations) -> None:
         """Keep whatever the rule takes from all the observations, also when some are held out."""
 
-    def fit(self, points: PointsLike, values: ValuesLike, *, error_variance: ValuesLike = None) -> Self:
+    def fit(
+        self, points: PointsLike, values: ValuesLike, *, z: ValuesLike = None, error_variance: ValuesLike = None
+    ) -> Self:
         """Fit to observations, and return the fitted predictor. A later fit does not change the one returned.
 
         Parameters
         ----------
         points
-            A GeoDataFrame, an (n, 2) array, or a file or a DataFrame whose coordinates have the usual names.
+            A GeoDataFrame, an (n, 2) or (n, 3) array, or a file or a DataFrame whose coordinates have the usual names.
         values
             The name of a column, or an array.
+        z
+            A column or an array of depths or heights, to krige in 3-D. "geometry.z" is the Z of the points.
         error_variance
             The known variance of each value's measurement error: a column, an array or one number. The error is
             filtered: the map is of the true value, and does not pass through a noisy observation.
         """
-        survey = Survey(points, values, Observing(self._covariates, error_variance))
-        fitted = self._fitted_to(self._observed(survey).announced())
+        survey = Survey(points, values, Observing(self._covariates, error_variance, z=z))
+        fitted = self._fitted_to(observed_for(self, survey).announced())
         vars(self).update(vars(fitted))
         return fitted
 
@@ -163,7 +188,8 @@ class Predictor(Modelling):
         Parameters
         ----------
         targets
-            Points; or polygons, for the mean over each and the variance of its error.
+            Points; or polygons, for the mean over each and the variance of its error. In 3-D, points with
+            the column that `z` named, or an (m, 3) array.
         outputs
             From prediction, variance, standard_deviation, sparsity, weight_count, negative_weight, condition_number,
             sensitivity, quantile_P (such as "quantile_0.95"), exceedance_VALUE, and any that the class names.
@@ -179,6 +205,7 @@ class Predictor(Modelling):
         mask: MaskLike | None = None,
         outputs: Iterable[str] = DEFAULT_OUTPUTS,
         support: str = "point",
+        levels: LevelsLike = None,
         chunks: ChunksLike | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
@@ -190,13 +217,16 @@ class Predictor(Modelling):
             See `predict`.
         support
             "cell" gives the mean over each cell, in place of the value at its centre.
+        levels
+            In 3-D, the values of z to map, along a leading dimension. By default those sampled, or a few round ones.
         chunks
             Makes the map lazy, in Dask chunks of so many cells a side: a number, a pair, a dict with "y" and "x",
             or "auto". A lazy map may be larger than memory, and gives no warnings that count cells.
         """
         _check_threads(chunks, threads)
         grid = settled_grid(grid, self._fitted.observations)
-        mapper = Mapper.of(self._fitted, grid, None if mask is None else read_mask(mask, grid.crs), outputs, support)
+        area, names = None if mask is None else read_mask(mask, grid.crs), list(self._fitted.titles(outputs))
+        mapper = mapper_for(self._fitted, grid, area, names, support, levels)
         with using_threads(threads):
             if self._fitted.asked is not None:
                 mapper = stating(mapper, assess(self._fitted, *mapper.some_cells()))
@@ -231,6 +261,7 @@ class Predictor(Modelling):
             For a grid, along `realisation`, `y` and `x`. For points, a row for each and a column for each realisation.
         """
         _check_threads(chunks, threads)
+        self._fitted.observations.check_flat("Realisations cannot be drawn")
         with using_threads(threads):
             if isinstance(where, Grid):
                 return simulate_grid(self._fitted, where, mask, realisations, seed, chunks)
@@ -308,7 +339,7 @@ class Predictor(Modelling):
             )
         unfitted = self._unfitted or copy.copy(self)
         fitted = copy.copy(unfitted)
-        observations = fitted._prepared(observations)
+        observations = fitted._prepared(fitted._in_depth(observations))
         check_size(Predictor._search(self, observations), len(observations))
         transform = fitted._scale(observations)
         scaled = transform.applied(observations)
@@ -321,7 +352,22 @@ class Predictor(Modelling):
         fitted._remember(setting.observations)
         fitted._adopt(fitted._assembled(fitted._settle(setting), outliers, transform, observations))
         warn_of_outliers(fitted._fitted)
+        warn_of_lone_boreholes(observations, setting.neighbourhood)
         return fitted
+
+    def _in_depth(self, observations: Observations) -> Observations:
+        """Settle the trend in z, and refuse what 3-D rules out."""
+        name = method_name(type(self))
+        if self.vertical_degree and (name not in _WITH_A_TREND or not self._kriges):
+            raise InputError(
+                "A vertical trend is for ordinary, universal and external-drift kriging, with weights of either sign. "
+                "Leave out --vertical-degree (vertical_degree= in Python)."
+            )
+        if observations.vertical is not None:
+            _check_depth(self)
+            check_size_in_depth(self.neighbours, len(observations))
+            self.vertical_degree = self._vertical_degree(observations)
+        return observations.with_vertical_degree(self.vertical_degree)
 
     def _stabilised(self, setting: Setting) -> Setting:
         model = stabilised(setting.model, setting.covariance, setting.observations, setting.neighbourhood)
@@ -350,7 +396,7 @@ class Predictor(Modelling):
         parts = {field.name: getattr(estimator, field.name) for field in fields(estimator)}
         self._state = self._fitted_kind(**parts, method=method, covariates=self._covariates)
         # One target now, so that threads and workers find the kernels compiled and the matrix factorised.
-        self._state.evaluate(estimator.observations.xy[:1], estimator.observations.covariates[:, :1], ["variance"])
+        self._state.evaluate(estimator.observations.places[:1], estimator.observations.covariates[:, :1], ["variance"])
 
     def _fit_state(self, observations: Observations) -> Fitted:
         return self._fitted_to(observations)._fitted
@@ -367,7 +413,7 @@ class Predictor(Modelling):
         )
         if len(outliers):
             mapped = estimator.on_model_scale().evaluate(
-                scaled.xy[outliers], scaled.covariates[:, outliers], ["prediction"]
+                scaled.places[outliers], scaled.covariates[:, outliers], ["prediction"]
             )
             estimator = replace(estimator, doubts=Doubts.of(scaled, outliers, np.nan_to_num(mapped[0]["prediction"])))
         return calibrated(estimator, self._rule) if self.calibrated else estimator
@@ -413,7 +459,14 @@ def fit_to(predictor: _Predictor, observations: Observations, models: SharedMode
 
 def observed_for(predictor: Predictor, survey: Survey) -> Observations:
     """The survey's observations as the predictor needs them: with its secondary variables, or as classes."""
+    if survey.z is not None:
+        _check_depth(predictor)
     return predictor._observed(survey)
+
+
+def _check_depth(predictor: Predictor) -> None:
+    if (name := method_name(type(predictor))) in _ONLY_FLAT:
+        raise only_flat(f"{ALL_METHODS[name].title.capitalize()} does not work")
 
 
 def state_of(predictor: Predictor) -> Fitted:
@@ -433,6 +486,11 @@ def mark_chosen(
 def asked_of(predictor: Predictor) -> Mapping[str, Any] | None:
     """The options that the automatic choice was given, if it made this predictor."""
     return None if predictor._state is None else predictor._state.asked
+
+
+def z_column_of(predictor: Predictor) -> str | None:
+    vertical = None if predictor._state is None else predictor._state.observations.vertical
+    return None if vertical is None else vertical.name
 
 
 def covariates_of(predictor: Predictor) -> Covariates:

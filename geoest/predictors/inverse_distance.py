@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geoest._types import Floats
+from geoest.covariance.compiled import upright_ratio
 from geoest.engine.evaluation import Rule
 from geoest.engine.system import Solution, System, ratio
 from geoest.errors import check_number
@@ -16,6 +18,7 @@ class InverseDistance(Predictor):
     """Weights proportional to ``distance^-power``, summing to 1.
 
     The model plays no part in the prediction. It gives the true error variance of these weights.
+    In 3-D, though, differences in z are divided by its vertical ratio.
     """
 
     _factorises = _heeds_errors = False
@@ -27,17 +30,19 @@ class InverseDistance(Predictor):
         self.power = check_number("The power", self.power, least=0, most=100)
 
     def _rule(self, setting: Setting) -> Rule:
-        return _InverseDistanceRule(setting.centre, self.power)
+        upright = None if setting.observations.vertical is None else upright_ratio(setting.covariance)
+        return _InverseDistanceRule(setting.centre, self.power, upright)
 
 
 @dataclass(frozen=True)
 class _InverseDistanceRule(Rule):
     mean: float
     power: float
+    upright: float | None = None
     exact = pointwise = True
 
     def __call__(self, system: System, weights: bool) -> Solution:
-        squared = system.squared_distances()
+        squared = system.squared_distances() if self.upright is None else _squared_in_depth(system, self.upright)
         squared += 1e-20 * system.model.tolerance**2 + 1e-300
         closeness = system.masked(np.reciprocal(squared, out=squared))
         if self.power != 2:
@@ -45,3 +50,8 @@ class _InverseDistanceRule(Rule):
             closeness = system.masked(closeness ** (self.power / 2))
         closeness *= ratio(1.0, closeness.sum(axis=0))
         return Solution(closeness)
+
+
+def _squared_in_depth(system: System, upright: float) -> Floats:
+    east, north, up = system.positions - system.targets.position[:, None]
+    return np.asarray(east**2 + north**2 + (up / upright) ** 2)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from geoest.engine.evaluation import Rule
 from geoest.engine.simplex import nonnegative_weights
 from geoest.engine.system import Solution, System
@@ -48,6 +50,8 @@ class OrdinaryKriging(Predictor):
         its own, and no output passes it.
     families, isotropic
         For a model that is fitted: the families to choose among, by default `Matern`; and whether to try no anisotropy.
+    vertical_degree
+        In 3-D, the degree of a polynomial in z that the mean has, from 0 to 3.
     calibrated
         Fit the size and the shape of the error to held-out sites, so that the variance follows the ground.
     robust
@@ -71,7 +75,9 @@ class OrdinaryKriging(Predictor):
         return not self.nonnegative
 
     def _rule(self, setting: Setting) -> Rule:
-        return _NonnegativeRule(setting.centre) if self.nonnegative else KrigingRule(setting.centre, Drift())
+        if self.nonnegative:
+            return _NonnegativeRule(setting.centre)
+        return KrigingRule(setting.centre, self._drift(setting.observations))
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,7 @@ class UniversalKriging(Predictor):
         See `OrdinaryKriging`. The model describes the residuals from the polynomial.
     degree
         Of the polynomial, from 0 to 3. The extra outputs `drift` and `residual` add up to the prediction.
+        In 3-D the mean also has the powers of z up to this degree, or up to `vertical_degree`.
     """
 
     _kriges = True
@@ -109,9 +116,13 @@ class UniversalKriging(Predictor):
         super().__post_init__()
         self.degree, self.robust = check_integer("The degree", self.degree, least=0, most=3), bool(self.robust)
 
+    def _vertical_degree(self, observations: Observations) -> int:
+        levels = len(np.unique(observations.places[:, 2]))
+        return min(self.degree, levels - 1) if self.vertical_degree is None else self.vertical_degree
+
     def _drift(self, observations: Observations) -> Drift:
         drift = Drift.of(observations, self.degree)
-        if len(observations) < (terms := len(drift.powers) + (drift.axes == 3)):
+        if len(observations) < (terms := len(drift.powers) + (drift.axes == 3) + (self.vertical_degree or 0)):
             raise InputError(
                 f"A drift of degree {self.degree} has {terms} terms, too many for "
                 f"{counted(len(observations), 'point')}. Use a lower degree, or ordinary kriging."

@@ -10,6 +10,7 @@ The state is a dict:
   "noise" that are kriged, the "search" in use, any "doubts", "calibration" and "roughness", and the "reasons" and the
   options "asked" of the automatic choice. Co-kriging adds, for each "secondary" variable, its "observations", "values"
   and "noise"; and indicator kriging, the "classes" and their "shares". A key that is younger than the state is absent.
+  Observations in 3-D have a "z", and the fields of their "vertical" axis.
 """
 
 import copy
@@ -17,6 +18,8 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from typing import Any
+
+import numpy as np
 
 from geoest._stored import FORMAT, blank, migrated
 from geoest.covariance.models import Model
@@ -34,6 +37,7 @@ from geoest.fit.neighbours import EverySite, NearAndFar, SearchLike, search_in_u
 from geoest.fit.robust import Doubts
 from geoest.predictors.registry import is_built_in
 from geoest.spatial.crs import as_crs, positions
+from geoest.spatial.depth.vertical import Vertical
 from geoest.spatial.observations import Observations
 
 _OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance", "bounds")
@@ -110,14 +114,19 @@ def _restore_fit(predictor: Any, fit: dict[str, Any]) -> None:
 
 
 def _plain_observations(observations: Observations) -> dict[str, Any]:
-    return {name: getattr(observations, name) for name in _OBSERVED} | {
-        "crs": observations.crs and observations.crs.srs
-    }
+    plain = {name: getattr(observations, name) for name in _OBSERVED}
+    if observations.vertical is not None:
+        plain |= {"z": observations.z, "vertical": asdict(observations.vertical)}
+    return plain | {"crs": observations.crs and observations.crs.srs}
 
 
 def _observations(plain: dict[str, Any]) -> Observations:
     plain = plain | {"crs": as_crs(plain["crs"])}
-    return Observations(**plain, position=positions(plain["xy"], plain["crs"]))
+    if "vertical" not in plain:
+        return Observations(**plain, position=positions(plain["xy"], plain["crs"]))
+    vertical = Vertical(**plain.pop("vertical"))
+    position = vertical.positions(np.column_stack([plain["xy"], plain["z"]]), plain["crs"])
+    return Observations(**plain, vertical=vertical, position=position)
 
 
 def _carried(observations: Observations) -> dict[str, Any]:
@@ -149,7 +158,7 @@ def _plain(option: Any) -> Any:
     if isinstance(option, Model):
         return str(option)
     if isinstance(option, Search):
-        return dict(vars(option))
+        return {name: each for name, each in vars(option).items() if name != "vertical_ratio" or each is not None}
     if isinstance(option, NearAndFar):
         return {"near_and_far": option.size}
     if isinstance(option, EverySite):

@@ -3,6 +3,8 @@
 Leaving one site out of a track tests a gap of metres, where the map spans hundreds. So sites are held out at random,
 and also in square blocks if the cells call for wider gaps. Each then gets a weight that matches the distribution of
 their distances to that of the cells: the aim of nearest-neighbour distance matching (Mila and others, 2022).
+
+In 3-D the cells lie between the boreholes. So each hole is held out whole, and distances are those seen from above.
 """
 
 import heapq
@@ -16,7 +18,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from geoest._types import Booleans, Floats, Integers
-from geoest.spatial.crs import positions
+from geoest.spatial.depth.boreholes import check_several, collars
 from geoest.spatial.observations import Observations
 
 _FOLDS = 10
@@ -51,10 +53,12 @@ class Gaps:
 
     @classmethod
     def matching(cls, observations: Observations, cells: Floats | None = None) -> Self:
-        """For cells at (m, 2) map coordinates; by default those within the sites' convex hull."""
+        """For cells at places like the sites'; by default those within the sites' convex hull."""
         cells = inner_places(observations) if cells is None else cells
-        wanted = _distances(observations.position, positions(cells, observations.crs))
-        folds, size = _folds(observations, np.arange(len(observations))), None
+        if observations.vertical is not None:
+            check_several(observations.borehole)
+        wanted = _distances(_plan(observations), observations.positions(cells)[: len(_plan(observations))])
+        folds, size = _folds(observations, observations.borehole), None
         if (far := np.quantile(wanted, _FAR)) > _SLACK * _reach(folds):
             blocks, size = _block_folds(observations, far)
             folds += blocks
@@ -94,13 +98,15 @@ def _fields(xy: Floats) -> Integers:
 def _within_hull(sites: Observations, count: int) -> Floats:
     """Or within their box, if they lie on a line."""
     places = sites.scattered(4 * count)
-    inside = places[shapely.contains_xy(shapely.convex_hull(shapely.multipoints(sites.xy)), *places.T)]
+    inside = places[shapely.contains_xy(shapely.convex_hull(shapely.multipoints(sites.xy)), *places.T[:2])]
     return (inside if len(inside) > count / 20 else places)[:count]
 
 
 def plane_of(observations: Observations) -> Floats:
     """(2, n) coordinates in units of distance. On the Earth they are those of an equal-area (sinusoidal) map."""
     x, y, z = observations.position
+    if observations.vertical is not None:  # no block may cut a slanting hole
+        return collars(observations.position, observations.borehole)[:, observations.borehole]
     if not observations.geographic:
         return observations.position[:2]
     around, parallel = x + 1j * y, np.hypot(x, y)
@@ -129,10 +135,11 @@ def dealt(counts: Integers, folds: int, random: np.random.Generator) -> Integers
 def _block_folds(observations: Observations, far: float) -> tuple[list[Gap], float | None]:
     """The smallest blocks that reach so far; or else the largest of which there is still one for each fold."""
     plane, size = plane_of(observations), 2.0 * far
-    while len(square_blocks(plane, size)[1]) < min(_FOLDS, len(observations) // 2):
+    fewest = min(_FOLDS, (int(observations.borehole.max()) + 1) // 2)
+    while len(square_blocks(plane, size)[1]) < fewest:
         size /= _BLOCK_GROWTH
     found: tuple[list[Gap], float | None] = [], None
-    while len((blocks := square_blocks(plane, size))[1]) >= max(2, min(_FOLDS, len(observations) // 2)):
+    while len((blocks := square_blocks(plane, size))[1]) >= max(2, fewest):
         found = _folds(observations, blocks[0]), size
         if _reach(found[0]) >= far:
             break
@@ -152,13 +159,17 @@ def _folds(observations: Observations, block: Integers) -> list[Gap]:
     for number in range(min(taken, folds)):
         held = fold == number
         scored = np.sort(random.permutation(np.flatnonzero(held))[: -(-_MOST_SCORED // taken)])
-        distance = _distances(observations.position[:, ~held], observations.position[:, scored])
+        distance = _distances(_plan(observations)[:, ~held], _plan(observations)[:, scored])
         gaps.append(Gap(held, scored, distance, np.bincount(block[scored])[block[scored]]))
     return gaps
 
 
+def _plan(observations: Observations) -> Floats:
+    return observations.position if observations.vertical is None else observations.position[:2]
+
+
 def _distances(sites: Floats, places: Floats) -> Floats:
-    """From each of (3, m) places to the nearest of (3, n) sites."""
+    """From each of (d, m) places to the nearest of (d, n) sites."""
     return np.asarray(KDTree(sites.T, 32, balanced_tree=False, compact_nodes=False).query(places.T)[0])
 
 

@@ -12,6 +12,7 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import InputError, check_number
 from geoest.spatial.crs import as_crs, circles_the_axis, compact_longitudes, crs_name, full_turn, unit_name
+from geoest.spatial.depth.arrays import split_z
 from geoest.spatial.frame import Frame
 from geoest.spatial.places import PointsLike, locate
 
@@ -69,7 +70,7 @@ class Grid:
 
         Without a resolution, a round one is chosen from the extent and the number of points.
         """
-        places = locate(points)
+        places = locate(split_z(points)[0])
         if not places.located.any():
             raise InputError("No row has coordinates, so there is nothing to lay a grid around.")
         return cls(**vars(covering_grid(places.xy[places.located], resolution, places.crs)))

@@ -15,7 +15,10 @@ from geoest.spatial.censored import censored_column
 from geoest.spatial.classes import MIXED, Legend
 from geoest.spatial.coincident import coincidence_tolerance, group_coincident
 from geoest.spatial.columns import find_column
-from geoest.spatial.crs import compact_longitudes, is_geographic, looks_like_degrees, positions
+from geoest.spatial.crs import compact_longitudes, earth_radii, is_geographic, looks_like_degrees, positions
+from geoest.spatial.depth.arrays import BARE_NAME
+from geoest.spatial.depth.boreholes import boreholes
+from geoest.spatial.depth.vertical import Vertical
 from geoest.spatial.merging import Merger
 from geoest.spatial.places import Places, PointsLike, locate
 from geoest.spatial.rows import named_rows
@@ -53,6 +56,8 @@ class Observations:
         What cleaning did to the rows. They become warnings once these observations are the ones in use.
     classes
         The legend of each covariate whose values are the codes of classes, by its row.
+    z, vertical
+        In 3-D, each site's third coordinate, and how it enters the positions. Those then lie in a flat space.
     """
 
     name: str
@@ -69,17 +74,59 @@ class Observations:
     standard: bool = False
     notes: tuple[str, ...] = ()
     classes: Mapping[int, Legend] = field(default_factory=dict)
+    z: Floats | None = None
+    vertical: Vertical | None = None
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
     def geographic(self) -> bool:
-        return is_geographic(self.crs)
+        """Whether the positions lie on the Earth's surface."""
+        return is_geographic(self.crs) and self.vertical is None
+
+    @property
+    def radii(self) -> tuple[float, float, float] | None:
+        return earth_radii(self.crs) if self.geographic else None
+
+    @cached_property
+    def places(self) -> Floats:
+        """The sites as targets: `xy`, and in 3-D their z as a third column."""
+        return self.xy if self.z is None else np.column_stack([self.xy, self.z])
+
+    @cached_property
+    def borehole(self) -> Integers:
+        """Sites with one number are held out together. Only in 3-D do any share it."""
+        return np.arange(len(self)) if self.vertical is None else boreholes(self.position)
+
+    def positions(self, places: Floats) -> Floats:
+        """(3, m), for places like the sites' own."""
+        if places.shape[1] == 2:
+            self.check_flat("This cannot be done")
+        return positions(places, self.crs) if self.vertical is None else self.vertical.positions(places, self.crs)
+
+    def check_flat(self, what: str) -> None:
+        if self.vertical is not None:
+            raise only_flat(what)
+
+    def with_vertical_degree(self, degree: int | None) -> Self:
+        """With a polynomial in z in every drift."""
+        if self.z is None or self.vertical is None:
+            if degree:
+                raise InputError("A vertical trend needs z. Name its column with --z (z= in Python).")
+            return self
+        if degree and degree >= (levels := len(np.unique(self.z))):
+            raise InputError(
+                f"{self.vertical.name!r} has {counted(levels, 'value')}, too few for a vertical trend of degree "
+                f"{degree}. Give a lower --vertical-degree."
+            )
+        return replace(self, vertical=replace(self.vertical, degree=degree or 0))
 
     @cached_property
     def diameter(self) -> float:
         """The diagonal of the box around the sites, in units of distance. It is the same on any meridian."""
+        if self.vertical is not None:
+            return float(np.linalg.norm(np.ptp(self.position[:2], axis=1)))
         return float(np.linalg.norm(np.ptp(_upright(self.xy, self.position, self.crs), axis=1)))
 
     @cached_property
@@ -111,6 +158,7 @@ class Observations:
         return replace(
             self,
             xy=self.xy[keep],
+            z=None if self.z is None else self.z[keep],
             position=np.ascontiguousarray(self.position[:, keep]),
             values=self.values[keep],
             covariates=self.covariates[:, keep],
@@ -121,8 +169,9 @@ class Observations:
         )
 
     def scattered(self, count: int) -> Floats:
-        """Map coordinates of places at random over the box around the sites; the same ones each time."""
-        return np.random.default_rng(0).uniform(self.xy.min(axis=0), self.xy.max(axis=0), (count, 2))
+        """Places at random over the box around the sites; the same ones each time."""
+        low, high = self.places.min(axis=0), self.places.max(axis=0)
+        return np.random.default_rng(0).uniform(low, high, (count, len(low)))
 
     def sample(self, count: int, seed: int = 0) -> Self:
         """At most `count` sites, drawn at random."""
@@ -147,6 +196,8 @@ class Samples:
     """-1 where the true value is below the number, 1 where it is above, and else 0."""
     legends: Mapping[str, Legend] = field(default_factory=dict)
     """Of the covariates that hold classes."""
+    z: Floats | None = None
+    z_name: str = BARE_NAME
 
     @classmethod
     def read(cls, points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Self:
@@ -155,15 +206,31 @@ class Samples:
         noise = _read_noise(points, error_variance, places.labels)
         return cls(places, name, numbers, {}, noise, isinstance(points, pd.DataFrame), sides)
 
+    def with_z(self, points: PointsLike, z: ValuesLike) -> Self:
+        """From a column of the points, or an array."""
+        name, heights = read_z(points, z, self.places.labels)
+        if np.array_equal(heights, self.values, equal_nan=True):
+            raise InputError(
+                f"z holds the very values that are to be mapped, {self.name!r}. For a surface of them, leave out --z "
+                "(in Python, z= or the third column of the array)."
+            )
+        return replace(self, z=heights, z_name=name)
+
     def subset(self, rows: Integers) -> Self:
         return replace(
             self,
+            z=None if self.z is None else self.z[rows],
             places=Places(self.places.xy[rows], self.places.labels[rows], self.places.crs),
             values=self.values[rows],
             covariates={name: values[rows] for name, values in self.covariates.items()},
             noise=None if self.noise is None else self.noise[rows],
             sides=None if self.sides is None else self.sides[rows],
         )
+
+
+def only_flat(what: str) -> InputError:
+    """`what` is such as "Realisations cannot be drawn"."""
+    return InputError(f"{what} in 3-D. Leave out --z (z= in Python), and take the rows of one level with --where.")
 
 
 def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
@@ -183,9 +250,15 @@ def clean(samples: Samples) -> Observations:
             "The points have no CRS and could be degrees; they are treated as a plane. If they are "
             "longitude and latitude, say so with --crs EPSG:4326 (in Python, pass a GeoDataFrame that has that CRS)."
         )
-    position = positions(xy, places.crs)
+    z, vertical = None if samples.z is None else samples.z[rows], None
+    if z is None:
+        position = positions(xy, places.crs)
+    else:
+        _check_magnitude(samples.z_name, z)
+        vertical = Vertical.of(samples.z_name, xyz := np.column_stack([xy, z]), places.crs)
+        position = vertical.positions(xyz, places.crs)
     tolerance = coincidence_tolerance(position)
-    site, first = group_coincident(_upright(xy, position, places.crs), tolerance)
+    site, first = group_coincident(position if vertical else _upright(xy, position, places.crs), tolerance)
     noise = None if samples.noise is None else samples.noise[rows]
     merger = Merger(site, first, noise)
     if len(first) < len(site):
@@ -221,6 +294,8 @@ def clean(samples: Samples) -> Observations:
         bounds=bounds,
         notes=tuple(notes),
         classes={row: samples.legends[name] for row, name in enumerate(samples.covariates) if name in samples.legends},
+        z=None if z is None else z[first],
+        vertical=vertical,
     )
 
 
@@ -264,6 +339,17 @@ def _read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tu
     return name, *censored_column(values.to_frame(name), name)
 
 
+def read_z(points: PointsLike, z: ValuesLike, labels: pd.Index) -> tuple[str, Floats]:
+    """The name under which targets carry z, and its number for each point."""
+    try:
+        name, numbers, sides = _read_values(points, z, labels)
+    except InputError as error:
+        raise InputError(f"For z: {error}") from None
+    if sides is not None and sides.any():
+        raise InputError(f"For z: {name!r} has cells such as >2, which give no place. Write a number, or empty them.")
+    return name if isinstance(z, str) or getattr(z, "name", None) is not None else BARE_NAME, numbers
+
+
 def _check_magnitude(name: str, values: Floats) -> None:
     """Fitting takes fourth powers, which must neither overflow nor vanish."""
     largest = max(values.max(), -values.min())
@@ -290,6 +376,7 @@ def _usable_rows(samples: Samples) -> tuple[Booleans, list[str]]:
     name, values, noise = samples.name, samples.values, samples.noise
     faults = {
         "no geometry": ~samples.places.located,
+        **({} if samples.z is None else {f"no {samples.z_name!r}": ~np.isfinite(samples.z)}),
         f"no value of {name!r}": np.isnan(values),
         f"an infinite value of {name!r}": np.isinf(values),
         **{f"no value of the covariate {key!r}": ~np.isfinite(each) for key, each in samples.covariates.items()},

@@ -24,22 +24,22 @@ def advice_on_repeats(observations: Observations, table: pd.DataFrame, *, dates:
     """What to do, if the rows that were merged differ in a column of depths, or of `dates`."""
     if len(observations) == len(observations.site) or not (table.index.is_unique and table.columns.is_unique):
         return None
-    sites = pd.Series(observations.site, observations.labels)
+    sites, flat = pd.Series(observations.site, observations.labels), observations.vertical is None
     merged = sites[sites.duplicated(keep=False)].sort_values(kind="stable").head(_MOST_ROWS)
     for name, cells in table.iloc[:, :_MOST_COLUMNS].loc[merged.index].items():
-        advice = None if name == observations.name else _advice(str(name), cells, dates)
+        advice = None if name == observations.name else _advice(str(name), cells, dates and flat, flat)
         if advice and cells.astype(str).groupby(merged).nunique().max() > 1:
             return advice
     return None
 
 
-def _advice(name: str, cells: pd.Series, dates: bool) -> str | None:
+def _advice(name: str, cells: pd.Series, dates: bool, flat: bool) -> str | None:
     typed, first = name if re.fullmatch(r"\w+", name) else f'"{name}"', cells.dropna().head(5)
     if cells.dtype.name == "geometry":
         return None
     each = f"--where picks some, and interpolate --by {typed} (by= in Python) makes a map of each"
     if _DEPTH.search(name):
-        in_depth = f"; --z {typed} kriges in depth" * (cells.dtype.kind in "fiu")
+        in_depth = f"; --z {typed} kriges in depth" * (cells.dtype.kind in "fiu" and flat)
         return f"They differ in {name!r}: {each if dates else '--where picks some'}{in_depth}."
     is_time = _TIME.search(name) or (len(first) and all(map(readings, first)))
     return f"They differ in {name!r}: {each}." if dates and is_time else None

@@ -20,11 +20,13 @@ from geoest.io.write.surfaces import output_paths, write_tiles
 from geoest.mapping.dask.lazy import ChunksLike
 from geoest.mapping.dask.scheduler import Cluster, connected
 from geoest.mapping.extent import Extent, question_resolution
+from geoest.mapping.levels import NO_Z
 from geoest.mapping.mapper import check_memory
-from geoest.options import given
+from geoest.options import Stepping, given
 from geoest.report.saving import figure_path
+from geoest.spatial.depth.levels import LevelsLike, check_levels
 from geoest.spatial.grid import Grid
-from geoest.spatial.observations import Observations
+from geoest.spatial.observations import Observations, only_flat
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.repeating import command_line, python_call
 
@@ -48,6 +50,8 @@ class Delivery:
         Whether the run's facts will be shown.
     chunks
         Of a map that is to be lazy.
+    levels
+        In 3-D, the values of z to map.
     """
 
     outputs: Iterable[str] = DEFAULT_OUTPUTS
@@ -61,10 +65,19 @@ class Delivery:
     title: str | None = None
     units: str | None = None
     chunks: ChunksLike | None = None
+    levels: LevelsLike = None
 
     @property
     def is_drawn(self) -> bool:
         return self.report is not None or self.figure is not None
+
+
+def check_one_axis(survey: Survey, stepping: Stepping, *, several: bool) -> None:
+    """Levels cannot go with other steps, or with `several` columns."""
+    if survey.z is not None and stepping.by is not None:
+        raise InputError("--z and --by each add an axis to the map. Pick one date or group at a time, with --where.")
+    if survey.z is not None and several:
+        raise InputError("With --z, a run maps one column. Make a run for each.")
 
 
 class Job:
@@ -76,7 +89,11 @@ class Job:
         self.survey, self.recipe, self.extent, self.delivery = survey, recipe, extent, delivery
         self.outputs = recipe.outputs(delivery.outputs)
         self.grid: Grid | None = None
-        self._targets = 0
+        self._targets, self.levels = 0, check_levels(delivery.levels)
+        if self.levels is not None and survey.z is None:
+            raise InputError(NO_Z)
+        if survey.z is not None and recipe.groups()[1].secondary is not None:
+            raise only_flat("Co-kriging does not work")
         if delivery.chunks is not None and delivery.is_drawn:
             raise InputError("A report or a figure shows the cells, and a lazy map has none yet. Leave out chunks=.")
         if delivery.at is None:
@@ -154,6 +171,7 @@ class Job:
         groups = [*groups, gridding, survey.reading]
         outputs = None if tuple(self.outputs) == DEFAULT_OUTPUTS else self.outputs
         own = {"method": method, "at": delivery.at, "outputs": outputs, "report": delivery.report}
+        own |= {"levels": None if self.levels is None else self.levels.tolist()}
         own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}
         if delivery.output is None:
             return python_call(survey.source, values, own, groups)

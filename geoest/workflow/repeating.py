@@ -37,7 +37,7 @@ def command_line(
     arguments, words = [str(points), *([columns] if isinstance(columns, str) else columns)], ["-o", str(output)]
     for name, value in own.items():
         if value is not None:
-            words += [f"--{name}", ",".join(value) if isinstance(value, list) else str(value)]
+            words += [f"--{name}", ",".join(map(_word, value)) if isinstance(value, list) else str(value)]
     words += [word for group in groups for word in _flags(group)]
     like_options = any(argument.startswith("-") for argument in arguments)
     words = [*words, "--", *arguments] if like_options else [*arguments, *words]
@@ -96,7 +96,7 @@ def _literal(value: Any, name: str) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key!r}: {_literal(each, f'{name}[{key!r}]')}" for key, each in value.items()) + "}"
     are_columns = name == "values" and isinstance(value, list) and all(isinstance(each, str) for each in value)
-    if are_columns or (isinstance(value, list | tuple) and name not in ("points", "values", "error_variance")):
+    if are_columns or (isinstance(value, list | tuple) and name not in ("points", "values", "error_variance", "z")):
         return f"[{', '.join(_literal(each, name) for each in value)}]"
     if isinstance(value, float):
         return repr(float(value))

@@ -19,14 +19,18 @@ from geoest.mapping.checks import warn_of_accuracy, warn_of_extrapolation, warn_
 from geoest.mapping.dask.lazy import lazy_surface
 from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.gaps import keeping_known_cells
+from geoest.mapping.levels import LevelMapper, mapper_for, steps_at, warn_of_reach
 from geoest.mapping.mapper import Mapper
 from geoest.predictors.base import Predictor, state_of
 from geoest.report.maps import write_figure
 from geoest.report.preview import MapPreview, TargetsPreview
 from geoest.report.saving import figure_path
+from geoest.report.survey.glimpses import Glimpses
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike
+from geoest.spatial.steps import Steps
 from geoest.workflow.job import Job
+from geoest.workflow.levels import LEVEL_KEY, at_each_level, glimpsed, level_facts, level_table, seen_at, through_levels
 from geoest.workflow.repeating import settled_options
 from geoest.workflow.summary import accuracy_facts, fit_facts, grid_facts, summary_fields
 
@@ -54,6 +58,8 @@ class Run(Job):
 
     def leave_one_out(self) -> pd.Series | None:
         """The scores of some sites, each predicted from the others; or None if none can be."""
+        if self.fitted.observations.vertical is not None:  # from the other boreholes
+            return self.accuracy and scores_of(self.accuracy.sites.drop(columns="weight"))
         try:
             with silenced():
                 return scores_of(held_out(self.fitted, LEAVE_ONE_OUT, _MOST_VALIDATED))
@@ -70,6 +76,7 @@ class Run(Job):
             **accuracy_facts(self.accuracy),
             "rows": len(self.survey.table),
             **where,
+            **({} if self.levels is None else {"levels": self.levels.tolist()}),
             "files": self.files,
             "repeat": self._repeat(self.survey.values, self.fitted.method.name, settled),
         }
@@ -79,13 +86,17 @@ class Run(Job):
         self.recipe = self.recipe.suited_to(self.survey)
         observations = self.recipe.observed(self.survey)
         # A faulty grid or mask is found before the fit. But one site has no extent, and the fit says so best.
-        grid = shared or (self._lay_grid(observations) if len(observations) > 1 else None)
+        steps = steps_at(observations, self.levels, self.outputs)
+        if steps is not None and len(steps) > 1 and self.delivery.figure is not None:
+            raise InputError("--figure draws one map. Give one value as --levels, or see them all with --report.")
+        maps, self.levels = (1, None) if steps is None else (len(steps), steps.values)
+        grid = shared or (self._lay_grid(observations, maps) if len(observations) > 1 else None)
         self.predictor = self.recipe.fit(self.survey)
         came_back = len(self.fitted.observations) != len(observations)  # rows that lack a covariate that was left out
         if grid is None or (came_back and shared is None):
-            grid = self._lay_grid(self.fitted.observations)
+            grid = self._lay_grid(self.fitted.observations, maps)
         support = self.extent.gridding.support
-        self.grid, mapper = grid, Mapper.of(self.fitted, grid, self.extent.mask, self.outputs, support)
+        self.grid, mapper = grid, mapper_for(self.fitted, grid, self.extent.mask, self.outputs, support, self.levels)
         for name, attributes in mapper.layout.variables.items():
             attributes |= unit_attributes(name, self.delivery.units)
         mapper = keeping_known_cells(mapper) if self._filling and support == "point" else mapper
@@ -100,12 +111,17 @@ class Run(Job):
         self.predictor, self._targets = self.recipe.suited_to(self.survey).fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
         results = self.fitted.predict(targets, self.outputs)
+        if self.fitted.observations.vertical is not None:
+            warn_of_reach(self.fitted.observations, targets.xy[:, 2])
         self._places = targets.xy, targets.covariates
         self._check()
         return targets, results
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
         delivery = self.delivery
+        if delivery.at is None and self.survey.z is not None and delivery.chunks is None:
+            self._map_levels(cluster, warnings)
+            return
         preview = self._map(cluster) if delivery.at is None else self._predict(delivery.at)
         if preview is not None and delivery.figure is not None:
             path = figure_path(delivery.figure)
@@ -123,13 +139,35 @@ class Run(Job):
         self._deliver(mapper.layout, tiles if preview is None else preview.watch(tiles))
         return preview
 
+    def _map_levels(self, cluster: Cluster | None, warnings: list[str]) -> None:
+        mapper, delivery, glimpses = self.mapper(), self.delivery, Glimpses()
+        assert isinstance(mapper, LevelMapper)
+        assert mapper.layout.steps is not None
+        tiles = cluster.tiles(mapper) if cluster else mapper.tiles()
+        if delivery.report is not None:
+            tiles = glimpsed(mapper, tiles, glimpses)
+        preview = None if delivery.figure is None else MapPreview(mapper.planes[0])
+        if preview is not None:
+            tiles = through_levels(tiles, lambda _, flat: preview.watch(flat))
+        self._deliver(mapper.layout, tiles, len(mapper.planes))
+        if preview is not None and delivery.figure is not None:
+            shown = seen_at(self.fitted, mapper.layout.steps.values[0])
+            write_figure(figure_path(delivery.figure), shown, preview, title=delivery.title, units=delivery.units)
+        if delivery.report is not None:
+            self._report_levels(mapper.layout.steps, glimpses, warnings)
+
     def _predict(self, at: Path) -> TargetsPreview | None:
         assert self.delivery.output is not None
         _ = self.survey.table  # its faults come before those of the targets
         points = load_targets(at, self.survey.reading)
+        if self.levels is not None:
+            points = at_each_level(points, self.survey.samples.z_name, self.levels)
         targets, results = self.predicted(points)
         write_table(with_results(points, results), self.delivery.output)
-        return TargetsPreview.of(self.fitted, targets, results) if self.delivery.is_drawn else None
+        if not self.delivery.is_drawn:
+            return None
+        preview = TargetsPreview.of(self.fitted, targets, results)
+        return preview._replace(xy=preview.xy[:, :2])
 
     def _check(self) -> None:
         if "prediction" in self.outputs:
@@ -155,3 +193,25 @@ class Run(Job):
             units=self.delivery.units,
         )
         write_page(self.files[-1], page)
+
+    def _report_levels(self, steps: Steps, glimpses: Glimpses, warnings: list[str]) -> None:
+        from geoest.report.survey.page import SurveyPage, write_survey_page  # matplotlib is slow to import
+
+        facts, levels = self.facts, level_facts(self.fitted.observations, steps, self.accuracy)
+        glimpses.add_errors(0, self.accuracy)
+        page = SurveyPage(
+            source=self._source_name,
+            variables=[facts["variable"]],
+            steps=steps,
+            maps=levels,
+            reasons={facts["variable"]: facts["reasons"]},
+            table=level_table(steps, levels),
+            key=LEVEL_KEY,
+            glimpses=glimpses,
+            details={label: each for label, each in summary_fields(facts).items() if label not in ("Why", "To repeat")},
+            warnings=warnings,
+            repeat=facts["repeat"],
+            title=self.delivery.title,
+            units=self.delivery.units,
+        )
+        write_survey_page(self.files[-1], page)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from geoest.errors import counted
+from geoest.errors import counted, listed
 from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
 from geoest.predictors.registry import ALL_METHODS
+from geoest.spatial.classes import label_of
 from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
 
@@ -15,6 +16,8 @@ def fit_facts(predictor: Predictor) -> dict[str, Any]:
     fitted = state_of(predictor)
     facts = {"points": len(fitted.observations), **fitted.tags(), "reasons": list(fitted.reasons)}
     facts["distance_unit"] = distance_unit(fitted.observations.crs)
+    if fitted.observations.vertical is not None:
+        facts["boreholes"] = int(fitted.observations.borehole.max()) + 1
     if (coefficients := getattr(predictor, "coefficients", None)) is not None:
         facts["coefficients"] = coefficients.reset_index(names="term")
     return facts
@@ -33,8 +36,9 @@ def grid_facts(grid: Grid) -> dict[str, Any]:
 
 
 def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
+    in_depth = f", in {counted(result['boreholes'], 'borehole')}" if "boreholes" in result else ""
     fields = {
-        "Points": f"{result['points']:,} used of {counted(result['rows'], 'row')}, for {result['variable']}",
+        "Points": f"{result['points']:,} used of {counted(result['rows'], 'row')}, for {result['variable']}{in_depth}",
         "Method": method_line(result),
         "Model": result["model"],
         "Drift": _drift_lines(result.get("coefficients")),
@@ -43,6 +47,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Why": result["reasons"],
         "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out")),
         "Grid": result["grid"]["description"] if "grid" in result else "",
+        "Levels": f"{result['z']} {listed(map(label_of, result['levels']), 20)}" if "levels" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",
         "Files": [str(file) for file in result["files"]],
         "To repeat": result.get("repeat"),
@@ -67,8 +72,8 @@ def _settings(result: dict[str, Any]) -> list[str]:
 
     return [
         worded(name.replace("_", " "), result[name])
-        for name in ("transform", "limits", "calibrated", *option_names(Tuning))
-        if name in result and not name.startswith("secondary")
+        for name in ("transform", "limits", "calibrated", "vertical_degree", *option_names(Tuning))
+        if name in result and not name.startswith("secondary") and (name, result[name]) != ("vertical_degree", "0")
     ]
 
 

@@ -10,6 +10,7 @@ from geoest.errors import InputError, check_integer
 from geoest.io.extras import import_extra
 from geoest.io.write.layout import as_dataset
 from geoest.mapping.dask.tasks import Parcel, compute_chunk, draw_chunk
+from geoest.mapping.levels import LevelMapper
 from geoest.mapping.mapper import Mapper
 from geoest.mapping.realisations import RealisationMapper
 
@@ -25,7 +26,10 @@ _PURPOSE = "A lazy surface (chunks=)"
 
 
 def lazy_surface(mapper: Mapper, chunks: ChunksLike) -> "xr.Dataset":
-    return as_dataset(mapper.layout, lazy_arrays(mapper, chunks))
+    if not isinstance(mapper, LevelMapper):
+        return as_dataset(mapper.layout, lazy_arrays(mapper, chunks))
+    planes = [lazy_arrays(plane, chunks) for plane in mapper.planes]
+    return as_dataset(mapper.layout, {name: lazy_stack([each[name] for each in planes]) for name in planes[0]})
 
 
 def lazy_stack(planes: Sequence[Any]) -> Any:

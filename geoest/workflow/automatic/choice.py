@@ -11,6 +11,7 @@ from geoest._types import Floats
 from geoest.covariance.models import Model, multiplied
 from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
+from geoest.engine.layered import Layered
 from geoest.engine.whole.neighbourhood import Whole
 from geoest.errors import listed, warn
 from geoest.fit.coding import Coding
@@ -31,6 +32,7 @@ from geoest.predictors.kriging import OrdinaryKriging, UniversalKriging
 from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.limits import infer_limits
 from geoest.workflow.automatic.transform import Trial, choose_transform
+from geoest.workflow.automatic.vertical import choose_vertical_trend, range_reason
 
 _MOST_FOR_CHOICES = 2_000
 LEAST_FOR_CHOICES = 15
@@ -53,7 +55,8 @@ class _Mean:
     def slopes(self, observations: Observations, model: Model) -> tuple[Any, Any]:
         own, drift = self.of(observations)
         estimate, covariance = regress(Setting.of(own, model, 32), drift, exact=500)
-        return estimate[1:], covariance[1:, 1:]
+        level = slice(1, len(estimate) - len(drift.coding.trend))
+        return estimate[level], covariance[level, level]
 
 
 def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predictor:
@@ -104,6 +107,7 @@ def choose_again(offered: Covariates, asked: Mapping[str, Any], observations: Ob
 def _choose(
     observations: Observations, offered: Covariates, options: Modelling, robust: bool
 ) -> tuple[Predictor, list[str]]:
+    observations = observations.with_vertical_degree(options.vertical_degree)
     varied, on_limits = np.ptp(observations.values) > 0, ""
     if options.limits is None and varied:
         limits, on_limits = infer_limits(observations)
@@ -118,6 +122,10 @@ def _choose(
         options = replace(options, transform=name)
     options = replace(options, calibrated=options.calibrated is not False)
     trial = trial or Trial.of(str(options.transform), mean.of(sample)[0], options, robust)
+    on_depth = ""
+    if sample.vertical is not None and options.vertical_degree is None:
+        degree, on_depth, trial = choose_vertical_trend(trial, options, robust=robust)
+        options, observations = replace(options, vertical_degree=degree), observations.with_vertical_degree(degree)
     mean, reasons = _choose_mean(trial, sample, mean, offered.names, options)
     scaled = fit_scale(options.transform, options.limits, observations, tamed=True).applied(observations)
     fit, _ = fit_model_of(*mean.of(scaled), options, robust=robust, after=trial.fit)
@@ -126,7 +134,8 @@ def _choose(
             f"The values of {observations.name!r} show little or no spatial structure, so the map stays near their "
             "mean. Closer samples or a covariate may help; check the coordinates too."
         )
-    reasons = [each for each in (f"{on_limits} {on_transform}".strip(), *reasons, _model_reason(fit, options)) if each]
+    on_scale, on_model = f"{on_limits} {on_transform}".strip(), _model_reason(fit, options)
+    reasons = [each for each in (on_scale, on_depth, *reasons, on_model, range_reason(fit.model, observations)) if each]
     settled = given(replace(options, model=multiplied(fit.model, optimism(fit.model, len(observations)))))
     kept = offered.only([offered.names[number] for number in mean.covariates])
     return kriging_with(settled, kept, mean.degree, robust), reasons
@@ -149,7 +158,7 @@ def _independent(observations: Observations) -> tuple[int, ...]:
     """The covariates that do not follow from the ones before them."""
     if not len(observations.covariates):
         return ()
-    drift = Drift.of(observations, 0)
+    drift = Drift.of(observations.with_vertical_degree(0), 0)
     sizes = np.abs(np.diag(np.linalg.qr(drift.features[2:].T, mode="r")))
     owners, is_new = drift.coding.owners, sizes > 1e-4 * np.sqrt(len(observations))
     return tuple(np.setdiff1d(owners, owners[~is_new]).tolist())
@@ -185,15 +194,15 @@ def _strength(estimate: Floats, covariance: Floats) -> float:
 
 
 def _choose_trend(observations: Observations, options: Modelling, after: Fit) -> tuple[_Mean, str]:
-    linear = _Mean(degree=1)
+    linear, level = _Mean(degree=1), "horizontal " * (observations.vertical is not None)
     own, drift = linear.of(observations)
     if np.linalg.cond(drift.features[:2].T) < 20:  # not a transect
         terms = drift.at_sites(len(own))
         model = fit_residual_model(own, terms, options.families, robust=True, extras=False, after=after).model
         estimate, covariance = linear.slopes(observations, model)
         if (wald := float(estimate @ np.linalg.pinv(covariance) @ estimate)) > _LEAST_TREND:
-            return linear, f"A linear trend: its slope is {min(wald**0.5, 1e3):.3g} times its error."
-    return _Mean(), "No trend: the covariance explains the large-scale variation."
+            return linear, f"A linear {level}trend: its slope is {min(wald**0.5, 1e3):.3g} times its error."
+    return _Mean(), f"No {level}trend: the covariance explains the large-scale variation."
 
 
 def _model_reason(fit: Fit, options: Modelling) -> str:
@@ -211,6 +220,8 @@ def _neighbourhood_reason(fitted: Predictor) -> str:
         return f"Each cell uses {found}, since the model could not be solved for them all."
     if isinstance(neighbourhood, Whole):
         return f"Each prediction uses {found}, which leaves no seams; its variance, those around the cell."
+    if isinstance(neighbourhood, Layered):
+        return f"Each cell uses {found}, so that no borehole fills its neighbourhood."
     if fitted.neighbours != "auto":
         return f"Each cell uses {found}, as asked."
     return f"Each cell uses {found}, which is exact and leaves no seams."

@@ -12,6 +12,7 @@ from geoest.fit.drift import Drift, KrigingRule
 from geoest.fit.estimator import Estimator
 from geoest.fit.holdout import across_gaps
 from geoest.fit.latent import fit_model_of
+from geoest.fit.neighbours import NearAndFar
 from geoest.fit.robust import damped
 from geoest.fit.scores import nearest_possible
 from geoest.fit.setting import Setting
@@ -110,7 +111,8 @@ def _errors(trial: Trial, observations: Observations, options: Modelling, robust
     scaled, model = trial.scaled, trial.fit.model
     if robust:
         scaled = damped(scaled, Drift.of(scaled, 0), model)[0]
-    setting = Setting.of(scaled, model, "all" if len(scaled) <= _MOST_GLOBAL else _NEIGHBOURS)
+    search = _NEIGHBOURS if scaled.vertical is None else NearAndFar(2 * _NEIGHBOURS)
+    setting = Setting.of(scaled, model, "all" if len(scaled) <= _MOST_GLOBAL else search)
     scale = fit_scale(trial.name, options.limits, observations, tamed=True)
     thresholds = np.quantile(observations.values, _THRESHOLDS, method="lower")
     chances = [f"exceedance_{float(threshold)!r}" for threshold in thresholds]
