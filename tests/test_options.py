@@ -17,8 +17,11 @@ FUNCTIONS = {
     "interpolate": ([Modelling, Observing, Gridding, Reading, Stepping], []),
     "choose_predictor": ([Modelling, Observing], []),
     "compare": ([Modelling, Observing, Folding], []),
-    "explain": ([Modelling, Observing], []),
-    "stability": ([Modelling, Observing], ["transform", "limits", "calibrated", "covariates", "categorical"]),
+    "explain": ([Modelling, Observing], ["z", "vertical_degree"]),
+    "stability": (
+        [Modelling, Observing],
+        ["transform", "limits", "calibrated", "covariates", "categorical", "z", "vertical_degree"],
+    ),
     "cross_validate": ([Observing, Folding], ["covariates", "categorical"]),
     "fit_model": ([Modelling, Observing], ["model", "neighbours", "calibrated"]),
     "variogram": ([Lagging, Observing], ["error_variance"]),

@@ -81,7 +81,8 @@ def empirical_variogram(
     sample = observations.sample(MOST_POINTS, check_integer("The seed", seed, least=0))
     name = observations.name
     if observations.vertical is not None:
-        sample, name = _in_layers(sample, cutoff), f"horizontal: {name}"
+        subject, comma, rest = name.partition(",")
+        sample, name = _in_layers(sample, cutoff), f"{subject} within levels{comma}{rest}"
     if azimuth is None:
         table = _table(sample, cutoff, width, estimator, Cone())
     else:

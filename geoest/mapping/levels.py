@@ -35,11 +35,15 @@ class LevelMapper(Mapper):
         """`plane` maps any one level of the fit."""
         return cls(fitted, replace(plane.layout, steps=steps), plane.mask)
 
+    @property
+    def steps(self) -> Steps:
+        assert self.layout.steps is not None
+        return self.layout.steps
+
     @cached_property
     def planes(self) -> list[Mapper]:
-        assert self.layout.steps is not None
         flat = replace(self.layout, steps=None)
-        return [Mapper(self.fitted.at_level(level), flat, self.mask) for level in self.layout.steps.values]
+        return [Mapper(self.fitted.at_level(level), flat, self.mask) for level in self.steps.values]
 
     def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[LevelWindow]:  # type: ignore[override]
         windows = list(super().windows(shape, threads))
@@ -50,9 +54,8 @@ class LevelMapper(Mapper):
 
     def some_cells(self) -> tuple[Floats, Floats]:
         """With (m, 3) places, which take the levels in turn."""
-        assert self.layout.steps is not None
         xy, covariates = super().some_cells()
-        return np.column_stack([xy, np.resize(self.layout.steps.values, len(xy))]), covariates
+        return np.column_stack([xy, np.resize(self.steps.values, len(xy))]), covariates
 
 
 def mapper_for(

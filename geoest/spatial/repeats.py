@@ -27,7 +27,7 @@ def advice_on_repeats(observations: Observations, table: pd.DataFrame, *, dates:
     sites, flat = pd.Series(observations.site, observations.labels), observations.vertical is None
     merged = sites[sites.duplicated(keep=False)].sort_values(kind="stable").head(_MOST_ROWS)
     for name, cells in table.iloc[:, :_MOST_COLUMNS].loc[merged.index].items():
-        advice = None if name == observations.name else _advice(str(name), cells, dates and flat, flat)
+        advice = None if name == observations.name else _advice(str(name), cells, dates, flat)
         if advice and cells.astype(str).groupby(merged).nunique().max() > 1:
             return advice
     return None
@@ -38,6 +38,7 @@ def _advice(name: str, cells: pd.Series, dates: bool, flat: bool) -> str | None:
     if cells.dtype.name == "geometry":
         return None
     each = f"--where picks some, and interpolate --by {typed} (by= in Python) makes a map of each"
+    each = each if flat else "--where picks some"
     if _DEPTH.search(name):
         in_depth = f"; --z {typed} kriges in depth" * (cells.dtype.kind in "fiu" and flat)
         return f"They differ in {name!r}: {each if dates else '--where picks some'}{in_depth}."

@@ -44,8 +44,7 @@ def seen_at(fitted: Fitted, level: float) -> Fitted:
 
 def glimpsed(mapper: LevelMapper, tiles: Iterable[Any], glimpses: Glimpses) -> Iterator[Any]:
     """Pass the tiles on, and keep small pictures of as many levels as a page can show."""
-    assert mapper.layout.steps is not None
-    labels = [f"{mapper.layout.steps.name} {label}" for label in mapper.layout.steps.labels]
+    labels = [f"{mapper.steps.name} {label}" for label in mapper.steps.labels]
     shown = Glimpses.chosen([(0, step) for step in range(len(labels))])
 
     def watch(step: int, flat: Iterator[Tile]) -> Iterator[Tile]:

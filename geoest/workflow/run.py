@@ -142,8 +142,7 @@ class Run(Job):
     def _map_levels(self, cluster: Cluster | None, warnings: list[str]) -> None:
         mapper, delivery, glimpses = self.mapper(), self.delivery, Glimpses()
         assert isinstance(mapper, LevelMapper)
-        assert mapper.layout.steps is not None
-        tiles = cluster.tiles(mapper) if cluster else mapper.tiles()
+        steps, tiles = mapper.steps, cluster.tiles(mapper) if cluster else mapper.tiles()
         if delivery.report is not None:
             tiles = glimpsed(mapper, tiles, glimpses)
         preview = None if delivery.figure is None else MapPreview(mapper.planes[0])
@@ -151,10 +150,11 @@ class Run(Job):
             tiles = through_levels(tiles, lambda _, flat: preview.watch(flat))
         self._deliver(mapper.layout, tiles, len(mapper.planes))
         if preview is not None and delivery.figure is not None:
-            shown = seen_at(self.fitted, mapper.layout.steps.values[0])
-            write_figure(figure_path(delivery.figure), shown, preview, title=delivery.title, units=delivery.units)
+            shown = seen_at(self.fitted, steps.values[0])
+            title = delivery.title or f"{shown.observations.name} at {steps.name} {steps.labels[0]}"
+            write_figure(figure_path(delivery.figure), shown, preview, title=title, units=delivery.units)
         if delivery.report is not None:
-            self._report_levels(mapper.layout.steps, glimpses, warnings)
+            self._report_levels(steps, glimpses, warnings)
 
     def _predict(self, at: Path) -> TargetsPreview | None:
         assert self.delivery.output is not None

@@ -45,7 +45,7 @@ class Vertical:
     def of(cls, name: str, xyz: Floats, crs: CRS | None) -> Self:
         low, high = float(xyz[:, 2].min()), float(xyz[:, 2].max())
         if low == high:
-            raise InputError(f"{name!r} is {low:g} in every row, so the points lie in a plane. Leave out --z (z=).")
+            raise InputError(f"{name!r} is {low:g} in every row, so all lie in a plane. Leave out --z (z= in Python).")
         plain = cls(name, (low + high) / 2, centre=_centre(xyz[:, :2], crs))
         position = plain.positions(xyz, crs)
         if plain.centre is not None and 2 * np.hypot(*position[:2]).max() > _WIDEST:
