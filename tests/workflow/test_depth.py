@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+import rioxarray  # noqa: F401  (gives a DataArray its .rio accessor)
 import shapely
 import xarray as xr
 from scipy.spatial.distance import cdist
@@ -152,7 +153,7 @@ def test_no_trend_is_invented_and_the_unit_of_z_does_not_matter(cores):
 
 def test_a_raster_and_a_trend_in_z_are_both_recovered_under_a_transform(cores):
     fine = ge.Grid.from_bounds((499_900, 5_499_900, 501_100, 5_501_100), 50)
-    east = xr.DataArray(np.tile(fine.x - 5e5, (24, 1)), {"y": fine.y, "x": fine.x}, ("y", "x"))
+    east = xr.DataArray(np.tile(fine.x - 5e5, (24, 1)), {"y": fine.y, "x": fine.x}, ("y", "x")).rio.write_crs(32631)
 
     def truth(xyz):
         return np.exp(1 + (xyz[:, 0] - 5e5) / 1000 - 0.7 * xyz[:, 2])
