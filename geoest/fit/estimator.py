@@ -12,6 +12,7 @@ from geoest._types import Booleans, Floats, Integers
 from geoest.covariance.models import Model, perturbed
 from geoest.engine.evaluation import Engine, Rule
 from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.layered import Layered
 from geoest.engine.neighbourhoods import Global
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order, thread_count
@@ -25,6 +26,7 @@ from geoest.fit.distributions.roughness import Roughness
 from geoest.fit.distributions.transforms import IDENTITY, Transform
 from geoest.fit.drift import KrigingRule
 from geoest.fit.events import EVENTS
+from geoest.fit.gls import with_one_trend
 from geoest.fit.neighbours import describe_neighbourhood
 from geoest.fit.outputs import parametric_output
 from geoest.fit.robust import Doubts
@@ -68,7 +70,7 @@ class Estimator:
 
     @classmethod
     def of(cls, setting: Setting, rule: Rule, *parts: Any, **named: Any) -> Self:
-        """Where the rule kriges from more sites than a matrix holds, this solves their system."""
+        """Where the rule kriges from more sites than a matrix holds, this solves their system, or their trend."""
         whole = setting.neighbourhood
         if isinstance(whole, Whole) and isinstance(rule, KrigingRule):
             terms = rule.drift.at_sites(len(setting.observations))
@@ -80,6 +82,9 @@ class Estimator:
                     f"{whole.failure}. Each cell uses {describe_neighbourhood(whole)} instead, which can leave seams "
                     "in wide gaps. A Matern or Exponential model with a nugget would use them all."
                 )
+        searched_in_depth = isinstance(whole, Layered) and setting.observations.vertical is not None
+        if searched_in_depth and isinstance(rule, KrigingRule) and len(rule.drift.features):
+            rule = with_one_trend(setting, rule)
         return cls(setting, rule, *parts, **named)
 
     @property

@@ -90,7 +90,7 @@ def _without(estimator: Estimator, rule_for: RuleFor, held: Booleans) -> Estimat
     rule = rule.among(keep) if isinstance(rule, TrendRule) else rule_for(setting)
     doubts = estimator.doubts and estimator.doubts.among(keep)
     measured = estimator.observations.subset(keep)
-    return Estimator(setting, rule, estimator.transform, measured, doubts, estimator.calibration)
+    return Estimator.of(setting, rule, estimator.transform, measured, doubts, estimator.calibration)
 
 
 def _roughness(estimator: Estimator, near: Floats | None = None) -> Roughness:

@@ -42,6 +42,7 @@ class Run(Job):
 
     predictor: Predictor
     _places: tuple[Floats, Floats]
+    _are_polygons = False
 
     @property
     def fitted(self) -> Fitted:
@@ -77,6 +78,7 @@ class Run(Job):
             "rows": len(self.survey.table),
             **where,
             **({} if self.levels is None else {"levels": self.levels.tolist()}),
+            **({"support": "polygon"} if self._are_polygons else {}),
             "files": self.files,
             "repeat": self._repeat(self.survey.values, self.fitted.method.name, settled),
         }
@@ -110,6 +112,7 @@ class Run(Job):
         """Fit, predict at some points, and check the fit for them."""
         self.predictor, self._targets = self.recipe.suited_to(self.survey).fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
+        self._are_polygons = targets.zones is not None
         results = self.fitted.predict(targets, self.outputs)
         if self.fitted.observations.vertical is not None:
             warn_of_reach(self.fitted.observations, targets.xy[:, 2])

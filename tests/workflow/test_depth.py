@@ -185,6 +185,21 @@ def test_dense_boreholes_do_not_fill_the_search_of_a_large_survey():
     assert len(np.unique(xyz[shared.weights(places[27]).to_numpy() != 0, 0])) >= 4
 
 
+def test_the_trend_of_a_large_survey_does_not_run_away_where_a_search_finds_few_boreholes():
+    xyz, corners = layout(14, 150, np.random.default_rng(1)), cells([0.9])[[0, 7, 56, 63]]
+
+    def terms(places):
+        return np.column_stack([np.ones(len(places)), (places - ORIGIN) / [1000, 1000, 1]])
+
+    values = terms(xyz) @ [5, 4, -3, 2] + 2 * np.sin(xyz[:, 0] / 70 + xyz[:, 1] / 90 + 3 * xyz[:, 2])
+    matrix = np.block([[covariance(xyz, xyz) + 0.1 * np.eye(len(xyz)), terms(xyz)], [terms(xyz).T, np.zeros((4, 4))]])
+    weights = np.linalg.solve(matrix, goals := np.vstack([covariance(xyz, corners), terms(corners).T]))
+    variance = 4.1 - (weights * goals).sum(axis=0)
+    found = ge.UniversalKriging(MODEL).fit(xyz, values).predict(corners)
+    assert (np.abs(found["prediction"] - values @ weights[:-4]) < 0.25 * np.sqrt(variance)).all()
+    np.testing.assert_allclose(found["variance"], variance, rtol=0.1)
+
+
 @pytest.mark.parametrize("slant", [0, 30])
 @pytest.mark.parametrize("folding", [{}, {"folds": 3}, {"blocks": 250}])
 def test_folds_keep_each_borehole_whole(slant, folding):
