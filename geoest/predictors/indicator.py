@@ -19,6 +19,7 @@ from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike
 from geoest.mapping.dask.lazy import ChunksLike
 from geoest.predictors.base import Predictor, SharedModels
+from geoest.spatial.depth.levels import LevelsLike
 from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
 
@@ -82,6 +83,7 @@ class IndicatorKriging(Predictor):
         mask: MaskLike | None = None,
         outputs: Iterable[str] = DEFAULT_OUTPUTS,
         support: str = "point",
+        levels: LevelsLike = None,
         chunks: ChunksLike | None = None,
         threads: int | None = None,
     ) -> "xr.Dataset":
@@ -89,7 +91,9 @@ class IndicatorKriging(Predictor):
 
         Its attributes have the legend: `flag_values` and `flag_meanings` as in CF, and `legend` as JSON text.
         """
-        surface = super().surface(grid, mask=mask, outputs=outputs, support=support, chunks=chunks, threads=threads)
+        surface = super().surface(
+            grid, mask=mask, outputs=outputs, support=support, levels=levels, chunks=chunks, threads=threads
+        )
         if isinstance(observations := self._fitted.observations, Classified) and "prediction" in surface:
             codes = surface["prediction"].fillna(NO_CLASS).astype(np.int32)
             attributes = surface["prediction"].attrs | legend_attributes(observations)
