@@ -8,11 +8,13 @@ from geoest._types import Floats
 from geoest.engine.global_system import SingularError
 from geoest.engine.neighbourhoods import Global, Moving, Search
 from geoest.engine.vecchia import Vecchia
-from geoest.fit.drift import Drift
+from geoest.engine.whole.trend import Trend, TrendRule
+from geoest.fit.drift import Drift, KrigingRule
 from geoest.fit.setting import Setting
 from geoest.fit.stabilise import stabilised
 
 MOST_EXACT = 3_000
+_MOST_EXACT_TREND = 500
 _PREDECESSORS = 20
 
 
@@ -27,6 +29,16 @@ def regress(setting: Setting, drift: Drift, most: int = 100_000, exact: int = MO
     estimate = inverse @ rows[-1]
     estimate[0] += setting.centre
     return estimate, inverse @ inverse.T * bool(setting.model.sill)
+
+
+def with_one_trend(setting: Setting, rule: KrigingRule) -> TrendRule:
+    """The same kriging, around a drift that all the sites estimate. A few boreholes could not tell its slopes."""
+    estimate, covariance = regress(setting, rule.drift, exact=_MOST_EXACT_TREND)
+    estimate[0] -= rule.mean
+    terms = rule.drift.at_sites(len(setting.observations))
+    redundant = bool(np.linalg.matrix_rank(terms) < len(terms))
+    unused = np.full_like(covariance, np.nan), np.nan  # only the engine for every site reads these
+    return TrendRule(rule.mean, terms, rule.drift.at, Trend(estimate, covariance, *unused, redundant))
 
 
 def kriged_mean(setting: Setting) -> float:

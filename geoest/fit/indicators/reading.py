@@ -13,7 +13,7 @@ from geoest.fit.indicators.classes import Class, Classified
 from geoest.fit.survey import Survey
 from geoest.spatial.classes import class_labels, holds_text, warn_of_case
 from geoest.spatial.columns import column_numbers, find_column
-from geoest.spatial.observations import Observations, Samples, clean
+from geoest.spatial.observations import Observations, Samples, clean, only_flat
 from geoest.spatial.places import locate
 
 MOST_CLASSES = 255
@@ -29,6 +29,8 @@ class ClassSurvey(Survey):
 
     @classmethod
     def over(cls, survey: Survey, samples: Samples, classes: tuple[Class, ...]) -> Self:
+        if survey.z is not None:
+            raise only_flat("Classes cannot be mapped")
         if len(classes) > MOST_CLASSES:
             raise InputError(
                 f"{samples.name!r} has {len(classes):,} different values, and a map takes up to {MOST_CLASSES} "
