@@ -30,7 +30,7 @@ class ClassSurvey(Survey):
     @classmethod
     def over(cls, survey: Survey, samples: Samples, classes: tuple[Class, ...]) -> Self:
         if survey.z is not None:
-            raise only_flat("Classes cannot be mapped")
+            raise only_flat("Indicator kriging does not work")
         if len(classes) > MOST_CLASSES:
             raise InputError(
                 f"{samples.name!r} has {len(classes):,} different values, and a map takes up to {MOST_CLASSES} "

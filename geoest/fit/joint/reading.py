@@ -14,7 +14,7 @@ from geoest.fit.joint.observations import JointObservations
 from geoest.fit.survey import Survey
 from geoest.options import Reading
 from geoest.spatial.crs import assume_crs, check_angles, reproject
-from geoest.spatial.observations import Observations, Samples, clean
+from geoest.spatial.observations import Observations, Samples, clean, only_flat
 
 SecondaryLike: TypeAlias = Any
 """Column names; or a mapping of name to other points that have that column, or to a pair of points and values.
@@ -51,6 +51,8 @@ def secondary_inputs(secondary: SecondaryLike) -> list[object]:
 
 def observe_jointly(survey: Survey, secondary: Mapping[str, Any]) -> JointObservations:
     """A row serves every variable that it has a value for, so only one that has none at all counts as dropped."""
+    if survey.z is not None:
+        raise only_flat("Co-kriging does not work")
     own = survey.samples
     found = {name: _read(survey, name, source) for name, source in secondary.items()}
     beside = [name for name, source in secondary.items() if source is None]
