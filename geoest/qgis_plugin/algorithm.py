@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
     QgsProcessingUtils,
@@ -26,7 +29,7 @@ POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass is named after its command, and its docstring is its help in QGIS."""
+    """A subclass is named after its command unless it gives another, and its docstring is its help in QGIS."""
 
     title: str
 
@@ -48,6 +51,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def name(self) -> str:
         return type(self).__name__.lower()
 
+    def command(self) -> str:
+        return self.name()
+
     def displayName(self) -> str:
         return self.title
 
@@ -56,7 +62,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, _configuration: Any = None) -> None:
         self.declare()
-        self.add_text("EXTRA", f"Further options of geoest {self.name()}")
+        with self.advanced():
+            self.add_text("WHERE", "Use only rows that meet conditions, such as year=1999; depth<0.3")
+            self.add_text("NODATA", "Numbers that stand for no data, such as -9999; -999")
+            self.add_text("EXTRA", f"Further options of geoest {self.command()}")
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         # QGIS empties its own temporary folder on leaving. Until then it may hold a file open, which stops a removal.
@@ -65,40 +74,43 @@ class Algorithm(QgsProcessingAlgorithm):
         feedback.setProgress(100)
         return outputs
 
-    def add_input(self, title: str, *kinds: Any) -> None:
+    def add_input(self, title: str = "Points, or lines for their vertices", kinds: Any = (POINTS, LINES)) -> None:
         self.addParameter(QgsProcessingParameterFeatureSource("INPUT", title, list(kinds)))
 
-    def add_field(self) -> None:
-        numeric = QgsProcessingParameterField.DataType.Numeric
-        self.addParameter(QgsProcessingParameterField("FIELD", "Field", None, "INPUT", numeric))
+    def add_layer(self, name: str, title: str, *kinds: Any) -> None:
+        self.addParameter(QgsProcessingParameterFeatureSource(name, title, list(kinds), optional=True))
 
-    def add_choice(self, name: str, title: str, choices: list[str]) -> None:
-        """The first is the default. A choice is given by name, so a saved model survives a longer list."""
-        self.addParameter(QgsProcessingParameterEnum(name, title, choices, False, choices[0], True, True))
+    def add_field(self, name: str = "FIELD", title: str = "Field", layer: str = "INPUT", **settings: Any) -> None:
+        """Text is offered too: it may hold classes, dates, or censored values such as <0.5."""
+        self.addParameter(QgsProcessingParameterField(name, title, None, layer, optional=name != "FIELD", **settings))
+
+    def add_choice(self, name: str, title: str, choices: list[str], *, preset: bool = True) -> None:
+        """The first is the default, if `preset`. A choice is given by name, so a saved model survives a longer list."""
+        default = choices[0] if preset else None
+        self.addParameter(QgsProcessingParameterEnum(name, title, choices, False, default, True, True))
+
+    def add_method(self) -> None:
+        self.add_choice("METHOD", "Method", ["auto", *self.methods])
 
     def add_count(self, name: str, title: str, default: int | None = None) -> None:
         kind = QgsProcessingParameterNumber.Type.Integer
         self.addParameter(QgsProcessingParameterNumber(name, title, kind, default, True, 0))
 
-    def add_length(self, name: str, title: str) -> None:
+    def add_number(self, name: str, title: str, default: float | None = None, **limits: float) -> None:
         kind = QgsProcessingParameterNumber.Type.Double
-        self.addParameter(QgsProcessingParameterNumber(name, title, kind, None, True, 0))
+        self.addParameter(QgsProcessingParameterNumber(name, title, kind, default, True, **limits))
 
     def add_text(self, name: str, title: str) -> None:
-        parameter = QgsProcessingParameterString(name, title, optional=True)
-        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
-        self.addParameter(parameter)
+        self.addParameter(QgsProcessingParameterString(name, title, optional=True))
 
-    def add_mapping(self) -> None:
-        self.add_choice("METHOD", "Method", ["auto", *self.methods])
-        self.add_length("RESOLUTION", "Cell size, in the unit of the CRS")
-        self.addParameter(QgsProcessingParameterFeatureSource("MASK", "Map only inside", [POLYGONS], optional=True))
+    def add_file(self, name: str, title: str, formats: str) -> None:
+        """A file that is written only if it is asked for."""
+        self.addParameter(QgsProcessingParameterFileDestination(name, title, formats, None, True, False))
 
-
-def mapping_options(job: Job) -> dict[str, Any]:
-    """The options for the parameters of `add_mapping`."""
-    return {
-        "method": job.get("String", "METHOD"),
-        "resolution": job.get("Double", "RESOLUTION"),
-        "mask": job.export("MASK"),
-    }
+    @contextmanager
+    def advanced(self) -> Iterator[None]:
+        """What is added inside goes under the dialog's advanced parameters."""
+        before = len(self.parameterDefinitions())
+        yield
+        for parameter in self.parameterDefinitions()[before:]:
+            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)

@@ -1,4 +1,4 @@
-"""`geoest:interpolate` and `geoest:compare`."""
+"""`geoest:interpolate`, `geoest:predict` and `geoest:compare`."""
 
 from __future__ import annotations
 
@@ -8,65 +8,90 @@ from typing import Any
 from qgis.core import (
     QgsFeature,
     QgsProcessing,
-    QgsProcessingException,
+    QgsProcessingOutputMultipleLayers,
     QgsProcessingOutputRasterLayer,
     QgsProcessingOutputString,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
-    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterRasterDestination,
     QgsVectorLayer,
 )
 
-from .algorithm import LINES, POINTS, Algorithm, mapping_options
+from .algorithm import POINTS, POLYGONS, Algorithm
 from .job import Job
+from .options import add_figure, add_grid, add_modelling, grid_options, modelling_options
+from .results import deliver, deliver_rasters, log_fits, styled_by, written
 
-_MODELLING = {
-    "MODEL": "Covariance model, such as Nugget(0.05) + Spherical(sill=0.59, range=900)",
-    "NEIGHBOURS": "Neighbours: a count, all or auto",
-    "TRANSFORM": "Transform: log, box-cox, normal-score or none",
-}
 _COMPANIONS = ("variance", "sparsity")
+_TEXTS = {
+    "OUTPUTS": "Outputs, such as prediction,variance,quantile_0.95",
+    "UNITS": "Units of the values, such as mg/kg",
+    "TITLE": "Title of the figure and of the report",
+}
 
 
 class Interpolate(Algorithm):
-    """Maps a field of a point layer, with companion rasters of the error variance and of how few points
-    carry each cell. Whatever is left empty is chosen from the data, and the log gives the reasons."""
+    """Maps fields of a point layer, of numbers or of classes, with companion rasters of the error variance and of
+    how few points carry each cell. Whatever is left empty is chosen from the data, and the log gives the reasons."""
 
     title = "Interpolate"
 
     def declare(self) -> None:
-        self.add_input("Points, or lines for their vertices", POINTS, LINES)
-        self.add_field()
-        self.add_mapping()
-        self.addParameter(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True))
-        _add_modelling(self)
-        self.add_text("OUTPUTS", "Outputs, such as prediction,variance,quantile_0.95")
+        self.add_input()
+        self.add_field(title="Fields", allowMultiple=True)
+        add_grid(self)
+        add_modelling(self)
+        with self.advanced():
+            _add_survey(self)
+            self.add_text("LEVELS", "Depths or heights to map, a band each, such as 0.1; 0.5")
+            self.addParameter(QgsProcessingParameterBoolean("CELL_MEANS", "Map the mean over each cell", False))
         self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Prediction"))
+        _add_pages(self)
         for name in _COMPANIONS:
             self.addOutput(QgsProcessingOutputRasterLayer(name.upper(), name.capitalize()))
+        self.addOutput(QgsProcessingOutputMultipleLayers("RASTERS", "Every raster"))
 
     def work(self, job: Job) -> dict[str, Any]:
         destination = job.get("OutputLayer", "OUTPUT")
-        output = Path(destination)
-        options = {"output": output, "outputs": job.get("String", "OUTPUTS"), **mapping_options(job)}
-        result = job.run(options | _modelling(job), [job.get("String", "FIELD")], [*_covariates(job), *_bounds(job)])
-        for fact in ("method", "model", "neighbourhood"):
-            job.feedback.pushInfo(f"{fact.capitalize()}: {result[fact]}")
-        for reason in result["reasons"]:
-            job.feedback.pushInfo(reason)
-        if result["cross_validation"]:
-            job.log("Cross-validation", result["cross_validation"])
-        files = [file for file in map(Path, result["files"]) if file.suffix == output.suffix]
-        rasters = {file.stem: destination if file == output else str(file) for file in files}
-        if output.stem not in rasters:
-            raise QgsProcessingException(
-                f"The companions were written, but not {output}. Add prediction to the outputs."
-            )
-        if job.context.willLoadLayerOnCompletion(destination):
-            job.load_rasters(rasters.values(), "OUTPUT")
-        return {"OUTPUT": destination, **{name.upper(): rasters.get(f"{output.stem}_{name}") for name in _COMPANIONS}}
+        options = {"output": destination, **grid_options(job), "levels": ",".join(job.numbers("LEVELS"))}
+        result, pages = _interpolate(job, {**options, "support": job.get("Bool", "CELL_MEANS") and "cell"})
+        rasters = deliver_rasters(job, destination, result["files"])
+        main = destination if destination in rasters else rasters[0]
+        by_stem = {Path(raster).stem: raster for raster in rasters}
+        companions = {name.upper(): by_stem.get(f"{Path(main).stem}_{name}") for name in _COMPANIONS}
+        return {"OUTPUT": main, **companions, "RASTERS": rasters, **pages}
+
+
+class Predict(Algorithm):
+    """Predicts fields of a point layer at other points, or their means over polygons such as parcels, with the
+    error variance of each. Whatever is left empty is chosen from the data, and the log gives the reasons."""
+
+    title = "Predict at points or over polygons"
+
+    def command(self) -> str:
+        return "interpolate"
+
+    def declare(self) -> None:
+        self.add_input()
+        self.add_field(title="Fields", allowMultiple=True)
+        self.addParameter(QgsProcessingParameterFeatureSource("TARGETS", "Targets", [POINTS, POLYGONS]))
+        self.add_method()
+        add_modelling(self, at_features=True)
+        with self.advanced():
+            _add_survey(self)
+        self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Predictions"))
+        _add_pages(self)
+
+    def work(self, job: Job) -> dict[str, Any]:
+        options = {"output": job.folder / "predictions.gpkg", "method": job.get("String", "METHOD")}
+        result, pages = _interpolate(job, {**options, "at": job.export("TARGETS")})
+        table = written(options["output"])
+        names = table.fields().names()
+        main = result["variables"][0] if len(result.get("variables", ())) > 1 else "prediction"
+        steps = [result["by"]] if result.get("by") in names else []
+        return {"OUTPUT": deliver(job, table, styled_by(table, main if main in names else names[-1], *steps)), **pages}
 
 
 class Compare(Algorithm):
@@ -76,46 +101,51 @@ class Compare(Algorithm):
     title = "Compare methods"
 
     def declare(self) -> None:
-        self.add_input("Points, or lines for their vertices", POINTS, LINES)
+        self.add_input()
         self.add_field()
         title = "Methods (none: all that apply)"
         self.addParameter(QgsProcessingParameterEnum("METHODS", title, self.methods, True, None, True, True))
-        self.add_count("FOLDS", "Folds (not set: leave one out)")
-        _add_modelling(self)
+        self.add_count("FOLDS", "Folds (not set: chosen to suit the points)")
+        add_modelling(self, at_features=True)
         table = QgsProcessing.SourceType.TypeVector
         self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Scores", table, optional=True))
         self.addOutput(QgsProcessingOutputString("BEST", "Best method"))
 
     def work(self, job: Job) -> dict[str, Any]:
         options = {"methods": ",".join(job.get("EnumStrings", "METHODS") or []), "folds": job.get("Int", "FOLDS")}
-        rows = job.run(options | _modelling(job), [job.get("String", "FIELD")], _covariates(job))["scores"]
+        rows = job.run(options | modelling_options(job), [job.get("String", "FIELD")])["scores"]
         for row in rows:
             job.log("Scores", row)
-        return {"OUTPUT": job.deliver(_table(rows)), "BEST": rows[0]["method"]}
+        return {"OUTPUT": deliver(job, _table(rows)), "BEST": rows[0]["method"]}
 
 
-def _add_modelling(algorithm: Algorithm) -> None:
-    rasters = QgsProcessing.SourceType.TypeRaster
-    algorithm.addParameter(QgsProcessingParameterMultipleLayers("COVARIATES", "Covariates", rasters, optional=True))
-    for name, title in _MODELLING.items():
+def _add_survey(algorithm: Algorithm) -> None:
+    algorithm.add_field("BY", "A map for each date or group in")
+    algorithm.add_choice("EVERY", "Average its dates to each", ["day", "week", "month", "year"], preset=False)
+    algorithm.add_field("Z", "Depth or height of each point")
+    for name, title in _TEXTS.items():
         algorithm.add_text(name, title)
 
 
-def _modelling(job: Job) -> dict[str, Any]:
-    return {name.lower(): job.get("String", name) for name in _MODELLING}
+def _add_pages(algorithm: Algorithm) -> None:
+    algorithm.add_file("REPORT", "Report", "HTML files (*.html)")
+    add_figure(algorithm)
 
 
-def _covariates(job: Job) -> list[str]:
-    layers = job.get("LayerList", "COVARIATES") or []
-    return [f"--covariate={layer.name().replace('=', '_')}={job.export_raster(layer)}" for layer in layers]
+def _interpolate(job: Job, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The command's result, and the outputs of `_add_pages`."""
+    pages = {name: job.get("FileOutput", name) for name in ("REPORT", "FIGURE")}
+    given = {name: job.get("String", name) for name in ("BY", "EVERY", "Z", *_TEXTS)} | pages
+    options = options | {name.lower(): value for name, value in given.items()} | modelling_options(job)
+    result = job.run(options, _columns(job))
+    log_fits(job, result)
+    return result, pages
 
 
-def _bounds(job: Job) -> list[str]:
-    points = job.get("Source", "INPUT")
-    box = None if points is None else job.get("Extent", "EXTENT", points.sourceCrs())
-    if box is None or box.isNull():
-        return []
-    return ["--bounds", *map(repr, (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()))]
+def _columns(job: Job) -> list[str]:
+    """QGIS cuts a text at its semicolons, even if it is the name of one field."""
+    typed, points = job.parameters.get("FIELD"), job.get("Source", "INPUT")
+    return [str(typed)] if points is not None and typed in points.fields().names() else job.fields("FIELD")
 
 
 def _table(rows: list[dict[str, Any]]) -> QgsVectorLayer:

@@ -1,9 +1,9 @@
-"""One run of an algorithm: its parameters become a command line, and the command's files become layers."""
+"""One run of an algorithm: its parameters and layers become a command line."""
 
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,22 +11,18 @@ from typing import Any
 
 from qgis.core import (
     QgsFeature,
-    QgsFields,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
     QgsRasterFileWriter,
     QgsRasterLayer,
     QgsRasterNuller,
     QgsRasterPipe,
     QgsVectorFileWriter,
-    QgsVectorLayer,
 )
 
 from .command import run
-from .styling import own_style, style_on_loading
 
 
 @dataclass
@@ -44,12 +40,24 @@ class Job:
             return None
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
+    def fields(self, name: str) -> list[str]:
+        return list(self.get("Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields", name) or [])
+
+    def items(self, name: str) -> list[str]:
+        """The parts of a text, between semicolons."""
+        return [part.strip() for part in (self.get("String", name) or "").split(";") if part.strip()]
+
+    def numbers(self, name: str) -> list[str]:
+        """The parts of a text, between semicolons or spaces. A comma may be a decimal mark, so it splits nothing."""
+        return " ".join(self.items(name)).split()
+
     def export(self, name: str) -> str | None:
         """Copy a layer to a file as QGIS shows it, with its selection, filter, unsaved edits and assigned CRS."""
         if self.parameters.get(name) in (None, ""):
             return None
         if (source := self.get("Source", name)) is None:
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
+        self._protect(self.get("VectorLayer", name))
         path = str(self.folder / f"{name.lower()}.gpkg")
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = "GPKG", "UTF-8"
@@ -65,6 +73,7 @@ class Job:
 
     def export_raster(self, layer: QgsRasterLayer) -> str:
         """The layer's own GeoTIFF if QGIS shows it as it is, or else a copy with the nodata and CRS set in QGIS."""
+        self._protect(layer)
         provider = layer.dataProvider().clone()
         shown, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
         is_as_stored = layer.crs() == shown.crs() and not any(
@@ -89,12 +98,12 @@ class Job:
         self._aliases[path] = layer.name()
         return path
 
-    def run(self, options: dict[str, Any], columns: Iterable[str] = (), words: Iterable[str] = ()) -> dict[str, Any]:
-        """Run the command on INPUT. `=` and `--` keep a name that starts with a dash from being an option."""
-        self._protect_input()
-        flags = [f"--{name}={value}" for name, value in options.items() if value not in (None, "")]
+    def run(self, options: dict[str, Any], columns: Iterable[str] = ()) -> dict[str, Any]:
+        """Run the command on INPUT. `--` keeps a name that starts with a dash from being an option."""
+        options = {**options, "where": self.items("WHERE"), "nodata": self.numbers("NODATA")}
+        flags = [word for name, value in options.items() for word in _spelt(f"--{name}", value)]
         arguments = [str(self.export("INPUT")), *columns]
-        line = [self.algorithm.name(), "--json", *flags, *words, *self._extra(), "--", *arguments]
+        line = [self.algorithm.command(), "--json", *flags, *self._extra(), "--", *arguments]
         return run(line, self.feedback, self._aliases)
 
     def log(self, title: str, row: dict[str, Any]) -> None:
@@ -103,53 +112,15 @@ class Job:
         )
         self.feedback.pushInfo(f"{title}: {', '.join(figures)}")
 
-    def load_rasters(self, paths: Iterable[str], output: str) -> None:
-        """Have QGIS open these when the run ends, each with the style beside it."""
-        for path in paths:
-            if not self.context.willLoadLayerOnCompletion(path):
-                hint = QgsProcessingUtils.LayerHint.Raster
-                name = Path(path).stem.removeprefix(f"{output}_")  # a temporary file is named after its parameter
-                details = QgsProcessingContext.LayerDetails(name, self.context.project(), output, hint)
-                details.forceName = True
-                self.context.addLayerToLoadOnCompletion(path, details)
-            style_on_loading(self.context, path, own_style)
-
-    def deliver(self, layer: QgsVectorLayer, style: Callable[[Any], None] | None = None) -> Any:
-        """Copy a layer to OUTPUT, whatever kind of destination that is, and return its identifier."""
-        if not layer.isValid():
-            raise QgsProcessingException("Cannot read the table that geoest wrote. Check the further options.")
-        known = self.get("Source", "INPUT").fields().names()
-        keys, fields = layer.primaryKeyAttributes(), QgsFields()
-        for index, each in enumerate(layer.fields()):
-            if index not in keys or each.name() in known:
-                fields.append(each)
-        sink, destination = self.algorithm.parameterAsSink(
-            self.parameters, "OUTPUT", self.context, fields, layer.wkbType(), layer.crs()
-        )
-        if sink is None:
-            return None
-        for feature in layer.getFeatures():
-            copy = QgsFeature(fields)
-            copy.setGeometry(feature.geometry())
-            copy.setAttributes([feature[name] for name in fields.names()])
-            if not sink.addFeature(copy):
-                raise QgsProcessingException(f"Cannot write {destination}: {sink.lastError()}")
-        if style is not None:
-            style_on_loading(self.context, destination, style)
-        return destination
-
-    def _protect_input(self) -> None:
-        """The command sees only a copy, so it cannot tell that OUTPUT would replace the layer's own file."""
-        layer, output = self.get("VectorLayer", "INPUT"), self.parameters.get("OUTPUT")
-        if isinstance(output, QgsProcessingOutputLayerDefinition):
-            output = output.sink.staticValue()
-        with suppress(OSError):
-            if (
-                layer is not None
-                and isinstance(output, str)
-                and Path(output).samefile(layer.source().partition("|")[0])
-            ):
-                raise QgsProcessingException(f"Writing {output} would overwrite the input. Choose another name.")
+    def _protect(self, layer: Any) -> None:
+        """The command sees only a copy, so it cannot tell that a destination would replace the layer's own file."""
+        for destination in self.algorithm.destinationParameterDefinitions() if layer is not None else ():
+            output = self.parameters.get(destination.name())
+            if isinstance(output, QgsProcessingOutputLayerDefinition):
+                output = output.sink.staticValue()
+            with suppress(OSError):
+                if isinstance(output, str) and Path(output).samefile(layer.source().partition("|")[0]):
+                    raise QgsProcessingException(f"Writing {output} would overwrite the input. Choose another name.")
 
     def _until_cancelled(self, features: Iterable[QgsFeature]) -> Iterable[QgsFeature]:
         for feature in features:
@@ -164,3 +135,14 @@ class Job:
             return list(words)
         except ValueError as error:
             raise QgsProcessingException(f"Cannot read the further options: {error}.") from error
+
+
+def _spelt(flag: str, value: Any) -> list[str]:
+    """A list repeats its flag, a tuple follows it, and `=` keeps a value that starts with a dash from being a flag."""
+    if value is None or value is False or value in ("", ()):
+        return []
+    if value is True:
+        return [flag]
+    if isinstance(value, tuple):
+        return [flag, *map(str, value)]
+    return [f"{flag}={each}" for each in (value if isinstance(value, list) else [value])]

@@ -4,7 +4,8 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 
 from .command import SETTING, list_methods
-from .interpolation import Compare, Interpolate
+from .decisions import Simulate, Suggest, Summarise
+from .interpolation import Compare, Interpolate, Predict
 from .structure import Autocorrelation, Multispati
 
 
@@ -28,7 +29,7 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         methods = list_methods()
-        for algorithm in (Interpolate, Compare, Autocorrelation, Multispati):
+        for algorithm in (Interpolate, Predict, Simulate, Summarise, Suggest, Compare, Autocorrelation, Multispati):
             self.addAlgorithm(algorithm(methods))
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:

@@ -11,11 +11,12 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterField,
     QgsProcessingParameterFolderDestination,
-    QgsVectorLayer,
 )
 
-from .algorithm import POINTS, POLYGONS, Algorithm, mapping_options
+from .algorithm import POINTS, POLYGONS, Algorithm
 from .job import Job
+from .options import add_mapping, mapping_options
+from .results import deliver, load_rasters, written
 from .styling import cluster_style, score_style
 
 _GRAPHS = ["knn", "distance", "delaunay", "gabriel", "queen", "rook"]
@@ -29,8 +30,8 @@ class Autocorrelation(Algorithm):
     title = "Spatial autocorrelation"
 
     def declare(self) -> None:
-        self.add_input("Sites", POINTS, POLYGONS)
-        self.add_field()
+        self.add_input("Sites", (POINTS, POLYGONS))
+        self.add_field(type=QgsProcessingParameterField.DataType.Numeric)
         _add_graph(self)
         self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Clusters", optional=True))
         for name, title in _TESTS.items():
@@ -39,9 +40,9 @@ class Autocorrelation(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         table, options = job.folder / "clusters.gpkg", _graph_options(job)
-        local = ["--local"] if options["permutations"] else []
-        result = job.run({"output": table, **options}, [job.get("String", "FIELD")], local)
-        outputs = {"OUTPUT": job.deliver(QgsVectorLayer(str(table)), cluster_style if local else None)}
+        local = bool(options["permutations"])
+        result = job.run({"output": table, "local": local, **options}, [job.get("String", "FIELD")])
+        outputs = {"OUTPUT": deliver(job, written(table), cluster_style if local else None)}
         for name, title in _TESTS.items():
             row = result[name][0]
             job.log(title, row)
@@ -56,16 +57,13 @@ class Multispati(Algorithm):
     title = "MULTISPATI"
 
     def declare(self) -> None:
-        self.add_input("Sites", POINTS, POLYGONS)
-        title = "Fields (none: all but coordinates and identifiers)"
-        self.addParameter(
-            QgsProcessingParameterField("FIELDS", title, None, "INPUT", allowMultiple=True, optional=True)
-        )
+        self.add_input("Sites", (POINTS, POLYGONS))
+        self.add_field("FIELDS", "Fields (none: all but coordinates and identifiers)", allowMultiple=True)
         self.add_choice("ANALYSIS", "Analysis", ["pca", "centred", "ca", "mixed"])
         self.add_count("POSITIVE", "Axes of smooth patterns", 2)
         self.add_count("NEGATIVE", "Axes of alternating patterns", 0)
         _add_graph(self)
-        self.add_mapping()
+        add_mapping(self)
         self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Scores", optional=True))
         self.addParameter(QgsProcessingParameterFolderDestination("MAPS", "Maps of the axes", None, True, False))
         self.addOutput(QgsProcessingOutputNumber("P_VALUE", "p-value of the test"))
@@ -83,17 +81,16 @@ class Multispati(Algorithm):
                 job.log(part.capitalize(), row)
         if test := result["test"]:
             job.log("Test", test)
-        job.load_rasters([file for file in result["files"] if file.endswith(".tif")], "MAPS")
-        scores = QgsVectorLayer(str(table))
+        load_rasters(job, [file for file in result["files"] if file.endswith(".tif")], "MAPS")
         first = -2 * len(result["axes"])  # the scores and their lags come last
-        output = job.deliver(scores, lambda layer: score_style(layer, layer.fields().names()[first]))
+        output = deliver(job, written(table), lambda layer: score_style(layer, layer.fields().names()[first]))
         return {"OUTPUT": output, "MAPS": maps, "P_VALUE": test and test["p_value"]}
 
 
 def _add_graph(algorithm: Algorithm) -> None:
     algorithm.add_choice("GRAPH", "Neighbour graph", _GRAPHS)
     algorithm.add_count("K", "knn: number of neighbours")
-    algorithm.add_length("DISTANCE", "distance: longest link")
+    algorithm.add_number("DISTANCE", "distance: longest link", minValue=0)
     algorithm.add_count("PERMUTATIONS", "Permutations", 999)
 
 
@@ -103,7 +100,7 @@ def _graph_options(job: Job) -> dict[str, Any]:
 
 
 def _columns(job: Job) -> str:
-    names = job.get("Strings" if hasattr(job.algorithm, "parameterAsStrings") else "Fields", "FIELDS") or []
+    names = job.fields("FIELDS")
     for name in names:
         if "," in name:
             raise QgsProcessingException(f"The field {name!r} has a comma in its name. Rename it, or choose no fields.")

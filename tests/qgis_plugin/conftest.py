@@ -5,7 +5,9 @@ import shutil
 import subprocess
 import sys
 
+import geopandas as gpd
 import pytest
+import shapely
 
 # Debian's wrapper passes an option that its own qgis_process does not know.
 QGIS_PROCESS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
@@ -51,3 +53,13 @@ def qgis_python(in_profile):
     if not shutil.which(QGIS_PYTHON) or in_profile(QGIS_PYTHON, "-c", "import qgis.core").returncode:
         absent(f"{QGIS_PYTHON} cannot import qgis: install python3-qgis")
     return lambda *words: in_profile(QGIS_PYTHON, *words)
+
+
+@pytest.fixture
+def parcels(tmp_path):
+    """Two on the Meuse floodplain, in degrees. One has two parts."""
+    south = shapely.box(179_500, 331_000, 179_900, 331_300)
+    north = shapely.box(180_500, 332_300, 180_700, 332_500) | shapely.box(180_900, 332_900, 181_100, 333_100)
+    table = gpd.GeoDataFrame({"name": ["south", "north"]}, geometry=[south, north], crs=28992)
+    table.to_crs(4326).to_file(path := tmp_path / "parcels.gpkg")
+    return path

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 from qgis import core
 from qgis.PyQt.QtCore import QSize, Qt
@@ -52,6 +53,25 @@ def algorithm(name):
 def renderers(layers):
     assert isinstance(layers, dict), layers
     return {name: layer.renderer().type() for name, layer in layers.items()}
+
+
+def colours(layer):
+    """Of each feature, or None if it is not drawn."""
+    context, renderer, found = core.QgsRenderContext(), layer.renderer().clone(), []
+    renderer.startRender(context, layer.fields())
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        symbol = renderer.symbolForFeature(feature, context)
+        found.append(symbol and symbol.color().name())
+    renderer.stopRender(context)
+    return found
+
+
+def words(**parameters):
+    """The line that interpolate would run, or the error that comes first."""
+    with patch("geoest_qgis.job.run", side_effect=core.QgsProcessingException("Not run.")) as command:
+        error = run("interpolate", {"INPUT": points, "FIELD": "zinc", "OUTPUT": str(folder / "w.tif"), **parameters})
+    return command.call_args.args[0] if command.called else error
 
 
 def render(layer, path):
@@ -106,6 +126,42 @@ feedback = Feedback()
 feedback.progressChanged.connect(feedback.cancel, Qt.ConnectionType.DirectConnection)
 large = {**QUICK, "INPUT": points, "RESOLUTION": 2, "OUTPUT": str(folder / "cancelled/large.tif")}
 facts["cancelled"] = [run("interpolate", large, feedback), feedback.progress()]
+
+(folder / "soil.csv").touch()
+given = {"INPUT": points, "METHOD": "ordinary", "MODEL": QUICK["MODEL"], "OUTPUT": loaded()}
+soil = {"FIELD": "soil", "METHOD": "indicator", "RESOLUTION": 200, "OUTPUT": loaded(str(folder / "soil.tif"))}
+soils = run("interpolate", {**given, **soil})["Prediction"]
+facts["soils"] = [each.label for each in soils.renderer().classes()]
+several = {"FIELD": ["zinc", "lead"], "RESOLUTION": 400, "OUTPUTS": "prediction", "OUTPUT": loaded()}
+facts["several"] = renderers(run("interpolate", {**given, **several}))
+
+parcels = project.addMapLayer(core.QgsVectorLayer(str(folder / "parcels.gpkg"), "parcels"))
+zones = run("summarise", {**given, "FIELD": "zinc", "ZONES": parcels, "OUTPUT": loaded()})["Zones"]
+facts["zones"] = [zones.renderer().classAttribute(), colours(zones)]
+series = {"FIELD": "zinc", "BY": "lime", "TARGETS": parcels, "OUTPUT": loaded(str(folder / "series.gpkg"))}
+facts["series"] = colours(run("predict", {**given, **series})["Predictions"])
+
+places = points.materialize(core.QgsFeatureRequest())
+sys.modules["geoest_qgis.styling"].order_style(places)
+facts["labels"] = [places.labelsEnabled(), places.labeling().settings().fieldName]
+
+facts["everyday"] = [
+    each.name() for each in algorithm("interpolate").parameterDefinitions() if not each.flags() & each.FlagAdvanced
+]
+facts["overwriting_zones"] = run("summarise", {**given, "FIELD": "zinc", "ZONES": parcels, "OUTPUT": parcels.source()})
+facts["one_limit"] = words(LIMITS="0")
+facts["no_fields"] = words(OTHER_POINTS=points)
+facts["words"] = words(
+    Z="elev",
+    LEVELS="-0.5; 2",
+    TITLE="-Zinc",
+    REPORT=str(folder / "zinc.html"),
+    SECONDARY=["lead"],
+    OTHER_POINTS=memory,
+    OTHER_FIELDS=["copper"],
+    COVARIATES=[soils.id()],
+    CATEGORICAL="zinc",
+)
 
 unstyled = core.QgsRasterLayer(str(folder / "unstyled.tif"))
 sys.modules["geoest_qgis.styling"].own_style(unstyled)

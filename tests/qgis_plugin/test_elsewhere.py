@@ -21,7 +21,7 @@ def plugin(tmp_path, monkeypatch):
     assert CliRunner().invoke(app, ["qgis", "install", "--folder", str(tmp_path)]).exit_code == 0
     qgis = MagicMock(QgsProcessingException=RuntimeError, QgsProcessingAlgorithm=object)
     qgis.ProcessingConfig.getSetting.return_value = ""
-    for name in ("qgis", "qgis.core", "qgis.PyQt.QtGui", "processing.core.ProcessingConfig"):
+    for name in ("osgeo", "qgis", "qgis.core", "qgis.PyQt.QtGui", "processing.core.ProcessingConfig"):
         monkeypatch.setitem(sys.modules, name, qgis)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delenv("FLATPAK_ID", raising=False)

@@ -1,6 +1,7 @@
 """What only QGIS's Python can show. One test, so that parallel workers do not each start the session."""
 
 import json
+import re
 from pathlib import Path
 
 import geopandas as gpd
@@ -21,7 +22,7 @@ STYLED = "singlebandpseudocolor"
 SLOPE = np.linspace(-5, 20, 12).reshape(4, 3)
 
 
-def test_a_desktop_session(qgis_python, tmp_path):
+def test_a_desktop_session(qgis_python, parcels, tmp_path):
     values = {"slope": SLOPE, "variance": SLOPE, "constant": SLOPE * 0 + 0.1, "empty": SLOPE * np.nan}
     cells = {"y": [35.0, 25.0, 15.0, 5.0], "x": [5.0, 15.0, 25.0]}
     surface = xr.Dataset({name: (("y", "x"), each) for name, each in values.items()}, cells)
@@ -41,11 +42,14 @@ def test_a_desktop_session(qgis_python, tmp_path):
     check_the_selection_of_a_memory_layer(facts, tmp_path)
     check_results_are_styled(facts)
     check_colours(tmp_path)
+    check_surveys_and_zones_are_styled(facts)
+    check_the_words_of_advanced_parameters(facts, tmp_path)
     check_covariates_are_read_as_shown(facts, tmp_path, river)
     assert facts["formats"] == [["GTiff", "tif"], ["GTiff", "tiff"]]
     assert "'gold'" in facts["error"]
     assert "input.gpkg" not in facts["error"]
     assert "would overwrite the input" in facts["overwriting"]
+    assert "would overwrite the input" in facts["overwriting_zones"]
     message, progress = facts["cancelled"]
     assert "Cancelled" in message
     assert 0 < progress < 100
@@ -88,6 +92,26 @@ def check_results_are_styled(facts):
     assert facts["multispati"] == {"Scores": "graduatedSymbol", **dict.fromkeys(maps, STYLED)}
     assert facts["scores"] == ["axis1", 7]
     assert facts["classes"] == [[0, "clay"], [1, "sand"]]
+
+
+def check_surveys_and_zones_are_styled(facts):
+    low, high = "#440154", "#fde725"
+    assert facts["soils"] == ["1", "2", "3"]
+    assert facts["several"] == {"zinc": STYLED, "lead": STYLED}
+    assert facts["zones"] == ["mean", [low, high]]
+    assert facts["series"] == [low, high, None, None]  # the later step would hide the first
+    assert facts["labels"] == [True, "order"]
+
+
+def check_the_words_of_advanced_parameters(facts, folder):
+    inputs = ["INPUT", "FIELD", "METHOD", "RESOLUTION", "MASK", "EXTENT", "COVARIATES"]
+    assert facts["everyday"] == [*inputs, "OUTPUT", "REPORT", "FIGURE"]
+    assert "Give two limits" in facts["one_limit"]
+    assert "its fields (OTHER_FIELDS)" in facts["no_fields"]
+    words = {re.sub(r"=[^=]*(other_points)", r"=\1", word) for word in facts["words"]}
+    assert words > {"--z=elev", "--levels=-0.5,2", "--title=-Zinc", f"--report={folder / 'zinc.html'}"}
+    assert words > {"--secondary=lead", "--secondary=copper=other_points.gpkg"}
+    assert words > {f"--covariate=soil={folder / 'soil.tif'}", "--categorical=zinc,soil"}
 
 
 def check_colours(folder):
