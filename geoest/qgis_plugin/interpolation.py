@@ -88,10 +88,10 @@ class Predict(Algorithm):
         options = {"output": job.folder / "predictions.gpkg", "method": job.get("String", "METHOD")}
         result, pages = _interpolate(job, {**options, "at": job.export("TARGETS")})
         table = written(options["output"])
-        names = table.fields().names()
-        main = result["variables"][0] if len(result.get("variables", ())) > 1 else "prediction"
-        steps = [result["by"]] if result.get("by") in names else []
-        return {"OUTPUT": deliver(job, table, styled_by(table, main if main in names else names[-1], *steps)), **pages}
+        own = len(table.primaryKeyAttributes()) + job.get("Source", "TARGETS").fields().count()
+        added = table.fields().names()[own:]  # the step, if there is one, and then the outputs
+        style = styled_by(table, added[1], added[0]) if result.get("by") else styled_by(table, added[0])
+        return {"OUTPUT": deliver(job, table, style), **pages}
 
 
 class Compare(Algorithm):

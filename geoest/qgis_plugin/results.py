@@ -95,6 +95,7 @@ def deliver(
     for feature in features:
         copy, shape = QgsFeature(fields), feature.geometry()
         if is_multipart:
+            shape.convertGeometryCollectionToSubclass(layer.geometryType())  # clipping leaves stray lines
             shape.convertToMultiType()
         copy.setGeometry(shape)
         copy.setAttributes([feature[name] for name in fields.names()])

@@ -138,8 +138,9 @@ facts["several"] = renderers(run("interpolate", {**given, **several}))
 parcels = project.addMapLayer(core.QgsVectorLayer(str(folder / "parcels.gpkg"), "parcels"))
 zones = run("summarise", {**given, "FIELD": "zinc", "ZONES": parcels, "OUTPUT": loaded()})["Zones"]
 facts["zones"] = [zones.renderer().classAttribute(), colours(zones)]
-series = {"FIELD": "zinc", "BY": "lime", "TARGETS": parcels, "OUTPUT": loaded(str(folder / "series.gpkg"))}
-facts["series"] = colours(run("predict", {**given, **series})["Predictions"])
+series = {"FIELD": ["ZINC", "lead"], "BY": "lime", "TARGETS": parcels, "OUTPUT": loaded(str(folder / "series.gpkg"))}
+means = run("predict", {**given, **series})["Predictions"]
+facts["series"] = [means.renderer().classAttribute(), colours(means)]
 
 places = points.materialize(core.QgsFeatureRequest())
 sys.modules["geoest_qgis.styling"].order_style(places)

@@ -99,7 +99,8 @@ def check_surveys_and_zones_are_styled(facts):
     assert facts["soils"] == ["1", "2", "3"]
     assert facts["several"] == {"zinc": STYLED, "lead": STYLED}
     assert facts["zones"] == ["mean", [low, high]]
-    assert facts["series"] == [low, high, None, None]  # the later step would hide the first
+    assert facts["series"][0].lower() == """case when "lime" = '0' then "zinc" end"""
+    assert facts["series"][1] == [low, high, None, None]  # the later step would hide the first
     assert facts["labels"] == [True, "order"]
 
 
