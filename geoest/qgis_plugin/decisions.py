@@ -43,9 +43,9 @@ class Summarise(Algorithm):
 
     def declare(self) -> None:
         self.add_input()
-        self.add_field()
+        self.add_field(title="Fields", allowMultiple=True)
         self.add_layer("ZONES", "Zones (none: the whole map)", POLYGONS)
-        self.add_text("ABOVE", "Give the area above values, such as 200; 500")
+        self.add_text("ABOVE", "Give the area above values, such as 200; 500, or lead=200; zinc=700")
         self.add_choice("AREA_UNIT", "Unit of area (not set: ha)", ["ha", "km2", "m2", "acre"], preset=False)
         self.add_layer("MASK", "The whole map (none: the zones, or the hull of the points)", POLYGONS)
         self.add_method()
@@ -60,12 +60,16 @@ class Summarise(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         options = {**_table_options(job), **_random_options(job), "zones": job.export("ZONES")}
-        options |= {"above": job.numbers("ABOVE"), "interval": job.get("Double", "INTERVAL")}
-        result = _run(job, {**options, "area-unit": job.get("String", "AREA_UNIT")})
+        options |= {"above": job.items("ABOVE"), "interval": job.get("Double", "INTERVAL")}
+        options |= {"area-unit": job.get("String", "AREA_UNIT"), **modelling_options(job)}
+        result = job.run(options, job.columns())
+        for fit in result["variables"]:
+            log_fits(job, fit)
         whole = {name: value for name, value in result["zones"][-1].items() if isinstance(value, float)}
         job.log(f"Whole map, with areas in {result['area_unit']}", whole)
         table = written(options["output"])
-        style, last = styled_by(table, "mean"), slice(-1, None)
+        mean = f"{result['variable']}_mean" if len(result["variables"]) > 1 else "mean"
+        style, last = styled_by(table, mean), slice(-1, None)
         return {
             "OUTPUT": deliver(job, table, style, rows=slice(-1) if options["zones"] else last),
             "WHOLE": deliver(job, table, style, "WHOLE", last),

@@ -137,15 +137,9 @@ def _interpolate(job: Job, options: dict[str, Any]) -> tuple[dict[str, Any], dic
     pages = {name: job.get("FileOutput", name) for name in ("REPORT", "FIGURE")}
     given = {name: job.get("String", name) for name in ("BY", "EVERY", "Z", *_TEXTS)} | pages
     options = options | {name.lower(): value for name, value in given.items()} | modelling_options(job)
-    result = job.run(options, _columns(job))
+    result = job.run(options, job.columns())
     log_fits(job, result)
     return result, pages
-
-
-def _columns(job: Job) -> list[str]:
-    """QGIS cuts a text at its semicolons, even if it is the name of one field."""
-    typed, points = job.parameters.get("FIELD"), job.get("Source", "INPUT")
-    return [str(typed)] if points is not None and typed in points.fields().names() else job.fields("FIELD")
 
 
 def _table(rows: list[dict[str, Any]]) -> QgsVectorLayer:

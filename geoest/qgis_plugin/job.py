@@ -43,6 +43,11 @@ class Job:
     def fields(self, name: str) -> list[str]:
         return list(self.get("Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields", name) or [])
 
+    def columns(self) -> list[str]:
+        """Those of a FIELD that takes several. QGIS cuts a text at its semicolons, even if it names one field."""
+        typed, points = self.parameters.get("FIELD"), self.get("Source", "INPUT")
+        return [str(typed)] if points is not None and typed in points.fields().names() else self.fields("FIELD")
+
     def items(self, name: str) -> list[str]:
         """The parts of a text, between semicolons."""
         return [part.strip() for part in (self.get("String", name) or "").split(";") if part.strip()]

@@ -92,6 +92,8 @@ def deliver(
     )
     if sink is None:
         return None
+    if destination.lower().endswith(".shp") and (long := [name for name in fields.names() if len(name) > 10]):
+        job.feedback.pushWarning(f"Warning: A shapefile cuts the names {', '.join(long)}. A GeoPackage keeps them.")
     for feature in features:
         copy, shape = QgsFeature(fields), feature.geometry()
         if is_multipart:

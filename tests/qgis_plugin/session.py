@@ -136,7 +136,7 @@ several = {"FIELD": ["zinc", "lead"], "RESOLUTION": 400, "OUTPUTS": "prediction"
 facts["several"] = renderers(run("interpolate", {**given, **several}))
 
 parcels = project.addMapLayer(core.QgsVectorLayer(str(folder / "parcels.gpkg"), "parcels"))
-zones = run("summarise", {**given, "FIELD": "zinc", "ZONES": parcels, "OUTPUT": loaded()})["Zones"]
+zones = run("summarise", {**given, "FIELD": ["zinc", "lead"], "ZONES": parcels, "OUTPUT": loaded()})["Zones"]
 facts["zones"] = [zones.renderer().classAttribute(), colours(zones)]
 series = {"FIELD": ["ZINC", "lead"], "BY": "lime", "TARGETS": parcels, "OUTPUT": loaded(str(folder / "series.gpkg"))}
 means = run("predict", {**given, **series})["Predictions"]

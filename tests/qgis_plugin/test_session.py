@@ -14,7 +14,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.image import imread
 
 import geoest as ge
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 from geoest.structure.graphs import KINDS
 
 MEUSE = Path(__file__).parents[2] / "data/meuse/meuse.shp"
@@ -37,7 +37,7 @@ def test_a_desktop_session(qgis_python, parcels, tmp_path):
     assert done.returncode == 0, done.stderr
     facts = json.loads(done.stdout)
 
-    assert facts["methods"] == ["auto", *METHODS]
+    assert facts["methods"] == ["auto", *ALL_METHODS]
     assert facts["graphs"] == list(KINDS)
     check_the_selection_of_a_memory_layer(facts, tmp_path)
     check_results_are_styled(facts)
@@ -98,7 +98,7 @@ def check_surveys_and_zones_are_styled(facts):
     low, high = "#440154", "#fde725"
     assert facts["soils"] == ["1", "2", "3"]
     assert facts["several"] == {"zinc": STYLED, "lead": STYLED}
-    assert facts["zones"] == ["mean", [low, high]]
+    assert facts["zones"] == ["zinc_mean", [low, high]]
     assert facts["series"][0].lower() == """case when "lime" = '0' then "zinc" end"""
     assert facts["series"][1] == [low, high, None, None]  # the later step would hide the first
     assert facts["labels"] == [True, "order"]
