@@ -43,7 +43,7 @@ class Zones(NamedTuple):
         polygons, xy = Polygons(shapes[rows], crs or observations.crs), np.full((len(shapes), 2), np.nan)
         check_angles(shapely.get_coordinates(polygons.shapes), polygons.crs)
         xy[rows] = reproject(shapely.get_coordinates(shapely.point_on_surface(polygons.shapes)), crs, observations.crs)
-        distant = _are_distant(polygons, observations)
+        distant = are_distant(polygons, observations)
         if len(rows) and distant.all() and crs is None and looks_like_degrees(xy[rows]) and not observations.geographic:
             raise InputError(
                 "The polygons have no CRS, lie far from all the points, and look like longitude and latitude. Give "
@@ -88,7 +88,7 @@ def _repaired(table: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:
     return np.where(empty, np.array(None), shapes)
 
 
-def _are_distant(polygons: Polygons, observations: Observations) -> Booleans:
+def are_distant(polygons: Polygons, observations: Observations) -> Booleans:
     if not len(polygons):
         return np.zeros(0, dtype=bool)
     nodes, owner = shapely.get_coordinates(shapely.convex_hull(polygons.shapes), return_index=True)

@@ -13,8 +13,8 @@ from geoest.fit.simulation import Simulator
 from geoest.spatial.crs import reproject
 
 _NODES = 150_000  # for all the zones, unless their sites call for more
-_USUAL, _MOST = 1_600, 100_000  # for one zone
-_FOR_EACH_SITE = 16
+_USUAL, _MOST = 1_600, 50_000  # for one zone
+_FOR_EACH_SITE = 8
 
 
 def shares_above(simulator: Simulator, zones: Zones, limits: Sequence[float], count: int) -> Floats:

@@ -7,6 +7,8 @@ import shapely
 
 from geoest._types import Floats
 from geoest.errors import InputError, check_choice
+from geoest.fit.areas.nodes import Polygons
+from geoest.fit.areas.polygons import are_distant
 from geoest.io.masks import Area, MaskLike, read_mask
 from geoest.spatial.crs import full_turn, reproject
 from geoest.spatial.observations import Observations
@@ -19,7 +21,10 @@ _TRUE_ENOUGH = 0.01
 def region_of(observations: Observations, mask: MaskLike | None) -> Area:
     """In the observations' CRS: the mask, or else their convex hull."""
     if mask is not None:
-        return read_mask(mask, observations.crs)
+        region = read_mask(mask, observations.crs)
+        if are_distant(Polygons(np.array([region]), observations.crs), observations)[0]:
+            raise InputError("The mask lies far from all the points, which say nothing of it. Check the CRS of both.")
+        return region
     hull = shapely.convex_hull(shapely.multipoints(observations.xy))
     if hull.area <= 1e-6 * hull.length**2:
         raise InputError("The points lie on a line, so they enclose no area. Give the region with --mask (mask=).")
