@@ -68,7 +68,7 @@ def test_prediction_at_points(geoest, meuse):
     [
         (["nowhere.shp", "zinc"], "nowhere.shp"),
         ([MEUSE, "tin"], "cadmium, copper"),
-        ([MEUSE, "landuse"], "landuse"),
+        ([MEUSE, "landuse", "--method", "ordinary"], "landuse"),
         ([MEUSE, "zinc", "--model", "__import__('os')"], "Unknown structure"),
         ([MEUSE, "zinc", "--resolution", "0.0001"], "larger --resolution"),
         ([MEUSE, "zinc", "--bounds", "1", "2", "0", "3"], "west, south, east, north"),
