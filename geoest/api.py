@@ -6,6 +6,7 @@ A function names its options one by one, for editors and `help`, and `pick` gath
 import inspect
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -43,7 +44,7 @@ from geoest.workflow.comparison import compare_methods
 from geoest.workflow.diagnosis import cross_validation, explanation, stability_at
 from geoest.workflow.job import Delivery, check_one_axis
 from geoest.workflow.methods import MethodsLike
-from geoest.workflow.models import fitted_model, joint_variogram, residual_variogram, transformed
+from geoest.workflow.models import fitted_model, joint_model, joint_variogram, residual_variogram, transformed
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.sites import aligned_graph
 from geoest.workflow.surveys.layers import several_columns
@@ -206,7 +207,8 @@ def interpolate(
         leading dimension of `levels`: by default those sampled, or a few round ones. See `OrdinaryKriging`.
     method, model, neighbours, transform, covariates, categorical, **options
         The predictor and the options of its class. The methods are simple, ordinary, universal, drift,
-        redundancy, pls, idw, kernel and kernel-auto; "auto" is `choose_predictor`.
+        redundancy, pls, idw, kernel, kernel-auto, cokriging and indicator; "auto" is `choose_predictor`.
+        Words, and values that `categorical` names or is True for, are mapped as classes: see `IndicatorKriging`.
     limits, families, isotropic, calibrated
         See `OrdinaryKriging`. The automatic map infers the limits, which ``limits=False`` removes, and is calibrated.
     outputs
@@ -377,6 +379,7 @@ def fit_model(
     categorical: CategoricalLike = None,
     error_variance: ValuesLike = None,
     z: ValuesLike = None,
+    secondary: SecondaryLike = None,
     threads: int | None = None,
 ) -> Model:
     """Fit a covariance model.
@@ -396,8 +399,12 @@ def fit_model(
         Known variances of the measurement errors, which the nugget then leaves out. See `OrdinaryKriging.fit`.
     z, vertical_degree
         Fit each structure's `vertical_ratio` too; and describe the residuals from a polynomial in z.
+    secondary
+        Other variables; see `CoKriging`. The result is then the `Coregionalisation` of them all.
     """
     with _job(locals()) as (survey, arguments):
+        if secondary is not None:
+            return joint_model(survey, secondary, method, pick(Modelling, arguments), degree)
         observations = transformed(survey, transform, limits).with_vertical_degree(vertical_degree)
         return fitted_model(observations, method, pick(Modelling, arguments), degree)
 
@@ -450,9 +457,8 @@ def cross_validate(
         def fit() -> Predictor:
             if asked is None:
                 return fit_to(predictor, observed_for(predictor, survey).announced())
-            return with_secondary(
-                fit_chosen(survey, pick(Modelling, asked), asked["robust"]), survey, asked.get("secondary")
-            )
+            choose = partial(fit_chosen, options=pick(Modelling, asked), robust=asked["robust"])
+            return with_secondary(choose, survey, asked.get("secondary"))
 
         return cross_validation(survey, fit, pick(Folding, arguments))[0]
 

@@ -121,7 +121,7 @@ class Observing:
         None,
         str,
         "A,B,...",
-        "Covariates or columns whose numbers stand for classes. Text and colour tables do so untold.",
+        "Covariates or columns to map that hold classes. Words and colour tables do so untold.",
         parse=lambda typed: typed != "none" and _split(typed),
         spell=lambda names: ",".join(names) if names else "none",
     )
@@ -205,7 +205,10 @@ class Modelling:
 
 
 def _parse_secondary(typed: list[str]) -> dict[str, str | None] | None:
-    return {name: file or None for name, _, file in (each.partition("=") for each in typed)} or None
+    secondary = {name: file or None for name, _, file in (each.partition("=") for each in typed)}
+    if len(secondary) < len(typed):
+        raise InputError("Two secondary variables have the same name. Give each once, or rename one's column.")
+    return secondary or None
 
 
 def _parse_transforms(typed: list[str]) -> str | dict[str, str] | None:

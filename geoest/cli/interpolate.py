@@ -16,7 +16,7 @@ from geoest.options import Gridding, Modelling, Observing, Reading, Stepping, Tu
 _MOST_ROWS = 40
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
 _OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE; "
-_OUTPUTS_HELP += "and from some methods drift, residual, redundancy."
+_OUTPUTS_HELP += "and from some methods drift, residual, redundancy; for classes, probability_CLASS, probabilities."
 
 
 def interpolate(
@@ -60,7 +60,7 @@ def interpolate(
     from geoest.workflow.summary import summary_fields
     from geoest.workflow.surveys.run import job_for
 
-    survey = Survey(points, columns[0], observing, reading)
+    survey = Survey(points, columns if len(columns) > 1 else columns[0], observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
     delivery = Delivery(
         outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
@@ -84,9 +84,9 @@ def _parse_levels(typed: str | None) -> list[float] | None:
 
 
 def _summarise_many(facts: dict[str, Any]) -> None:
-    from geoest.workflow.surveys.summary import TABLE_KEY, summary_fields, summary_table
+    from geoest.workflow.surveys.summary import summary_fields, summary_table, table_key
 
     say_fields(summary_fields(facts))
     say()
     say_rows(summary_table(facts), _MOST_ROWS)
-    say(f"\n{TABLE_KEY} --json and --report have all of each map's facts.")
+    say(f"\n{table_key(facts)} --json and --report have all of each map's facts.")

@@ -35,7 +35,7 @@ class Survey:
         self.covariates = (
             offered
             if isinstance(offered, Covariates)
-            else Covariates(offered, nodata=self.reading.nodata).with_classes(self.observing.categorical)
+            else Covariates(offered, nodata=self.reading.nodata).with_classes(self.observing.categorical, values)
         )
         self._points, bare = split_z(source)
         if bare is not None and self.observing.z is not None:

@@ -45,7 +45,7 @@ class Mapper:
             fitted.observations.check_flat("This map cannot be made")
         variables = {name: {"long_name": title} for name, title in fitted.titles(outputs).items()}
         if isinstance(fitted.observations, Classified) and "prediction" in variables:
-            variables["prediction"]["legend"] = legend_attributes(fitted.observations)["legend"]
+            variables["prediction"] |= legend_attributes(fitted.observations)
         if mask is not None and grid.crs is None:
             _warn_if_mask_is_elsewhere(mask, fitted.observations.xy)
         fitted.covariates.check_mappable()

@@ -1,7 +1,6 @@
 """Kriging with external drift, read as a regression in the metric of the inverse covariance (Castelier)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,12 +53,6 @@ class ExternalDriftKriging(Predictor):
         categorical = self._covariates.categorical if self.categorical is None else self.categorical
         self._covariates = self._covariates.with_classes(categorical)
         self.categorical = self._covariates.categorical
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        make, kind, state = super().__reduce__()
-        if self._state is not None:
-            state["fit"]["observations"]["classes"] = dict(self._state.observations.classes)
-        return make, kind, state
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -40,7 +40,7 @@ from geoest.spatial.crs import as_crs, positions
 from geoest.spatial.depth.vertical import Vertical
 from geoest.spatial.observations import Observations
 
-_OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance", "bounds")
+_OBSERVED = ("name", "xy", "values", "covariates", "noise", "labels", "site", "tolerance", "bounds", "classes")
 _OURS = ("_covariates", "_state", "_unfitted", "_factorises", "_own_outputs", "_spread", "_lattice")
 
 

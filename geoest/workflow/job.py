@@ -107,12 +107,18 @@ class Job:
     def execute(self) -> Self:
         """Every file is checked before the fit, and they land together or not at all."""
         delivery = self.delivery
-        inputs = [*self.survey.inputs, *self.extent.inputs, delivery.at]
+        inputs = [*self.survey.inputs, *self.recipe.inputs, *self.extent.inputs, delivery.at]
         check_writable(self.files, inputs)
         connection = nullcontext() if delivery.scheduler is None else connected(delivery.scheduler)
         with warning_once() as warnings, staged(inputs=inputs), connection as cluster:
+            self._suit()
+            self.files = self._destinations()
+            check_writable(self.files, inputs)
             self._work(cluster, warnings)
         return self
+
+    def _suit(self) -> None:
+        """Settle what only the data tell: whether they are classes, which have outputs of their own."""
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
         """`warnings` grows as the work goes on."""
@@ -169,7 +175,7 @@ class Job:
         if self.grid is not None and gridding.like is None and not self._filling:
             gridding = replace(gridding, resolution=self.grid.resolution[0])
         groups = [*groups, gridding, survey.reading]
-        outputs = None if tuple(self.outputs) == DEFAULT_OUTPUTS else self.outputs
+        outputs = None if tuple(asked := self.recipe.outputs(delivery.outputs)) == DEFAULT_OUTPUTS else asked
         own = {"method": method, "at": delivery.at, "outputs": outputs, "report": delivery.report}
         own |= {"levels": None if self.levels is None else self.levels.tolist()}
         own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}

@@ -21,7 +21,8 @@ from geoest.predictors.base import Predictor, state_of
 def settled_options(predictor: Predictor, observing: Observing) -> list[Any]:
     """The groups of options that give this fitted predictor, with nothing left to choose."""
     fitted = state_of(predictor)
-    observing = with_covariates(observing, fitted.covariates)
+    if fitted.method.name != "indicator":  # whose `categorical` is about the values
+        observing = with_covariates(observing, fitted.covariates)
     return [pick(Modelling, fitted.method.options), observing, pick(Tuning, fitted.method.options)]
 
 

@@ -11,6 +11,8 @@ from geoest.diagnostics.folds import LEAVE_ONE_OUT
 from geoest.diagnostics.validation import held_out, scores_of
 from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
+from geoest.fit.indicators.accuracy import ClassAccuracy, assess_classes
+from geoest.fit.indicators.reading import ClassSurvey
 from geoest.io.points import load_targets
 from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
@@ -29,6 +31,7 @@ from geoest.report.survey.glimpses import Glimpses
 from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike
 from geoest.spatial.steps import Steps
+from geoest.workflow.classes import class_facts
 from geoest.workflow.job import Job
 from geoest.workflow.levels import LEVEL_KEY, at_each_level, glimpsed, level_facts, level_table, seen_at, through_levels
 from geoest.workflow.repeating import settled_options
@@ -51,6 +54,10 @@ class Run(Job):
     @cached_property
     def accuracy(self) -> Accuracy | None:
         return None if self.fitted.method.name == "indicator" else assess(self.fitted, *self._places)
+
+    @cached_property
+    def class_accuracy(self) -> ClassAccuracy | None:
+        return assess_classes(self.fitted, self._places[0])
 
     @property
     def is_tested(self) -> bool:
@@ -75,6 +82,7 @@ class Run(Job):
         return {
             **fit_facts(self.predictor),
             **accuracy_facts(self.accuracy),
+            **class_facts(self.fitted, self.class_accuracy),
             "rows": len(self.survey.table),
             **where,
             **({} if self.levels is None else {"levels": self.levels.tolist()}),
@@ -85,7 +93,6 @@ class Run(Job):
 
     def mapper(self, shared: Grid | None = None) -> Mapper:
         """Fit, and check the fit for a grid: one that is `shared` with other maps, or else its own."""
-        self.recipe = self.recipe.suited_to(self.survey)
         observations = self.recipe.observed(self.survey)
         # A faulty grid or mask is found before the fit. But one site has no extent, and the fit says so best.
         steps = steps_at(observations, self.levels, self.outputs)
@@ -110,7 +117,7 @@ class Run(Job):
 
     def predicted(self, points: PointsLike) -> tuple[Located, pd.DataFrame]:
         """Fit, predict at some points, and check the fit for them."""
-        self.predictor, self._targets = self.recipe.suited_to(self.survey).fit(self.survey), len(points)
+        self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
         self._are_polygons = targets.zones is not None
         results = self.fitted.predict(targets, self.outputs)
@@ -119,6 +126,12 @@ class Run(Job):
         self._places = targets.xy, targets.covariates
         self._check()
         return targets, results
+
+    def _suit(self) -> None:
+        self.recipe, self.survey = self.recipe.suited(self.survey)
+        self.outputs = list(self.recipe.titles(self.survey, self.outputs))
+        if self.delivery.units and isinstance(self.survey, ClassSurvey):
+            raise InputError("Classes have no units. Leave out --units (units= in Python).")
 
     def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
         delivery = self.delivery
@@ -194,6 +207,7 @@ class Run(Job):
             in_python=self.delivery.output is None,
             title=self.delivery.title,
             units=self.delivery.units,
+            class_accuracy=self.class_accuracy,
         )
         write_page(self.files[-1], page)
 

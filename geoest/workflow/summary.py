@@ -10,6 +10,7 @@ from geoest.predictors.registry import ALL_METHODS
 from geoest.spatial.classes import label_of
 from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
+from geoest.workflow.classes import class_fields
 
 
 def fit_facts(predictor: Predictor) -> dict[str, Any]:
@@ -46,6 +47,7 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Distances": f"in {result['distance_unit']}",
         "Why": result["reasons"],
         "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out"), result.get("support")),
+        **class_fields(result),
         "Grid": result["grid"]["description"] if "grid" in result else "",
         "Levels": f"{result['z']} {listed(map(label_of, result['levels']), 20)}" if "levels" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",

@@ -36,7 +36,7 @@ def suggest_samples(
     check_integer("The number of samples", count, most=_MOST_SAMPLES)
     above = None if above is None else check_number("The value to be above", above)
     survey.covariates.check_mappable()
-    with drawing(files[1], inputs=[*survey.inputs, mask], table=files[0], size=(11, 5.5)) as figure:
+    with drawing(files[1], inputs=[*survey.inputs, *recipe.inputs, mask], table=files[0], size=(11, 5.5)) as figure:
         region, predictor = region_of(survey.observations, mask), recipe.fit(survey)
         fitted = state_of(predictor)
         fitted.check_linear()

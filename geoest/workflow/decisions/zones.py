@@ -78,7 +78,7 @@ def summarise_zones(
     """One table for all the variables, and each one's own. `files` are those of that table and of the figure."""
     first, suffix = surveys[0], files[0] and files[0].suffix.lower()
     first.covariates.check_mappable()
-    with drawing(files[1], inputs=[*first.inputs, zones, mask], table=files[0]) as figure:
+    with drawing(files[1], inputs=[*first.inputs, *recipe.inputs, zones, mask], table=files[0]) as figure:
         limits = options.limits([survey.observations.name for survey in surveys])
         if suffix == ".shp" and (len(surveys) > 1 or limits[0]):
             raise InputError(
