@@ -37,6 +37,7 @@ _DAMPING = 0.6
 _LEAST_SHARE = 1e-4  # of a site's variance: the least that an interval removes, and the least that it leaves
 _MOST_FOR_MARGINAL = 2_000
 _MINOR = 0.03  # so few intervals hardly move a model
+_FARTHEST = 100.0  # standard deviations
 
 
 def with_stand_ins(observations: Observations, drift: Drift, model: Model, *, globally: bool) -> Observations:
@@ -98,11 +99,13 @@ def truncated_moments(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of a standard normal value that lies between two bounds."""
     flip = low > -high  # the lower tail keeps its digits
     low, high = np.where(flip, -high, low), np.where(flip, -low, high)
+    beyond = np.minimum(high + _FARTHEST, 0.0)  # so far out, the value lies on its bound
+    low, high = low - beyond, high - beyond
     log_mass = log_probability(low, high)
     at_low, at_high = (np.exp(-(bound**2) / 2 - log_mass) / np.sqrt(2 * np.pi) for bound in (low, high))
     mean = at_low - at_high
     second = 1 + np.where(at_low > 0, low, 0.0) * at_low - np.where(at_high > 0, high, 0.0) * at_high
-    return np.where(flip, -mean, mean), second - mean**2
+    return np.where(flip, -1, 1) * (mean + beyond), second - mean**2
 
 
 def log_probability(low: Floats, high: Floats) -> Floats:
@@ -169,7 +172,8 @@ class _Propagation:
         level = model.sill if np.isfinite(model.sill) else float(model.variogram(self.current.diameter))
         covariance = compile_model(model if model.nugget > 1e-9 * level else Nugget(1e-9 * level) + model, self.current)
         if not len(self._precision):
-            start = _expected(self.current, *_marginal(self.current, math.sqrt(level)))
+            deviation = max(math.sqrt(level), 1e-2 * self.current.values.std())  # a drift may leave the model nothing
+            start = _expected(self.current, *_marginal(self.current, deviation))
             self._store(start.values[self._sites], np.full(len(self._sites), 3 / level))
         expected, trend = np.full(len(self._sites), np.inf), np.zeros(0)
         for step in range(steps):

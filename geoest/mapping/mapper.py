@@ -36,7 +36,8 @@ class Mapper:
     fitted: Fitted
     layout: Layout
     mask: Area | None
-    support: str = "point"
+    cell: tuple[float, float] | None = None
+    """The size of the rectangle to take the mean over, around each cell's centre; or None for that point."""
 
     @classmethod
     def of(cls, fitted: Fitted, grid: Grid, mask: Area | None, outputs: Iterable[str], support: str = "point") -> Self:
@@ -54,7 +55,7 @@ class Mapper:
         if check_support(support) == "cell":
             fitted.check_linear()
             tags["support"] = support
-        return cls(fitted, Layout(grid, variables, tags), mask, support)
+        return cls(fitted, Layout(grid, variables, tags), mask, grid.resolution if support == "cell" else None)
 
     def compute(self, window: Window) -> Evaluated:
         """The outputs in a window, as 2-D arrays; none at all if the mask hides it."""
@@ -65,18 +66,16 @@ class Mapper:
         crs = self.fitted.observations.crs or grid.crs
         xy = reproject(cell_centres(grid, window), grid.crs, crs)
         covariates = self.fitted.covariates.at(None, xy, crs)
-        if self.support == "cell":
-            results, events = self._means(window, np.ones(len(xy), dtype=bool) if inside is None else inside)
+        if self.cell is not None:
+            results, events = self._means(window, self.cell, np.ones(len(xy), dtype=bool) if inside is None else inside)
         else:
             results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside, gridded=True)
         events += self.fitted.covariates.in_unknown_classes(covariates if inside is None else covariates[:, inside])
         return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
 
-    def _means(self, window: Window, inside: Booleans) -> Evaluated:
+    def _means(self, window: Window, size: tuple[float, float], inside: Booleans) -> Evaluated:
         grid, results = self.layout.grid, {name: np.full(len(inside), np.nan) for name in self.layout.variables}
-        means = AreaMeans(
-            self.fitted, self.fitted.covariates, Cells(cell_centres(grid, window), grid.resolution, grid.crs)
-        )
+        means = AreaMeans(self.fitted, self.fitted.covariates, Cells(cell_centres(grid, window), size, grid.crs))
         found, events = means.evaluate(np.flatnonzero(inside), list(results))
         for name, values in found.items():
             results[name][inside] = values
@@ -103,7 +102,7 @@ class Mapper:
 
     def windows(self, shape: tuple[int, int] | None = None, threads: int | None = None) -> Iterator[Window]:
         """Tiles that are quick to compute, and many enough to keep every thread busy. `shape` is of a part to cut."""
-        size = self.fitted.task_size if self.support == "point" else min(self.fitted.task_size, 2**12)
+        size = self.fitted.task_size if self.cell is None else min(self.fitted.task_size, 2**12)
         cells = min(size, math.prod(self.layout.grid.shape) / (8 * (threads or thread_count())))
         return windows(shape or self.layout.grid.shape, 2 ** max(4, round(math.log2(cells) / 2)))
 

@@ -10,10 +10,8 @@ import shapely
 from geoest.errors import silenced
 from geoest.io.masks import Area
 from geoest.predictors.base import Predictor, state_of
-from geoest.report.cartography.colours import colouring
-from geoest.report.cartography.frame import frame_map, surround
 from geoest.report.cartography.samples import Marks
-from geoest.report.surface import plot_grid
+from geoest.report.surface import plot_grid, plot_polygons
 from geoest.spatial.crs import reproject
 from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations
@@ -56,22 +54,12 @@ def _plot_variable(
 
 
 def _map_zones(ax: "Axes", zones: gpd.GeoDataFrame, observations: Observations) -> None:
-    from matplotlib.collections import PathCollection
-    from matplotlib.path import Path
-
-    zones = zones.iloc[np.argsort(-shapely.area(zones.geometry.to_numpy()))]
-    shapes, means = shapely.normalize(zones.geometry.to_numpy()), zones["mean"].to_numpy()
-    if not len(shapes):
+    if zones.empty:
         ax.set_axis_off()
         return
-    rings = (shapely.get_rings(shapely.get_parts(each)) for each in shapes)
-    paths = [Path.make_compound_path(*(Path(shapely.get_coordinates(ring)) for ring in own)) for own in rings]
-    colours = colouring("prediction", {"long_name": f"Mean of {observations.name}"}, {}, means)
-    drawn = PathCollection(paths, array=means, edgecolor="white", linewidth=0.5 * (len(paths) < 500), **colours.style())
-    ax.add_collection(drawn)
-    surround(ax, shapely.get_coordinates(shapes), zones.crs)
-    samples = Marks(reproject(observations.xy, observations.crs, zones.crs)).within(ax, zones.crs)
-    colours.legend(ax, drawn, frame_map(ax, zones.crs, samples.draw(ax, zones.crs, {})))
+    shapes, samples = zones.geometry.to_numpy(), Marks(reproject(observations.xy, observations.crs, zones.crs))
+    title = {"long_name": f"Mean of {observations.name}"}
+    plot_polygons(ax, shapes, zones["mean"].to_numpy(), zones.crs, "prediction", title, samples)
     for label, shape in zip(zones["zone"], shapes, strict=True) if 1 < len(zones) <= _MOST_NAMED else ():
         _label(ax, label[:12], shapely.get_coordinates(shapely.point_on_surface(shape))[0])
 

@@ -17,7 +17,7 @@ from geoest.report.cartography.frame import shape_of
 from geoest.report.cartography.samples import Marks
 from geoest.report.preview import MapPreview, TargetsPreview
 from geoest.report.saving import drawing
-from geoest.report.surface import map_size, plot_grid, plot_targets
+from geoest.report.surface import map_size, plot_grid, plot_polygons, plot_targets
 from geoest.spatial.crs import reproject, wrap_longitudes
 
 if TYPE_CHECKING:
@@ -62,9 +62,9 @@ class RunMaps:
         attributes = {"long_name": self._fitted.titles([output])[output]} | unit_attributes(output, self._units)
         if isinstance(observations, Classified) and output == "prediction":
             attributes |= legend_attributes(observations)
-        plot_targets(
-            ax, self._targets[located], values.to_numpy()[located], observations.crs, output, attributes, marks
-        )
+        shapes = self._preview.shapes
+        plot, places = (plot_targets, self._targets) if shapes is None else (plot_polygons, shapes)
+        plot(ax, places[located], values.to_numpy()[located], observations.crs, output, attributes, marks)
 
 
 def write_figure(

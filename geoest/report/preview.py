@@ -1,7 +1,8 @@
 """The maps on the report and in a figure, taken from the run's own results. Only outputs that it lacks are computed."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ class MapPreview:
         outputs = self.outputs if outputs is None else outputs
         attributes = dict(whole.variables)
         if lacking := [name for name in outputs if name not in arrays]:
-            mapper = Mapper.of(fitted, self.grid, self._mapper.mask, lacking)
+            mapper = replace(Mapper.of(fitted, self.grid, self._mapper.mask, lacking), cell=self._mapper.cell)
             arrays |= {str(name): layer.to_numpy() for name, layer in mapper.gather(mapper.tiles()).items()}
             attributes |= mapper.layout.variables
         variables = {name: {"long_name": title} | attributes[name] for name, title in fitted.titles(outputs).items()}
@@ -78,13 +79,14 @@ def _under_centres(fine: int, coarse: int) -> Integers:
 class TargetsPreview(NamedTuple):
     """The coordinates and outputs of as many targets as a page can show, out of the `total`.
 
-    `computed` names the outputs that the run itself has.
+    `computed` names the outputs that the run itself has. If the targets are polygons, `shapes` has each one or None.
     """
 
     xy: Floats
     table: pd.DataFrame
     total: int
     computed: list[str]
+    shapes: Any = None
 
     @classmethod
     def of(cls, fitted: Fitted, targets: Located, results: pd.DataFrame) -> "TargetsPreview":
@@ -94,5 +96,10 @@ class TargetsPreview(NamedTuple):
         if isinstance(observations, Classified) and "prediction" in table:
             table = table.assign(prediction=np.append(observations.codes, np.nan)[table["prediction"].cat.codes])
         if lacking := [name for name in outputs if name not in table]:
-            table = table.assign(**fitted.evaluate_all(targets.xy[rows], targets.covariates[:, rows], lacking)[0])
-        return cls(targets.xy[rows], table[outputs], len(results), [name for name in results if name in outputs])
+            if targets.zones is None:
+                table = table.assign(**fitted.evaluate_all(targets.xy[rows], targets.covariates[:, rows], lacking)[0])
+            else:
+                table = table.assign(**{name: own[rows] for name, own in targets.zones.evaluate(lacking)[0].items()})
+        shapes = None if targets.zones is None else targets.zones.shapes_in(observations.crs)[rows]
+        computed = [name for name in results if name in outputs]
+        return cls(targets.xy[rows], table[outputs], len(results), computed, shapes)

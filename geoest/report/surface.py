@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from geoest._types import Floats
@@ -16,7 +17,7 @@ from geoest.report.canvas import figure_or_new
 from geoest.report.cartography.colours import Classed, Graded, colouring
 from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
 from geoest.report.cartography.samples import Marks
-from geoest.report.cartography.targets import cell_outlines, draw_targets
+from geoest.report.cartography.targets import cell_outlines, draw_polygons, draw_targets
 from geoest.spatial.columns import find_column
 from geoest.spatial.crs import reproject
 from geoest.spatial.frame import Frame
@@ -109,6 +110,20 @@ def plot_targets(
         lambda style: draw_targets(ax, xy, values, outlines, style),
         marks,
         lambda samples: colouring(output, attributes, {}, values, samples),
+    )
+
+
+def plot_polygons(
+    ax: "Axes", shapes: Any, values: Floats, crs: CRS | None, output: str, attributes: Mapping[str, Any], marks: Marks
+) -> None:
+    """Draw an output over valid polygons, and the samples."""
+    surround(ax, shapely.get_coordinates(shapes), crs)
+    _compose(
+        ax,
+        crs,
+        lambda style: draw_polygons(ax, shapes, values, style),
+        marks._replace(values=None),
+        lambda _: colouring(output, attributes, {}, values),
     )
 
 

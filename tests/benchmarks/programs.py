@@ -92,10 +92,11 @@ def boitata_block(xy, values, targets, neighbours):
     return kriging.fit(xy, values).predict(targets, return_variance=True)
 
 
-def geoest_simulation(xy, values, targets, _):
+def geoest_simulation(xy, values, targets, neighbours):
     import geoest as ge
 
-    ge.OrdinaryKriging(GEOEST_MODEL).fit(xy, values).simulate(_grid(targets), realisations=REALISATIONS)
+    fitted = ge.OrdinaryKriging(GEOEST_MODEL, neighbours=neighbours or "auto").fit(xy, values)
+    fitted.simulate(_grid(targets), realisations=REALISATIONS)
 
 
 def boitata_simulation(xy, values, targets, neighbours):
@@ -104,7 +105,7 @@ def boitata_simulation(xy, values, targets, neighbours):
     side, total = round(len(targets) ** 0.5), SILL + NUGGET
     model = boitata.Variogram([boitata.Structure("exponential", SILL / total, RANGE)], nugget=NUGGET / total)
     cells = boitata.BlockModel(origin=(0, 0, -0.5), size=(SIDE / side, SIDE / side, 1), count=(side, side, 1))
-    simulator = boitata.SGS(model, search=boitata.Search(10 * SIDE, max_samples=neighbours)).fit(xy, values)
+    simulator = boitata.SGS(model, search=boitata.Search(10 * SIDE, max_samples=neighbours or 32)).fit(xy, values)
     simulator.simulate(cells, n=REALISATIONS, keep=True)
 
 

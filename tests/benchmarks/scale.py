@@ -1,6 +1,6 @@
 """Time and peak memory of the real command: as it starts, as the map grows, and on five million points.
 
-    python -m tests.benchmarks.scale [start] [cells] [points] [--huge] [--small]
+    python -m tests.benchmarks.scale [start] [cells] [points] [realisations] [--huge] [--small]
 
 Each time is of a whole process, start-up included. Files go to the temporary folder: about 3 GB with --huge.
 """
@@ -78,6 +78,14 @@ def points(options):
     yield f"{count:,} points from CSV, automatic fit, 10,000 cells", found
 
 
+def realisations(options):
+    write_points("points.csv", 1_000)
+    for side in (100, 100 if options.small else 2_000):  # the first compiles
+        words = "--crs", CRS, "--bounds", 0, 0, SIDE, SIDE, "--resolution", SIDE / side, "-o", "fields.tif", "--quiet"
+        found = measure(process, "-m", "geoest", "simulate", "points.csv", "z", *words, repeats=1)
+    yield f"100 realisations of {side**2:,} cells, automatic fit to 1,000 points", found
+
+
 def write_disc(path, share):
     from geopandas import GeoSeries
 
@@ -101,7 +109,7 @@ def write_covariate(path, side):
 
 
 def main():
-    parts = {part.__name__: part for part in (start, cells, points)}
+    parts = {part.__name__: part for part in (start, cells, points, realisations)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: {' '.join(parts)}")
     parser.add_argument("--huge", action="store_true", help="add a map of 100 million cells")

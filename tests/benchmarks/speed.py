@@ -28,6 +28,7 @@ PEERS = {
     "default-20000": ["boitata"],
     "block": ["boitata"],
     "simulation": ["boitata"],
+    "simulation-all": ["boitata"],
     "leave-one-out": ["gstat"],
     "variogram": ["boitata", "gstat"],
 }

@@ -56,6 +56,7 @@ WORKLOADS = {
     "default-20000": Workload("default", 20_000, 500),
     "block": Workload("block", 20_000, 500, neighbours=32),
     "simulation": Workload("simulation", 1_000, 300, neighbours=32),
+    "simulation-all": Workload("simulation", 1_000, 300),
     "leave-one-out": Workload("leave-one-out", 500),
     "variogram": Workload("variogram", 20_000),
 }

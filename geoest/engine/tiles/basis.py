@@ -14,9 +14,9 @@ from geoest._types import Floats, Integers
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.tiles.tile import RIM, Polynomials, Scene, Tile
 
-POLYNOMIALS = Polynomials(degree=9, order=11)
+POLYNOMIALS = Polynomials(degree=10, order=12)
 # A prediction feels every error in a covariance, where the variance feels it times a small weight.
-FINE = Polynomials(degree=14, order=15)
+FINE = Polynomials(degree=15, order=16)
 _DROPPED = 3e-5  # the most that the weights left out can add up to
 
 

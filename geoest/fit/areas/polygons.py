@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from geoest._types import Booleans, Floats, Integers
 from geoest.engine.neighbourhoods import Moving, Search
@@ -54,6 +55,12 @@ class Zones(NamedTuple):
         )
         columns = covariates.in_columns(table)[:, rows] if covariates.columns else None
         return cls(AreaMeans(estimator, covariates, polygons, columns), polygons, rows, xy)
+
+    def shapes_in(self, crs: CRS | None) -> np.ndarray:
+        """Each row's repaired polygon, or None."""
+        shapes = np.full(len(self.xy), None)
+        shapes[self.rows] = shapely.transform(self.polygons.shapes, lambda xy: reproject(xy, self.polygons.crs, crs))
+        return shapes
 
     def evaluate(self, outputs: Sequence[str]) -> Evaluated:
         results, events = {name: np.full(len(self.xy), np.nan) for name in outputs}, Counter[str]()

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from geoest._types import Floats
@@ -45,6 +46,20 @@ def draw_targets(
     cells.set(array=np.ma.masked_invalid(values), rasterized=True)
     ax.add_collection(cells, autolim=False)
     return cells
+
+
+def draw_polygons(ax: "Axes", shapes: Any, values: Floats, style: dict[str, Any]) -> "Collection":
+    """The large ones first, so that they hide none."""
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
+    order = np.argsort(-shapely.area(shapes))
+    rings = (shapely.get_rings(shapely.get_parts(each)) for each in shapely.normalize(shapes[order]))
+    paths = [Path.make_compound_path(*(Path(shapely.get_coordinates(ring)) for ring in own)) for own in rings]
+    drawn = PathCollection(paths, edgecolor="white", linewidth=0.5 * (len(paths) < 500), **style)
+    drawn.set(array=np.ma.masked_invalid(values[order]), rasterized=len(paths) >= 500)
+    ax.add_collection(drawn, autolim=False)
+    return drawn
 
 
 def _steps(offsets: Floats) -> Floats | None:

@@ -148,8 +148,7 @@ def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], 
     assert targets.zones is not None
     chances = [f"exceedance_{each!r}" for each in limits]
     found = fitted.predict(targets, ["prediction", "standard_deviation", *tails, *chances])
-    shapes = np.full(len(rows), None)
-    shapes[targets.zones.rows] = targets.zones.polygons.shapes
+    shapes = targets.zones.shapes_in(targets.zones.polygons.crs)
     area, unit = areas_of(gpd.GeoSeries(shapes, crs=targets.zones.polygons.crs), options.area_unit)
     means = found[["prediction", *tails]].to_numpy().T
     columns = {"area": area, **_with_interval("mean", means), "mean_sd": found["standard_deviation"].to_numpy()}

@@ -189,7 +189,8 @@ def test_faulty_polygons_are_repaired_or_named():
 def test_the_command_takes_polygons_and_cells(geoest, meuse, data_folder):
     words = "interpolate", "{data}/meuse/meuse.shp", "elev", "--model", MODEL
     fitted = ge.OrdinaryKriging(MODEL).fit(meuse, "elev")
-    geoest(*words, "--at", "{data}/meuse/floodplain.shp", "-o", "means.gpkg")
+    geoest(*words, "--at", "{data}/meuse/floodplain.shp", "-o", "means.gpkg", "--report", "means.html")
+    assert "Each polygon has its mean" in Path("means.html").read_text()
     expected = fitted.predict(data_folder / "meuse" / "floodplain.shp")
     assert_allclose(gpd.read_file("means.gpkg")[list(expected)], expected)
     assert "--support cell" in geoest(*words, "--support", "cell", "--resolution", 400, "-o", "cells.nc").stdout
