@@ -18,7 +18,6 @@ from geoest.engine.sums.profile import between, sill_of
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
 from geoest.errors import InputError
-from geoest.fit.drift import KrigingRule
 from geoest.fit.fitted import Fitted
 from geoest.fit.neighbours import sites_of
 
@@ -75,8 +74,7 @@ def _explained(terms: Floats, shares: Floats) -> Floats:
 
 def _error_covariances(fitted: Fitted, targets: Targets) -> tuple[Floats, float]:
     """Among the errors of kriging the targets, without the nugget; and that nugget."""
-    observations, model = fitted.setting.observations, Covariance(*fitted.setting.covariance)
-    drift = fitted.rule.drift if isinstance(fitted.rule, KrigingRule) else fitted.method.drift(observations)
+    observations, model, drift = fitted.setting.observations, Covariance(*fitted.setting.covariance), fitted.drift
     every, smooth = sites_of(observations), model._replace(variance=sill_of(model))
     near, nugget = _nearest(every, targets), model.variance - smooth.variance
     noise = np.full(len(near), nugget + 1e-10 * smooth.variance) + (0.0 if every.noise is None else every.noise[near])

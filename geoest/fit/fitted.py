@@ -14,7 +14,7 @@ from geoest.engine.evaluation import Rule
 from geoest.errors import InputError, silenced
 from geoest.fit.areas.polygons import Zones
 from geoest.fit.covariates import Covariates
-from geoest.fit.drift import Drift
+from geoest.fit.drift import Drift, KrigingRule
 from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.events import report_events
 from geoest.fit.neighbours import describe_neighbourhood
@@ -116,6 +116,11 @@ class Fitted(Estimator):
         self.check_linear()
         zones = Zones.of(targets, self, self.covariates)
         return Located(targets.index, zones.xy, self.covariates.at(targets, zones.xy, self.observations.crs), zones)
+
+    @property
+    def drift(self) -> Drift:
+        """The one that the rule kriges around; or, for any other rule, that of the model."""
+        return self.rule.drift if isinstance(self.rule, KrigingRule) else self.method.drift(self.setting.observations)
 
     def check_linear(self) -> None:
         """Refuse to give means over areas, if the predictor has none."""

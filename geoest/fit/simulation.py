@@ -75,8 +75,7 @@ class Simulator:
             return field, field.smooth_at(sites.position) + field.white * field.noise(tokens) + errors
 
         fields, values = zip(*map_in_order(measured, numbers), strict=True)
-        drift, rows = self.fitted.method.drift(setting.observations), np.array([sites.values - rule.mean, *values])
-        drift = rule.drift if isinstance(rule, KrigingRule) else drift
+        drift, rows = self.fitted.drift, np.array([sites.values - rule.mean, *values])
         try:
             with blas_threads(1):
                 return Realisations(

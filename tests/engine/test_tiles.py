@@ -49,10 +49,11 @@ def test_every_output_is_exact(layout, model, degree):
     assert_allclose(on_grid[:2], exact[:, :-5], rtol=0, atol=1e-6)
     sizes, root = np.abs(weights[:, :-5]), np.sqrt(len(xy))
     sparsity = (root - sizes.sum(axis=0) / np.linalg.norm(sizes, axis=0)) / (root - 1)
-    felt = sizes.max(axis=0) > 0.01
     assert_allclose(on_grid[2], sparsity, atol=1e-4)
     assert_allclose(on_grid[3], (sizes - weights[:, :-5]).sum(axis=0) / 2, atol=1e-4, rtol=1e-4)
-    assert np.mean(on_grid[4, felt] == (sizes[:, felt] > 0.01).sum(axis=0)) > 0.99
+    assert ((sizes > 0.01 + 1e-4).sum(axis=0) <= on_grid[4]).all()
+    assert (on_grid[4] <= (sizes > 0.01 - 1e-4).sum(axis=0)).all()
+    assert np.mean(on_grid[4] == (sizes > 0.01).sum(axis=0)) > 0.99
 
 
 def test_longitude_and_latitude_and_chunks():

@@ -57,7 +57,7 @@ class Scene:
 
     def __init__(self, model: Covariance, position: Floats, chart: Chart) -> None:
         self.model, self.position, self.chart = model, position, chart
-        self.lags, self.places = chart.lags(position), chart.flattened(position)[1]
+        self.lags = chart.lags(position)
         self._parts = [(part.metric, kinks(part.model)) for part in isotropic_parts(model)]
         self._parts = self._parts or [(np.eye(3), np.empty(0))]
 
