@@ -236,7 +236,7 @@ class Predictor(Modelling):
 
     def simulate(
         self,
-        where: "Grid | PointsLike",
+        targets: "Grid | PointsLike",
         *,
         realisations: int = 100,
         seed: int = 0,
@@ -248,7 +248,7 @@ class Predictor(Modelling):
 
         Parameters
         ----------
-        where
+        targets
             A `Grid`, or points.
         realisations, seed
             Each realisation depends on the seed and on its number, and not on how many are asked for.
@@ -263,11 +263,11 @@ class Predictor(Modelling):
         _check_threads(chunks, threads)
         self._fitted.observations.check_flat("Realisations cannot be drawn")
         with using_threads(threads):
-            if isinstance(where, Grid):
-                return simulate_grid(self._fitted, where, mask, realisations, seed, chunks)
+            if isinstance(targets, Grid):
+                return simulate_grid(self._fitted, targets, mask, realisations, seed, chunks)
             if mask is not None or chunks is not None:
                 raise InputError("mask= and chunks= are for a Grid. Leave them out for points.")
-            return simulate_points(self._fitted, load_points(where, areas=True).points, realisations, seed)
+            return simulate_points(self._fitted, load_points(targets, areas=True).points, realisations, seed)
 
     def weights(self, target: PointsLike) -> pd.Series:
         """Return each observation's weight at one place or in one polygon, indexed like the rows that were used.
