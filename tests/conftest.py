@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import geopandas as gpd
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +31,14 @@ def _read_walker():
 @pytest.fixture(scope="session")
 def data_folder():
     return DATA
+
+
+@pytest.fixture
+def beside_the_data(tmp_path, monkeypatch):
+    """An empty folder in which `data/...` is found, as the manual's examples expect, and no figure opens a window."""
+    (tmp_path / "data").symlink_to(DATA, target_is_directory=True)
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
 
 
 @pytest.fixture

@@ -47,11 +47,8 @@ def run_commands(script):
 
 @each_page
 @pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
-def test_code_runs(page, tmp_path, monkeypatch, data_folder):
-    (tmp_path / "data").symlink_to(data_folder, target_is_directory=True)
-    monkeypatch.chdir(tmp_path)
+def test_code_runs(page, tmp_path, monkeypatch, beside_the_data):
     monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))  # keeps `qgis install` out of the real profile
-    plt.switch_backend("agg")
     names = {"__name__": "__main__"}
     for language, code in BLOCK.findall(text(page)):
         if language == "python":
