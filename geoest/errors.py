@@ -15,11 +15,32 @@ _silent: ContextVar[bool] = ContextVar("geoest_silent", default=False)
 
 
 class InputError(ValueError):
-    """A problem with the input. The message names the cause and the remedy."""
+    """A problem with the input. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> try:
+    ...     ge.InverseDistance(power=-1)
+    ... except ge.InputError as error:
+    ...     print(error)
+    The power must be a finite number at least 0 and at most 100, not -1.
+    """
 
 
 class GeoestWarning(UserWarning):
-    """Something was dropped, merged or stabilised, or deserves a second look."""
+    """Something was dropped, merged or stabilised, or deserves a second look.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ge.GeoestWarning)  # stop, rather than drop or merge anything
+    ...     ge.OrdinaryKriging("Exponential(range=5)").fit([(0, 0), (1, 0), (3, 0)], [1, float("nan"), 8])
+    Traceback (most recent call last):
+    geoest.errors.GeoestWarning: ...
+    """
 
 
 def warn(message: str) -> None:

@@ -1,7 +1,7 @@
 """The options that several jobs share, in groups, each with its flag. This module imports nothing heavy.
 
 A field added here reaches every command that takes its group, and the line that repeats a run. One added to
-`Modelling` reaches every predictor too. The functions of `api.py` name their options one by one, and a test checks
+`Modelling` reaches every predictor too. The functions of `api` name their options one by one, and a test checks
 that each has the whole of its groups.
 """
 

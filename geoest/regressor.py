@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Floats
-from geoest.api import choose_predictor, read_points
+from geoest.api.maps import choose_predictor
+from geoest.api.reading import read_points
 from geoest.covariance.models import Model
 from geoest.errors import GeoestWarning, InputError, check_choice, counted, listed, warn
 from geoest.fit.neighbours import NeighboursLike
@@ -63,7 +64,10 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     >>> import geoest as ge
     >>> sites = ge.read_points("data/meuse/meuse.shp")
     >>> X = sites.get_coordinates().join(sites["dist"])
-    >>> mean, deviation = ge.KrigingRegressor().fit(X, sites["zinc"]).predict(X[:3], return_std=True)
+    >>> kriging = ge.KrigingRegressor("drift", model="Nugget(20000) + Exponential(sill=60000, range=900)")
+    >>> mean, deviation = kriging.fit(X[3:], sites["zinc"][3:]).predict(X[:3], return_std=True)
+    >>> mean.round().tolist(), deviation.round().tolist()
+    ([711.0, 707.0, 510.0], [259.0, 252.0, 236.0])
     """
 
     def __init__(

@@ -22,7 +22,8 @@ from geoest.fit.joint.stabilise import stabilised_jointly
 from geoest.fit.neighbours import as_search
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
-from geoest.predictors.base import Predictor, SharedModels
+from geoest.predictors.base import Predictor
+from geoest.predictors.fitting import SharedModels
 from geoest.spatial.columns import matching_names
 from geoest.spatial.observations import Observations
 
@@ -51,15 +52,22 @@ class CoKriging(Predictor):
         Another transform for the secondary variables, such as "none"; or a mapping of name to transform.
     limits, families, isotropic, calibrated, robust
         See `OrdinaryKriging`. The limits are the mapped variable's.
+    vertical_degree
+        Must be left out: co-kriging is not in 3-D.
 
     Examples
     --------
-    >>> points = read_points("data/meuse/meuse.shp")
+    >>> import geoest as ge
+    >>> points = ge.read_points("data/meuse/meuse.shp")
     >>> points.loc[::2, "zinc"] = None
-    >>> fitted = CoKriging(secondary=["lead"], transform="log").fit(points, "zinc")
-    >>> surface = fitted.surface(Grid.around(points, 100))
+    >>> fitted = ge.CoKriging(secondary=["lead"], transform="log").fit(points, "zinc")
+    >>> fitted.model.variables
+    ('zinc', 'lead')
+    >>> fitted.predict([(179_500, 331_000)])["prediction"].round(-2).tolist()
+    [400.0]
     """
 
+    _needs_flat = True
     _setting_kind = JointSetting
     _model_kind = Coregionalisation
 
@@ -80,9 +88,9 @@ class CoKriging(Predictor):
 
     def _options(self) -> dict[str, Any]:
         options = super()._options()
-        return options | (
-            {"secondary": spell_secondary(check_secondary(self.secondary))} if "secondary" in options else {}
-        )
+        if "secondary" in options:
+            options["secondary"] = spell_secondary(check_secondary(self.secondary))
+        return options
 
     def _observed(self, survey: Survey) -> Observations:
         given = self._unfitted or self

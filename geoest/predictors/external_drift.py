@@ -27,7 +27,7 @@ class ExternalDriftKriging(Predictor):
 
     Parameters
     ----------
-    model, neighbours, transform, robust
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated, robust
         See `OrdinaryKriging`. The model describes the residuals from the drift.
     covariates
         Names of columns that points and targets both carry, or a mapping of name to raster (a path or a
@@ -36,9 +36,19 @@ class ExternalDriftKriging(Predictor):
         The covariates whose numbers stand for classes. Text, pandas categories and a raster with a colour table
         are classes without being named; False takes such a raster as numbers. Each class has its own mean. One with
         fewer than three sites, or none, takes the average of the others.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = "Nugget(0.05) + Exponential(sill=0.15, range=900)"
+    >>> kriging = ge.ExternalDriftKriging(model, transform="log", covariates=["dist"])
+    >>> kriging.fit("data/meuse/meuse.shp", "zinc").coefficients.round(2)
+               estimate  standard_error
+    intercept      6.61            0.12
+    dist          -2.81            0.32
     """
 
-    _kriges = True
+    _kriges = _takes_vertical_trend = True
     _own_outputs = DRIFT_OUTPUTS
 
     covariates: CovariatesLike = None

@@ -12,7 +12,8 @@ from geoest.fit.indicators.reading import for_indicators
 from geoest.fit.indicators.rule import IndicatorRule
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
-from geoest.predictors.base import Predictor, SharedModels
+from geoest.predictors.base import Predictor
+from geoest.predictors.fitting import SharedModels
 from geoest.spatial.observations import Observations
 
 
@@ -35,14 +36,21 @@ class IndicatorKriging(Predictor):
         See `OrdinaryKriging`. By default the family is `Exponential`.
     categorical
         Whether the values are classes. By default words are, and so are a few whole numbers, with a warning.
+    transform, limits, calibrated, vertical_degree
+        Must be left out: the distribution comes from the data, and there is no 3-D.
 
     Examples
     --------
-    >>> points = read_points("data/meuse/meuse.shp")
-    >>> fitted = IndicatorKriging(categorical=True).fit(points, "soil")
-    >>> table = fitted.predict([(179_500, 331_000)], outputs=["prediction", "probability_2"])
+    >>> import geoest as ge
+    >>> points, soils = [(0, 0), (1, 0), (3, 0), (6, 0)], ["clay", "clay", "sand", "sand"]
+    >>> fitted = ge.IndicatorKriging("Exponential(range=10)").fit(points, soils)
+    >>> fitted.predict([(1.5, 0), (2.5, 0)], outputs=["prediction", "probability_clay"]).round(2)
+      prediction  probability_clay
+    0       clay              0.74
+    1       sand              0.25
     """
 
+    _needs_flat = True
     _estimator_kind = IndicatorEstimator
     _fitted_kind = IndicatorFitted
 
@@ -54,9 +62,8 @@ class IndicatorKriging(Predictor):
             raise InputError(
                 f"categorical says whether the values are classes: True or False, not {self.categorical!r}."
             )
-        if given := [
-            name for name in ("transform", "limits", "calibrated") if getattr(self, name) not in (None, "none")
-        ]:
+        given = [name for name in ("transform", "limits", "calibrated") if getattr(self, name) not in (None, "none")]
+        if given:
             raise InputError(
                 f"Indicator kriging takes its distribution from the data, and has no use for {listed(given)}. "
                 "Leave that out; or, for numbers, use ordinary kriging."

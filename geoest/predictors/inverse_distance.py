@@ -19,6 +19,20 @@ class InverseDistance(Predictor):
 
     The model plays no part in the prediction. It gives the true error variance of these weights.
     In 3-D, though, differences in z are divided by its vertical ratio.
+
+    Parameters
+    ----------
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated
+        See `OrdinaryKriging`.
+    power
+        From 0, which averages the neighbours, to 100.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> fitted = ge.InverseDistance("Exponential(range=10)", power=2).fit([(0, 0), (3, 0)], [10, 20])
+    >>> fitted.weights((1, 0)).round(2).tolist()
+    [0.8, 0.2]
     """
 
     _factorises = _heeds_errors = False

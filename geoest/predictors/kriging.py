@@ -20,10 +20,20 @@ class SimpleKriging(KnownMeanPredictor):
 
     Parameters
     ----------
-    model, neighbours, transform
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated
         See `OrdinaryKriging`.
     mean
         The mean of the field. By default, its generalised least-squares estimate.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points, values = [(0, 0), (1, 0), (3, 0), (6, 0)], [1, 3, 8, 4]
+    >>> fitted = ge.SimpleKriging("Spherical(sill=6, range=5)", mean=5).fit(points, values)
+    >>> fitted.predict([(2, 0), (50, 0)], outputs=["prediction", "variance"]).round(2)
+       prediction  variance
+    0        5.65      1.83
+    1        5.00      6.00
     """
 
     _kriges = True
@@ -58,9 +68,22 @@ class OrdinaryKriging(Predictor):
         Give less weight to outliers that no neighbour bears out, and warn of them.
     nonnegative
         Take the best weights among those that are not negative, so that the map stays in the data's range.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = "Nugget(0.05) + Spherical(sill=0.59, range=900)"
+    >>> fitted = ge.OrdinaryKriging(model, transform="log").fit("data/meuse/meuse.shp", "zinc")
+    >>> fitted.predict([(179_500, 331_000)], outputs=["prediction", "quantile_0.95"]).round()
+       prediction  quantile_0.95
+    0       384.0          730.0
+    >>> fitted.surface(ge.Grid.from_bounds((179_000, 330_000, 180_000, 332_000), 100))["prediction"].shape
+    (20, 10)
     """
 
+    _takes_vertical_trend = True
     _own_outputs = DRIFT_OUTPUTS
+
     nonnegative: bool = False
     robust: bool = False
 
@@ -99,14 +122,23 @@ class UniversalKriging(Predictor):
 
     Parameters
     ----------
-    model, neighbours, transform, robust
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated, robust
         See `OrdinaryKriging`. The model describes the residuals from the polynomial.
     degree
         Of the polynomial, from 0 to 3. The extra outputs `drift` and `residual` add up to the prediction.
         In 3-D the mean also has the powers of z up to this degree, or up to `vertical_degree`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points, values = [(0, 0), (1, 0), (0, 1), (1, 1)], [1, 3, 2, 4]
+    >>> fitted = ge.UniversalKriging("Exponential(range=2)", degree=1).fit(points, values)
+    >>> fitted.predict([(2, 0)], outputs=["prediction", "drift"]).round(2)
+       prediction  drift
+    0         5.0    5.0
     """
 
-    _kriges = True
+    _kriges = _takes_vertical_trend = True
     _own_outputs = DRIFT_OUTPUTS
 
     degree: int = 1

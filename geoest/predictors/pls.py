@@ -18,11 +18,19 @@ class SpatialPLS(KnownMeanPredictor):
 
     Parameters
     ----------
-    model, neighbours, transform, mean
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated, mean
         See `SimpleKriging`.
     components
         With k of them, the weights of least error variance in the span of c, Kc, ... K^(k-1) c. They
         reach simple kriging's when k is the number of neighbours.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points, values = [(0, 0), (1, 0), (3, 0), (6, 0)], [1, 3, 8, 4]
+    >>> fitted = ge.SpatialPLS("Spherical(sill=6, range=5)", components=1).fit(points, values)
+    >>> fitted.weights((2, 0)).round(2).tolist()
+    [0.23, 0.38, 0.38, 0.03]
     """
 
     components: int = 1

@@ -16,8 +16,23 @@ class RedundancyAnalysis(KnownMeanPredictor):
     """Regression on the combination of the neighbours that correlates best with the target.
 
     The axis is ``a = inv(K) c / sqrt(c' inv(K) c)``, of variance 1, and the slope on it is ``a'c``. The result
-    equals `SimpleKriging`, whose options it takes. The extra output `redundancy` is ``(a'c)^2 / c0``: the share
-    of the target's variance that the axis explains.
+    equals `SimpleKriging`. The extra output `redundancy` is ``(a'c)^2 / c0``: the share of the target's variance
+    that the axis explains.
+
+    Parameters
+    ----------
+    model, neighbours, transform, limits, families, isotropic, vertical_degree, calibrated, mean
+        See `SimpleKriging`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points, values = [(0, 0), (1, 0), (3, 0), (6, 0)], [1, 3, 8, 4]
+    >>> fitted = ge.RedundancyAnalysis("Spherical(sill=6, range=5)", mean=5).fit(points, values)
+    >>> fitted.predict([(2, 0), (50, 0)], outputs=["prediction", "redundancy"]).round(2)
+       prediction  redundancy
+    0        5.65        0.69
+    1        5.00        0.00
     """
 
     _own_outputs: ClassVar = {"redundancy": "share of the variance explained"}

@@ -17,7 +17,7 @@ from geoest.fit.joint.reading import secondary_inputs
 from geoest.fit.scores import score
 from geoest.fit.survey import Survey
 from geoest.options import Folding, Modelling
-from geoest.predictors.base import SharedModels
+from geoest.predictors.fitting import SharedModels
 from geoest.report.saving import drawing
 from geoest.report.validation import plot_comparison
 from geoest.workflow.methods import Fitter, MethodsLike, fitters, for_each

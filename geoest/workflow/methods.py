@@ -12,7 +12,8 @@ from geoest.fit.joint.reading import check_secondary, observe_jointly
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, spelled
-from geoest.predictors.base import SharedModels, check_modelling, fit_to, observed_for, state_of
+from geoest.predictors.base import fit_to, observed_for, state_of
+from geoest.predictors.fitting import SharedModels, check_modelling
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import Observations
 from geoest.workflow.automatic.choice import choose_again

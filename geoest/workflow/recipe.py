@@ -15,7 +15,8 @@ from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.outputs import DEFAULT_OUTPUTS, output_names, titled_outputs
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, Reading, Tuning, given, option_names, pick, spelled
-from geoest.predictors.base import Predictor, check_modelling, fit_to, observed_for, own_outputs
+from geoest.predictors.base import Predictor, fit_to, observed_for, own_outputs
+from geoest.predictors.fitting import check_modelling
 from geoest.predictors.registry import ALL_METHODS, METHODS, predictor_class
 from geoest.spatial.observations import Observations
 from geoest.workflow.angles import warn_of_angles

@@ -36,7 +36,7 @@ def table(tmp_path):
     ],
 )
 def test_bad_input_is_refused_before_any_fit_and_leaves_no_file(geoest, table, tmp_path, monkeypatch, words, message):
-    monkeypatch.delattr("geoest.predictors.base.Predictor._fitted_to")
+    monkeypatch.delattr("geoest.predictors.fitting.Fitting._fitted_to")
     assert message in geoest("interpolate", "own.csv", "a", "-o", "map.tif", *words, status=2).stderr
     assert len(list(tmp_path.iterdir())) == 2
 

@@ -25,6 +25,17 @@ class KernelAutoregression(KernelPredictor):
     value_bandwidth
         The root mean squared difference between two patterns at which weight ends, in standard deviations
         of the values. None cross-validates.
+    transform, limits, families, isotropic, calibrated
+        See `OrdinaryKriging`.
+    vertical_degree
+        Must be left out: the kernel predictors are not in 3-D.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> kernel = ge.KernelAutoregression("Exponential(sill=150000, range=900)", site_bandwidth=400, value_bandwidth=2)
+    >>> kernel.fit("data/meuse/meuse.shp", "zinc").predict([(179_500, 331_000)])["prediction"].round().tolist()
+    [389.0]
     """
 
     pattern_size: int = 4

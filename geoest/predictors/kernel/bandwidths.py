@@ -53,14 +53,19 @@ def sampled_sites(size: int, count: int) -> Integers:
     return np.sort(np.random.default_rng(0).choice(size, min(size, count), replace=False))
 
 
+def leaving_out(setting: Setting, rule: KernelRule, sites: Integers) -> System:
+    """The system whose targets are these sites, none of which is its own neighbour."""
+    observations = setting.observations
+    features = np.vstack([observations.xy[sites].T, observations.covariates[:, sites]])
+    engine = Engine(rule, setting.covariance, setting.neighbourhood)
+    return engine.system(Targets(observations.position[:, sites], features, sites))
+
+
 def _batches(setting: Setting, rule: KernelRule) -> Iterator[_Batch]:
     observations, size = setting.observations, setting.neighbourhood.size
-    engine = Engine(rule, setting.covariance, setting.neighbourhood)
     chosen = sampled_sites(len(observations), int(np.clip(_PAIRS // size, 200, 4000)))
     for part in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * size // _BATCH_PAIRS)):
-        features = np.vstack([observations.xy[part].T, observations.covariates[:, part]])
-        system = engine.system(Targets(observations.position[:, part], features, part))
-        yield _batch(system, rule, part)
+        yield _batch(leaving_out(setting, rule, part), rule, part)
 
 
 def _batch(system: System, rule: KernelRule, part: Integers) -> _Batch:

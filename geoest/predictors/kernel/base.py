@@ -23,6 +23,7 @@ _SAMPLE = 2_000
 @dataclass(eq=False, repr=False, kw_only=True)
 class KernelPredictor(Predictor):
     _factorises = _heeds_errors = False
+    _needs_flat = True
     _tuned = ("site_bandwidth", "value_bandwidth")
 
     site_bandwidth: float | None = None
@@ -81,7 +82,6 @@ def _warn_if_cut_short(observations: Observations, bandwidth: float) -> None:
     if cut := int((held > _MOST_NEIGHBOURS).sum()):
         warn(
             f"A site bandwidth of {bandwidth:g} {distance_unit(observations.crs)} holds more than {_MOST_NEIGHBOURS} "
-            f"points around {cut:,} of "
-            f"{len(held):,} sites checked, and only the nearest {_MOST_NEIGHBOURS} get weight. Use a smaller "
-            "bandwidth, or more neighbours (--neighbours 1000, or all)."
+            f"points around {cut:,} of {len(held):,} sites checked, and only the nearest {_MOST_NEIGHBOURS} get "
+            "weight. Use a smaller bandwidth, or more neighbours (--neighbours 1000, or all)."
         )

@@ -7,15 +7,13 @@ from typing import Self
 import numpy as np
 
 from geoest._types import Floats
-from geoest.engine.evaluation import Engine
 from geoest.engine.system import System, dot
-from geoest.engine.targets import Targets
 from geoest.errors import InputError
 from geoest.fit.covariates import CovariatesLike
 from geoest.fit.distributions.transforms import Transform
 from geoest.fit.drift import Drift
 from geoest.fit.setting import Setting
-from geoest.predictors.kernel.bandwidths import sampled_sites
+from geoest.predictors.kernel.bandwidths import leaving_out, sampled_sites
 from geoest.predictors.kernel.base import KernelPredictor
 from geoest.predictors.kernel.rule import Gaps, KernelRule
 from geoest.spatial.observations import Observations
@@ -49,6 +47,18 @@ class KernelRegression(KernelPredictor):
         The same for the covariates, in standard deviations.
     kernel
         "epanechnikov", "uniform", "triangular", "biweight", "triweight" or "tricube".
+    transform, limits, families, isotropic, calibrated
+        See `OrdinaryKriging`.
+    vertical_degree
+        Must be left out: the kernel predictors are not in 3-D.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points, values = [(0, 0), (1, 0), (3, 0), (6, 0)], [1, 3, 8, 4]
+    >>> kernel = ge.KernelRegression("Exponential(sill=6, range=5)", site_bandwidth=2.5, kernel="triangular")
+    >>> kernel.fit(points, values).weights((2, 0)).round(2).tolist()
+    [0.14, 0.43, 0.43, 0.0]
     """
 
     covariates: CovariatesLike = None
@@ -61,11 +71,8 @@ class KernelRegression(KernelPredictor):
             raise InputError("The value bandwidth applies to covariates, and there are none. Give some, or omit it.")
 
     def _check(self, observations: Observations, transform: Transform) -> None:
-        if (
-            self.residual_model is None
-            and self.model is None
-            and len(observations) > 2 * len(self._covariates.names) > 0
-        ):
+        can_be_fitted = len(observations) > 2 * len(self._covariates.names) > 0
+        if self.residual_model is None and self.model is None and can_be_fitted:
             self.residual_model = True
 
     def _drift(self, observations: Observations) -> Drift:
@@ -127,13 +134,8 @@ class _Response:
 
     def lost(self, setting: Setting, rule: KernelRule) -> float:
         """The variance that averaging takes from it, at sites that are left out in turn."""
-        observations, at_sites = setting.observations, self._fit[2]
-        sites, engine = (
-            sampled_sites(len(observations), _MOST_TRIED),
-            Engine(rule, setting.covariance, setting.neighbourhood),
-        )
-        features = np.vstack([observations.xy[sites].T, observations.covariates[:, sites]])
-        system = engine.system(Targets(observations.position[:, sites], features, sites))
+        sites, at_sites = sampled_sites(len(setting.observations), _MOST_TRIED), self._fit[2]
+        system = leaving_out(setting, rule, sites)
         weights = rule(system, True).weights
         assert weights is not None
         return float(at_sites[sites].var() - dot(weights, system.gather(at_sites))[: len(sites)].var())

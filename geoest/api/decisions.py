@@ -1,4 +1,4 @@
-"""The public functions that lead from points to a decision. Each hands over to a job."""
+"""From points to a decision: the figures of zones, and where to sample next."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -7,8 +7,7 @@ from typing import Any
 import geopandas as gpd
 
 from geoest._types import FilePath
-from geoest.engine.threads import using_threads
-from geoest.errors import warning_once
+from geoest.api.job import job
 from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike
 from geoest.options import Modelling, Observing, Reading, option_names, pick
@@ -39,7 +38,7 @@ def summarise(
 
     Parameters
     ----------
-    points, values, **options
+    points, values, threads, **options
         See `interpolate`, for the options that read the points and set the predictor.
     zones
         Polygons, or their file.
@@ -65,12 +64,16 @@ def summarise(
 
     Examples
     --------
-    >>> table = ge.summarise("data/meuse/meuse.shp", "lead", mask="data/meuse/floodplain.shp", above=200)
-    >>> round(float(table["area"].iloc[0]))
-    496
+    >>> import geoest as ge
+    >>> model = "Nugget(0.05) + Spherical(sill=0.59, range=900)"
+    >>> options = {"model": model, "transform": "log", "mask": "data/meuse/floodplain.shp"}
+    >>> table = ge.summarise("data/meuse/meuse.shp", "zinc", **options)
+    >>> table[["area", "mean"]].round()
+        area   mean
+    0  496.0  395.0
     """
     summarising = Summarising(above, interval, area_unit, realisations, seed)
-    with _job(points, values, options, threads) as (survey, recipe):
+    with _deciding(points, values, options, threads) as (survey, recipe):
         surveys = [survey.of(name) for name in several_columns(survey) or ()] or [survey]
         return summarise_zones(surveys, recipe, zones, mask, summarising, (None, figure))[0]
 
@@ -90,7 +93,7 @@ def suggest(
 
     Parameters
     ----------
-    points, values, **options
+    points, values, threads, **options
         See `interpolate`, for the options that read the points and set the predictor.
     n
         How many. Each is the best one, given those before it.
@@ -109,19 +112,23 @@ def suggest(
 
     Examples
     --------
-    >>> ge.suggest("data/meuse/meuse.shp", "lead", 3, mask="data/meuse/floodplain.shp")["order"].tolist()
-    [1, 2, 3]
+    >>> import geoest as ge
+    >>> model = "Nugget(0.05) + Spherical(sill=0.59, range=900)"
+    >>> options = {"model": model, "transform": "log", "mask": "data/meuse/floodplain.shp"}
+    >>> ge.suggest("data/meuse/meuse.shp", "zinc", 2, **options)[["order", "gain"]].round(2)
+       order  gain
+    0      1  0.03
+    1      2  0.02
     """
-    with _job(points, values, options, threads) as (survey, recipe):
+    with _deciding(points, values, options, threads) as (survey, recipe):
         return suggest_samples(survey, recipe, n, above, mask, (None, figure))[0]
 
 
 @contextmanager
-def _job(
+def _deciding(
     points: PointsLike, values: ValuesLike, options: Mapping[str, Any], threads: int | None
 ) -> Iterator[tuple[Survey, Recipe]]:
     shared = {"method", *option_names(Modelling), *option_names(Observing), *option_names(Reading)}
     tuning = {name: value for name, value in options.items() if name not in shared}
-    survey = Survey(points, values, pick(Observing, options), pick(Reading, options))
-    with using_threads(threads), warning_once():
+    with job({**options, "points": points, "values": values, "threads": threads}) as (survey, _):
         yield survey, Recipe(options.get("method", "auto"), pick(Modelling, options), tuning, survey.covariates)
