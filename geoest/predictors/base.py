@@ -218,12 +218,6 @@ class Predictor(Fitting):
     def __setstate__(self, state: dict[str, Any]) -> None:
         pickling.restore(self, state)
 
-    @property
-    def _fitted(self) -> Fitted:
-        if self._state is None:
-            raise InputError(f"This {type(self).__name__} has no observations yet: call fit(points, values).")
-        return self._state
-
 
 _Predictor = TypeVar("_Predictor", bound=Predictor)
 

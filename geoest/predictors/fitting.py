@@ -137,6 +137,12 @@ class Fitting(Modelling):
     def _remember(self, observations: Observations) -> None:
         """Keep whatever the rule takes from all the observations, also when some are held out."""
 
+    @property
+    def _fitted(self) -> Fitted:
+        if self._state is None:
+            raise InputError(f"This {type(self).__name__} has no observations yet: call fit(points, values).")
+        return self._state
+
     def _options(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         options = {**vars(self), "covariates": self._covariates.names or None}
