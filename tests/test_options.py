@@ -61,3 +61,9 @@ def test_known_errors_reach_a_comparison_an_explanation_and_a_stability(meuse):
     scores = ge.cross_validate(fitted, meuse, "log_zinc", error_variance=0.2).scores
     compared = ge.compare(meuse, "log_zinc", methods="simple", **options).loc["simple"]
     assert compared.to_dict() == pytest.approx(scores.to_dict())
+
+
+@pytest.mark.parametrize("name", ["choose_predictor", "variogram", "fit_model", "compare", "suggest"])
+def test_a_function_of_one_column_says_so_when_given_several(name, meuse):
+    with pytest.raises(ge.InputError, match="takes one column, such as 'zinc'"):
+        getattr(ge, name)(meuse, ["zinc", "lead"])

@@ -73,7 +73,7 @@ def summarise(
     0  496.0  395.0
     """
     summarising = Summarising(above, interval, area_unit, realisations, seed)
-    with _deciding(points, values, options, threads) as (survey, recipe):
+    with _deciding(points, values, options, threads, several=True) as (survey, recipe):
         surveys = [survey.of(name) for name in several_columns(survey) or ()] or [survey]
         return summarise_zones(surveys, recipe, zones, mask, summarising, (None, figure))[0]
 
@@ -126,9 +126,9 @@ def suggest(
 
 @contextmanager
 def _deciding(
-    points: PointsLike, values: ValuesLike, options: Mapping[str, Any], threads: int | None
+    points: PointsLike, values: ValuesLike, options: Mapping[str, Any], threads: int | None, *, several: bool = False
 ) -> Iterator[tuple[Survey, Recipe]]:
     shared = {"method", *option_names(Modelling), *option_names(Observing), *option_names(Reading)}
     tuning = {name: value for name, value in options.items() if name not in shared}
-    with job({**options, "points": points, "values": values, "threads": threads}) as (survey, _):
+    with job({**options, "points": points, "values": values, "threads": threads}, several=several) as (survey, _):
         yield survey, Recipe(options.get("method", "auto"), pick(Modelling, options), tuning, survey.covariates)

@@ -141,7 +141,7 @@ def interpolate(
     >>> round(float(surface["prediction"].mean()), -2)
     400.0
     """
-    with job(locals()) as (survey, arguments):
+    with job(locals(), several=True) as (survey, arguments):
         columns, stepping = several_columns(survey), pick(Stepping, arguments)
         check_one_axis(survey, stepping, several=columns is not None)
         return job_for(survey, columns, stepping, *_mapping(survey, arguments)).execute().surface
