@@ -59,9 +59,8 @@ class Likelihood:
         fields = observations.values[None] if replicates is None else replicates
         self.variance, self._fields = float(fields.var(axis=1).mean()), len(fields)
         fields = (fields - fields.mean(axis=1, keepdims=True)) / math.sqrt(self.variance)
-        values = fields[0]
-        known = observations.noise is not None and observations.noise.any()
-        noise = observations.noise / self.variance if observations.noise is not None and known else None
+        values, noise = fields[0], observations.noise
+        noise = noise / self.variance if noise is not None and noise.any() else None
         self.sites = Sites(observations.position, values, noise)
         self._rows = np.vstack([orthonormal_drift(drift, drift[:, :0])[0], fields])
         exact, self.slow = len(values) <= effort.exact, len(values) > 1_000 and effort is not ROUGH
@@ -91,3 +90,9 @@ class Likelihood:
         matrix = covariance_matrix(covariance, self.sites.position, self.sites.noise)
         factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         return linalg.solve_triangular(factor, self._rows.T, lower=True, check_finite=False).T, np.diag(factor) ** 2
+
+
+def tail_factor(squares: Floats) -> float:
+    """From squared standardised errors: how many times larger heavy tails make the gains that come by chance."""
+    kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
+    return max(float(kurtosis - 1) / 2, 1.0)

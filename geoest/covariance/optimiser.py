@@ -38,7 +38,7 @@ class Scorer:
 
     def minimise(self, starts: list[Parameters], *, to_beat: float = np.inf, most_steps: int = 30) -> Estimate:
         """Descend from the best start. Give up once the pace of progress shows that `to_beat` is out of reach."""
-        bounded = [{name: _clipped(name, value) for name, value in start.items()} for start in starts]
+        bounded = [{name: PRIORS[name].clipped(value) for name, value in start.items()} for start in starts]
         best, damping = min(self.estimates(bounded), key=lambda each: each.score), 0.1
         for iteration in range(most_steps):
             if (slopes := self._slopes(best)) is None:
@@ -76,13 +76,9 @@ class Scorer:
 def _moved(parameters: Parameters, gradient: Floats, information: Floats, damping: float) -> Parameters:
     """A damped Newton step, in the parameters that are not pressed against a bound."""
     pairs = zip(parameters.items(), gradient, strict=True)
-    free = np.array([_clipped(name, value - 1e-9 * np.sign(slope)) != value for (name, value), slope in pairs])
+    free = np.array([PRIORS[name].clipped(value - 1e-9 * np.sign(slope)) != value for (name, value), slope in pairs])
     step = np.zeros(len(gradient))
     system = information[np.ix_(free, free)] + (damping + 1e-3) * np.eye(free.sum())
     step[free] = -np.linalg.solve(system, gradient[free])
     step *= _LONGEST_MOVE / max(np.abs(step).max(), _LONGEST_MOVE)
-    return {name: _clipped(name, value + move) for (name, value), move in zip(parameters.items(), step, strict=True)}
-
-
-def _clipped(name: str, value: float) -> float:
-    return float(min(max(value, PRIORS[name].low), PRIORS[name].high))
+    return {name: PRIORS[name].clipped(parameters[name] + move) for name, move in zip(parameters, step, strict=True)}

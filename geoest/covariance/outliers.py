@@ -12,6 +12,7 @@ from geoest.engine.threads import map_in_order
 from geoest.spatial.observations import Observations
 
 _NEIGHBOURS = 8
+_AT_ONCE = 2**15
 _GROSS = 5.0  # in median differences between neighbours: nearly five standard deviations of Gaussian noise
 _ALONE = 4.0  # in deviations of the neighbours among themselves, so that rough ground is not mistaken for it
 _CONFIRMED = 5.0  # in kriging standard deviations
@@ -31,19 +32,16 @@ def gross_outliers(observations: Observations, *, lone: bool = False) -> Boolean
         return flagged
     search = Moving(Sites(observations.position, values), Search(_NEIGHBOURS))
 
-    def compare(start: int) -> Floats:
-        own = search.walk[start : start + 2**15]
+    def compare(own: Integers) -> Floats:
         near = np.sort(values[search.find(observations.position[:, own], own)[0].T], axis=1)
-        middle = near[:, 3:5].mean(axis=1)
+        middle, one = near[:, 3:5].mean(axis=1), near[np.arange(len(own)), own % _NEIGHBOURS]
         scatter = (near[:, -2] - near[:, 1]) / 1.7  # the second extremes of eight normal values are this far apart
-        return np.stack(
-            [np.abs(values[own] - middle), scatter, np.abs(values[own] - near[np.arange(len(own)), own % 8])]
-        )
+        return np.stack([np.abs(values[own] - middle), scatter, np.abs(values[own] - one)])
 
     found = np.empty((3, len(values)))
-    starts = range(0, len(values), 2**15)
-    for start, compared in zip(starts, map_in_order(compare, starts), strict=True):
-        found[:, search.walk[start : start + 2**15]] = compared
+    batches = [search.walk[start : start + _AT_ONCE] for start in range(0, len(values), _AT_ONCE)]
+    for own, compared in zip(batches, map_in_order(compare, batches), strict=True):
+        found[:, own] = compared
     departure, scatter, difference = found
     worst = np.argsort(departure, kind="stable")[-max(2, int(_MOST_SHARE * len(values))) :]
     flagged[worst] = departure[worst] > np.maximum(_GROSS * np.median(difference), _ALONE * scatter[worst])

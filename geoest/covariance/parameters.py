@@ -30,6 +30,12 @@ class Prior(NamedTuple):
     centre: float = 0.0
     spread: float = math.inf
 
+    def clipped(self, value: float) -> float:
+        return float(min(max(value, self.low), self.high))
+
+    def deviation(self, value: float) -> float:
+        return (value - self.centre) / self.spread
+
 
 _LENGTH = Prior(math.log(1e-7), math.log(20), math.log(0.15), 1.1)
 _SMOOTHNESS = Prior(math.log(0.2), math.log(30), 0.1, 0.75)
@@ -59,7 +65,7 @@ _SMOOTHNESS_STEP = 0.125
 
 def penalty(parameters: Parameters, log_sill: float) -> float:
     """Minus the log prior."""
-    normal = sum(((value - PRIORS[name].centre) / PRIORS[name].spread) ** 2 for name, value in parameters.items())
+    normal = sum(PRIORS[name].deviation(value) ** 2 for name, value in parameters.items())
     nugget = parameters["nugget"]
     return normal / 2 + _NUGGET_PULL * (2 * math.log1p(math.exp(nugget)) - nugget) + sill_penalty(log_sill)
 
@@ -121,9 +127,8 @@ def on_stored_tables(parameters: Parameters) -> Parameters:
 
 def _nugget(parameters: Parameters, parts: list[_Part]) -> float:
     """Never below the lower bound's share of all the sills, which keeps every matrix well conditioned."""
-    return parts[0].sill * math.exp(parameters["nugget"]) + math.exp(PRIORS["nugget"].low) * sum(
-        part.sill for part in parts[1:]
-    )
+    first, *others = (part.sill for part in parts)
+    return first * math.exp(parameters["nugget"]) + math.exp(PRIORS["nugget"].low) * sum(others)
 
 
 def _parts(parameters: Parameters, diameter: float, height: float) -> Iterator[_Part]:

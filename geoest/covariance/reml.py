@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from geoest._types import Floats
 from geoest.covariance.bridging import bridges_gaps_better
 from geoest.covariance.compiled import compile_model, local_axes
-from geoest.covariance.likelihood import BRISK, FULL, ROUGH, Evidence, Likelihood
+from geoest.covariance.likelihood import BRISK, FULL, ROUGH, Evidence, Likelihood, tail_factor
 from geoest.covariance.models import Model, Nugget, multiplied, rounded
 from geoest.covariance.optimiser import Estimate, Scorer
 from geoest.covariance.parameters import Parameters, as_covariance, as_fitted_model, on_stored_tables
@@ -19,10 +19,10 @@ from geoest.engine.threads import blas_threads
 from geoest.spatial.observations import Observations
 
 # What an extra must gain in log likelihood, its prior's penalty included: a test at about the 5% level.
-_ANISOTROPY_PRICE = 2.5
+ANISOTROPY_PRICE = 2.5
 _SECOND_STRUCTURE_PRICE = 3.0
 _STRUCTURE_PRICE = 0.5  # low, because a flat map is the costlier mistake
-_LEAST_FOR_EXTRAS = 25
+LEAST_FOR_EXTRAS = 25
 _FEW = 15
 _MOST_EXPLORED_IN_FULL = 1_500
 _VERTICALS = (-3.0, -1.0, 1.0)
@@ -65,26 +65,15 @@ def fit_reml(
         start = search.family, basic.parameters, basic.evidence.level
         if not extras:
             return Fit(search.model(basic._replace(parameters=on_stored_tables(basic.parameters))), {}, start)
-        best = plain = basic
-        if len(observations) >= _LEAST_FOR_EXTRAS:
-            best = plain = search.with_second_structure(basic)
-            if search.has_north and not isotropic:
-                best = search.with_anisotropy(basic, plain)
-        if best is not plain and not bridges_gaps_better(observations, search.model(best), search.model(plain)):
-            best = plain
+        best, gains = search.with_extras(basic, isotropic)
         noise_misfit, noise = _pure_nugget(likelihood, observations)
-    gains = {"structure": noise_misfit - best.evidence.misfit}
-    if gains["structure"] < _STRUCTURE_PRICE and len(observations) >= 10:
-        return Fit(noise, gains, start)
-    if plain is not basic and "second length" in best.parameters:
-        gains["second structure"] = basic.evidence.misfit - plain.evidence.misfit
-    if best is not plain:
-        gains["anisotropy"] = (plain if "second structure" in gains else basic).evidence.misfit - best.evidence.misfit
-    if effort is BRISK:  # it chose the form of the model, and the full likelihood now settles its numbers
-        with blas_threads(1):
+        structure = noise_misfit - best.evidence.misfit
+        if structure < _STRUCTURE_PRICE and len(observations) >= 10:
+            return Fit(noise, {"structure": structure}, start)
+        if effort is BRISK:  # it chose the form of the model, and the full likelihood now settles its numbers
             search = _Search(Likelihood(observations, drift, FULL, replicates), observations, extent, search.family)
             best = search.scorer.minimise([best.parameters], most_steps=4)
-    return Fit(search.model(best), gains, start)
+    return Fit(search.model(best), {"structure": structure} | gains, start)
 
 
 def scaled_to(model: Model, observations: Observations, drift: Floats) -> Model:
@@ -120,7 +109,7 @@ def _pure_nugget(likelihood: Likelihood, observations: Observations) -> tuple[fl
 class _Search:
     def __init__(self, likelihood: Likelihood, observations: Observations, extent: float, family: str) -> None:
         found = local_axes(observations)
-        axes, self.has_north = np.eye(3) if found is None else found, found is not None
+        axes, self._has_north = np.eye(3) if found is None else found, found is not None
         self._height = 0.0 if observations.z is None else float(np.ptp(observations.z))
         stretched = self._height * (observations.vertical.stretch if observations.vertical else 0.0)
 
@@ -150,21 +139,33 @@ class _Search:
             starts = [start | {"vertical": vertical} for start in starts[1::2] for vertical in _VERTICALS]
         return self.scorer.minimise(starts)
 
-    def with_second_structure(self, basic: Estimate) -> Estimate:
-        return self._improved(basic, self._nested(basic.parameters), _SECOND_STRUCTURE_PRICE)
+    def with_extras(self, basic: Estimate, isotropic: bool) -> tuple[Estimate, dict[str, float]]:
+        """With a second structure and anisotropy where they pay, and what each of those gained."""
+        if len(self.observations) < LEAST_FOR_EXTRAS:
+            return basic, {}
+        plain = self._improved(basic, self._nested(basic.parameters), _SECOND_STRUCTURE_PRICE)
+        best = self._with_anisotropy(basic, plain) if self._has_north and not isotropic else plain
+        if best is not plain and not bridges_gaps_better(self.observations, self.model(best), self.model(plain)):
+            best = plain
+        gains, before = {}, basic
+        if plain is not basic and "second length" in best.parameters:
+            gains["second structure"], before = basic.evidence.misfit - plain.evidence.misfit, plain
+        if best is not plain:
+            gains["anisotropy"] = before.evidence.misfit - best.evidence.misfit
+        return best, gains
 
-    def with_anisotropy(self, basic: Estimate, plain: Estimate) -> Estimate:
+    def _with_anisotropy(self, basic: Estimate, plain: Estimate) -> Estimate:
         """The best of `plain`, one anisotropic structure, and two that each have their own anisotropy."""
-        single = self._improved(basic, [_stretched(basic.parameters, "")], _ANISOTROPY_PRICE)
+        single = self._improved(basic, [_stretched(basic.parameters, "")], ANISOTROPY_PRICE)
         if plain is basic and single is basic:
             return plain
         caution = self._caution(plain.evidence)
         best, price = plain, _SECOND_STRUCTURE_PRICE * (plain is not basic)
-        if single is not basic and single.score + caution * _ANISOTROPY_PRICE < plain.score + caution * price:
-            best, price = single, _ANISOTROPY_PRICE
+        if single is not basic and single.score + caution * ANISOTROPY_PRICE < plain.score + caution * price:
+            best, price = single, ANISOTROPY_PRICE
         nested = [plain.parameters] if plain is not basic else self._nested(single.parameters)[1]
         groups = [[start for each in nested for start in _both_stretched(each, single.parameters)]]
-        return self._improved(best, groups, _SECOND_STRUCTURE_PRICE + 2 * _ANISOTROPY_PRICE - price)
+        return self._improved(best, groups, _SECOND_STRUCTURE_PRICE + 2 * ANISOTROPY_PRICE - price)
 
     def _improved(self, best: Estimate, groups: list[list[Parameters]], price: float) -> Estimate:
         """Descend from each group of starts, and keep the best of them if it pays the price."""
@@ -173,10 +174,9 @@ class _Search:
         return trial if trial.score < to_beat else best
 
     def _caution(self, evidence: Evidence) -> float:
-        """Heavy tails make chance gains larger, by half of one less than the kurtosis; so do few points."""
+        """Heavy tails make chance gains larger, and so do few points."""
         squares = evidence.errors**2 / np.exp(evidence.log_variances)
-        kurtosis = np.mean(squares**2) / np.mean(squares) ** 2
-        return max(float(kurtosis - 1) / 2, 1) * (1 + _FEW / len(squares))
+        return tail_factor(squares) * (1 + _FEW / len(squares))
 
     def _nested(self, parameters: Parameters) -> list[list[Parameters]]:
         """Starts with a shorter structure taken out of the nugget, and starts with the first one split in two."""
@@ -227,8 +227,7 @@ def _both_stretched(nested: Parameters, single: Parameters) -> list[Parameters]:
     found, none = (single.get("north", 0.0), single.get("north-east", 0.0)), (0.0, 0.0)
     pairs = [(found, found), (found, none), (none, found), (none, (2 * found[0], 2 * found[1]))]
     if found == none:
-        pairs = [(none, (2 * north, 2 * diagonal)) for north, diagonal in _STRETCHES] + [
-            (each, none) for each in _STRETCHES
-        ]
+        pairs = [(none, (2 * north, 2 * diagonal)) for north, diagonal in _STRETCHES]
+        pairs += [(each, none) for each in _STRETCHES]
     names = "north", "north-east", "second north", "second north-east"
     return [nested | dict(zip(names, (*first, *second), strict=True)) for first, second in pairs]

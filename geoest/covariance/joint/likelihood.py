@@ -14,6 +14,7 @@ from scipy import linalg
 
 from geoest._types import Floats, Integers
 from geoest.covariance.joint.patches import patches
+from geoest.covariance.likelihood import tail_factor
 from geoest.engine.kernels.covariances import Covariance, covariance_matrix
 from geoest.spatial.coincident import group_coincident
 from geoest.spatial.observations import Observations
@@ -22,12 +23,12 @@ from geoest.spatial.observations import Observations
 class Slopes(NamedTuple):
     """For each entry of each matrix, row by row and the nugget's first, and then for each nudged shape.
 
-    `kurtosis` is that of the errors in predicting each value from all the others.
+    `caution` is the `tail_factor` of the errors in predicting each value from all the others.
     """
 
     gradient: Floats
     information: Floats
-    kurtosis: float
+    caution: float
 
 
 class _Patch(NamedTuple):
@@ -54,7 +55,6 @@ class JointLikelihood:
         self.deviations = np.array([each.values.std() for each in variables])
         chosen = patches([each.position for each in variables])
         self._patches = [self._patch(variables, sites) for sites in chosen if max(map(len, sites)) > 1]
-        self.size = sum(len(patch.values) for patch in self._patches)
 
     def at(self, shapes: Sequence[Covariance], sills: Floats) -> "Factorised | None":
         """For s correlations and (1 + s, v, v) sills, the nugget's first. None if rounding makes that singular."""
@@ -82,9 +82,8 @@ class Factorised:
     def slopes(self, nudged: Sequence[tuple[int, Covariance]], step: float) -> Slopes:
         """Each of `nudged` is the number of a structure, and its correlation with one parameter greater by `step`."""
         gradients, informations, errors = zip(*(each.slopes(nudged, step) for each in self._solved), strict=True)
-        squares = np.concatenate(errors) ** 2
-        kurtosis = float(np.mean(squares**2) / np.mean(squares) ** 2)
-        return Slopes(np.sum(gradients, axis=0), np.sum(informations, axis=0), kurtosis)
+        caution = tail_factor(np.concatenate(errors) ** 2)
+        return Slopes(np.sum(gradients, axis=0), np.sum(informations, axis=0), caution)
 
 
 class _Solved:

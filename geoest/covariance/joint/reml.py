@@ -25,7 +25,7 @@ from geoest.covariance.parameters import (
     sill_penalty,
     sill_stiffness,
 )
-from geoest.covariance.reml import survey_extent
+from geoest.covariance.reml import ANISOTROPY_PRICE, LEAST_FOR_EXTRAS, survey_extent
 from geoest.covariance.residuals import check_families
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.threads import blas_threads
@@ -33,8 +33,6 @@ from geoest.spatial.observations import Observations
 
 _PULL = 0.25  # of each matrix's prior
 _LEAST_NUGGET = 1e-8  # of each variable's variance, which keeps every system well conditioned
-_LEAST_FOR_EXTRAS = 25  # sites of the best sampled variable
-_ANISOTROPY_PRICE = 2.5  # in log likelihood, for each structure
 _STEP = 1e-4  # of the finite differences
 _LONGEST_MOVE, _MOST_GROWTH = 1.0, 10.0
 _LEAST_GAIN, _MOST_STEPS = 0.03, 40
@@ -72,7 +70,7 @@ def fit_coregionalisation(
         best = plain = search.minimise(apart)
         gains = {"relation": apart.score - plain.score}
         if plain.shapes and search.has_extras and search.has_north and not isotropic:
-            to_beat = plain.score - _ANISOTROPY_PRICE * len(plain.shapes) * plain.caution
+            to_beat = plain.score - ANISOTROPY_PRICE * len(plain.shapes) * plain.caution
             start = plain._replace(shapes=[shape | {"north": 0.0, "north-east": 0.0} for shape in plain.shapes])
             if (stretched := search.minimise(start, to_beat=to_beat)).score < to_beat:
                 best, gains["anisotropy"] = stretched, plain.score - stretched.score
@@ -84,7 +82,7 @@ class _Search:
         self._likelihood, self._variables, self._extent, self._family = likelihood, variables, extent, family
         axes = local_axes(variables[0])
         self._axes, self.has_north = np.eye(3) if axes is None else axes, axes is not None
-        self.has_extras = max(map(len, variables)) >= _LEAST_FOR_EXTRAS
+        self.has_extras = max(map(len, variables)) >= LEAST_FOR_EXTRAS
 
     def model(self, estimate: _Estimate) -> Coregionalisation:
         deviations = self._likelihood.deviations
@@ -131,7 +129,7 @@ class _Search:
         found = self._likelihood.at([self._correlation(shape) for shape in shapes], self._floored(sills))
         prior = _PULL * (np.trace(sills, axis1=1, axis2=2).sum() - np.linalg.slogdet(sills)[1].sum())
         prior += sum(map(sill_penalty, np.log(np.diag(sills.sum(axis=0)))))
-        prior += sum(_deviation(name, value) ** 2 / 2 for shape in shapes for name, value in shape.items())
+        prior += sum(PRIORS[name].deviation(value) ** 2 / 2 for shape in shapes for name, value in shape.items())
         return _Estimate(sills, shapes, math.inf if found is None else found.misfit + float(prior), found)
 
     def _slopes(self, at: _Estimate, basis: Floats) -> tuple[Floats, Floats, float]:
@@ -148,7 +146,7 @@ class _Search:
         directions = [(root @ basis @ root.T).reshape(len(basis), -1) for root in roots]
         frame = linalg.block_diag(*directions, np.eye(len(named)))
         traces = [own @ np.eye(len(roots[0])).ravel() - np.trace(basis, axis1=1, axis2=2) for own in directions]
-        pulls = [_deviation(name, value) / PRIORS[name].spread for _, name, value in named]
+        pulls = [PRIORS[name].deviation(value) / PRIORS[name].spread for _, name, value in named]
         gradient = frame @ slopes.gradient + np.concatenate([_PULL * np.concatenate(traces), pulls])
         curvatures = [*[_PULL] * (len(roots) * len(basis)), *(PRIORS[name].spread ** -2 for _, name, _ in named)]
         information = frame @ slopes.information @ frame.T + np.diag(curvatures)
@@ -157,19 +155,17 @@ class _Search:
             slope = np.concatenate([*(own[:, entry] for own in directions), np.zeros(len(named))]) / total
             gradient += sill_stiffness(math.log(total)) * math.log(total) * slope
             information += sill_stiffness(math.log(total)) * np.outer(slope, slope)
-        return gradient, information, max((slopes.kurtosis - 1) / 2, 1.0)
+        return gradient, information, slopes.caution
 
     def _moved(self, at: _Estimate, basis: Floats, step: Floats) -> _Estimate:
         """No matrix grows or shrinks more than tenfold in any direction, so none turns singular."""
         sills, moves = np.split(step, [len(at.sills) * len(basis)])
         sizes, axes = np.linalg.eigh(np.tensordot(sills.reshape(len(at.sills), -1), basis, 1))
-        roots = (
-            np.linalg.cholesky(at.sills) @ axes * np.sqrt(np.clip(1 + sizes, 1 / _MOST_GROWTH, _MOST_GROWTH))[:, None]
-        )
+        growth = np.clip(1 + sizes, 1 / _MOST_GROWTH, _MOST_GROWTH)
+        roots = np.linalg.cholesky(at.sills) @ axes * np.sqrt(growth)[:, None]
         moved = iter(np.clip(moves, -_LONGEST_MOVE, _LONGEST_MOVE).tolist())
         shapes = [
-            {name: min(max(value + next(moved), PRIORS[name].low), PRIORS[name].high) for name, value in shape.items()}
-            for shape in at.shapes
+            {name: PRIORS[name].clipped(value + next(moved)) for name, value in shape.items()} for shape in at.shapes
         ]
         return self._estimate(roots @ roots.transpose(0, 2, 1), shapes)
 
@@ -182,10 +178,6 @@ class _Search:
         floored = sills.copy()
         floored[0] += _LEAST_NUGGET * np.diag(np.diag(sills.sum(axis=0)))
         return floored
-
-
-def _deviation(name: str, value: float) -> float:
-    return (value - PRIORS[name].centre) / PRIORS[name].spread
 
 
 def _symmetric_basis(size: int, related: bool) -> Floats:
