@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Floats
-from geoest.covariance.empirical import Variogram, empirical_variogram
+from geoest.covariance.empirical import empirical_variogram
 from geoest.covariance.models import (
     FAMILIES,
     Gaussian,
@@ -18,10 +18,11 @@ from geoest.covariance.models import (
     Nugget,
     Power,
     Structure,
+    family_names,
     rounded,
 )
 from geoest.covariance.outliers import gross_outliers
-from geoest.errors import InputError, check_choice, listed
+from geoest.errors import InputError
 from geoest.spatial.observations import Observations
 
 DEFAULT_FAMILIES = ("Spherical", "Exponential", "Gaussian", "Matern")
@@ -48,30 +49,19 @@ class _Fit(NamedTuple):
     range: float
 
 
-def fit_least_squares(
-    observations: Observations, *, families: Sequence[str] | None = None, empirical: Variogram | None = None
-) -> Model:
-    """Return the isotropic nugget plus one structure that follows the empirical variogram best.
+def fit_least_squares(observations: Observations, *, families: Sequence[str] | None = None) -> Model:
+    """The isotropic nugget plus one structure, of one of the families, that follows the empirical variogram best.
 
     Errors count relative to the model's semivariance, as Cressie proposed, and short lags count most,
     because they decide the kriging weights. The nugget is never below a small share of the sill, which
-    bounds the condition number of every covariance matrix.
-
-    Parameters
-    ----------
-    families
-        Names from `FAMILIES` to choose among.
-    empirical
-        A variogram to fit just as it is. Without it the classes are narrow near the origin, and gross
-        outliers count towards the model's variance but not towards its shape.
+    bounds the condition number of every covariance matrix. The classes are narrow near the origin, and gross
+    outliers count towards the model's variance but not towards its shape.
     """
     if observations.vertical is not None:
         raise InputError('Least squares fits no vertical range. In 3-D, use method="reml" (--fit reml).')
-    shapes = _shapes(DEFAULT_FAMILIES if families is None else families)
+    names = family_names(DEFAULT_FAMILIES if families is None else families)
     if np.ptp(observations.values) == 0:
         return Nugget(0)
-    if empirical is not None:
-        return _fit_table(empirical.table, shapes, observations)
     sample = observations.sample(_MOST_POINTS)
     bulk = sample.subset(~gross_outliers(sample))
     if np.ptp(bulk.values) == 0:
@@ -79,18 +69,11 @@ def fit_least_squares(
     table = _pooled_table(bulk)
     if table["gamma"].any():
         table["gamma"] *= sample.values.var() / bulk.values.var()
-    return _fit_table(table, shapes, observations)
+    return fit_table(table, names, observations)
 
 
-def _shapes(families: Sequence[str]) -> list[Structure]:
-    """The candidates, each with a sill and a range of 1."""
-    names = [families] if isinstance(families, str) else list(families)
-    if not names:
-        raise InputError(f"The list of families is empty. Choose from: {listed(FAMILIES)}.")
-    return [shape for name in names for shape in _family_shapes(check_choice("family", name, FAMILIES))]
-
-
-def _family_shapes(name: str) -> list[Structure]:
+def _shapes(name: str) -> list[Structure]:
+    """The candidates in a family, each with a sill and a range of 1."""
     match name:
         case "Nugget":
             return [Nugget()]
@@ -131,7 +114,9 @@ def _cutoff(sites: Observations) -> float:
     return float(distances[rank]) * math.exp(0.01)  # keeps a lattice's distances off the classes' edges
 
 
-def _fit_table(table: pd.DataFrame, shapes: list[Structure], observations: Observations) -> Model:
+def fit_table(table: pd.DataFrame, families: Sequence[str], observations: Observations) -> Model:
+    """The same for the table of a variogram, just as it is."""
+    shapes = [shape for name in families for shape in _shapes(name)]
     lag, gamma, pairs = table[["lag", "gamma", "pairs"]].to_numpy(dtype=np.float64).T
     if len(table) < 4 or not gamma.any():  # too little to fit: assume a smooth change across the data
         guess = _Fit(0.0, shapes[0], nugget=0.0, sill=1.0, range=1.0)

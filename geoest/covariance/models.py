@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import FrozenInstanceError
 from typing import Any, ClassVar, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_choice, check_number
+from geoest.errors import InputError, check_choice, check_number, listed
 
 MOST_STRUCTURES = 32
 _SMALLEST, _LARGEST = 1e-100, 1e100  # their squares and products stay within float64
@@ -28,6 +28,11 @@ class Model:
     def __init__(self, *structures: "Structure") -> None:
         if not 1 <= len(structures) <= MOST_STRUCTURES:
             raise InputError(f"A model has from 1 to {MOST_STRUCTURES} structures, not {len(structures)}.")
+        if others := [part for part in structures if not isinstance(part, Structure)]:
+            raise InputError(
+                f"Model takes single structures, such as Nugget(0.05), and not {others[0]!r:.60}. Join models with +, "
+                "or read a model's text with parse_model."
+            )
         vars(self)["_parts"] = structures
 
     @property
@@ -48,6 +53,7 @@ class Model:
     def variogram(self, distance: Any, *, azimuth: float | None = None) -> Floats:
         """The semivariance at each distance along `azimuth`; by default along each structure's major axis."""
         distance = np.abs(np.asarray(distance, dtype=np.float64))
+        azimuth = None if azimuth is None else check_number("The azimuth", azimuth)
         return np.sum([part._variogram(distance, azimuth) for part in self.structures], axis=0)  # type: ignore[no-any-return]
 
     def __add__(self, other: "Model") -> "Model":
@@ -69,7 +75,7 @@ class Model:
         )
 
     def _changed(self, change: "Callable[[Structure], Structure]") -> "Model":
-        return _sum([change(part) for part in self.structures])
+        return summed([change(part) for part in self.structures])
 
     def __repr__(self) -> str:
         return " + ".join(part._text() for part in self.structures)
@@ -336,6 +342,16 @@ FAMILIES: dict[str, type[Structure]] = {
 }
 
 
+def family_names(families: str | Iterable[str]) -> list[str]:
+    """One name or several, in any letter case, as `FAMILIES` spells them."""
+    spellings = {name.lower(): name for name in FAMILIES}
+    given = [families] if isinstance(families, str) or not isinstance(families, Iterable) else families
+    names = [check_choice("family", spellings.get(str(name).lower(), name), FAMILIES) for name in given]
+    if not names:
+        raise InputError(f"The list of families is empty. Choose from: {listed(FAMILIES)}.")
+    return names
+
+
 def spatial_structures(model: Model) -> Iterator[Structure]:
     """The structures other than the nugget."""
     return (part for part in model.structures if not isinstance(part, Nugget))
@@ -347,7 +363,7 @@ def rounded(model: Model, digits: int = 6) -> Model:
         part._replace(**{key: float(f"{value:.{digits}g}") for key, value in part._given.items()})
         for part in model.structures
     ]
-    return _sum(parts)
+    return summed(parts)
 
 
 def perturbed(model: Model, parameter: str, factor: float) -> Model:
@@ -370,5 +386,5 @@ def multiplied(model: Model, factor: float) -> Model:
     return rounded(perturbed(perturbed(model, "sill", factor), "nugget", factor), 5)
 
 
-def _sum(parts: list[Structure]) -> Model:
+def summed(parts: list[Structure]) -> Model:
     return parts[0] if len(parts) == 1 else Model(*parts)

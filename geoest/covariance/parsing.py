@@ -5,7 +5,7 @@ import json
 import re
 
 from geoest.covariance.joint.model import Coregionalisation
-from geoest.covariance.models import FAMILIES, Model, Structure
+from geoest.covariance.models import FAMILIES, Model, Structure, summed
 from geoest.errors import InputError, listed
 
 MOST_CHARACTERS = 10_000
@@ -37,7 +37,7 @@ def parse_model(text: str) -> Model:
     while term := _TERM.match(text, start):
         structures.append(_structure(term[1], term[2]))
         if not term[3]:
-            return structures[0] if len(structures) == 1 else Model(*structures)
+            return summed(structures)
         start = term.end()
     place = repr(text[start:].strip()[:60]) if text[start:].strip() else "its end"
     raise InputError(f"Cannot read the model at {place}. {_EXAMPLE}")

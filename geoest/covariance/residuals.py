@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from geoest._types import Booleans, Floats
-from geoest.covariance.models import FAMILIES, Model, Nugget, rounded, spatial_structures
+from geoest.covariance.models import FAMILIES, Model, Nugget, family_names, rounded, spatial_structures
 from geoest.covariance.outliers import excess_variance, gross_outliers
 from geoest.covariance.reml import Fit, fit_reml, scaled_to
-from geoest.errors import InputError, check_choice
+from geoest.errors import InputError
 from geoest.spatial.observations import Observations
 
 _LEAST_EXACT = 11
@@ -72,10 +72,8 @@ def fit_residual_model(
 
 def check_families(families: Sequence[str] | None) -> list[str]:
     """The families that a likelihood is to choose among, in any letter case."""
-    spellings = {name.lower(): name for name in FAMILIES}
-    given = ["Matern"] if families is None else [families] if isinstance(families, str) else families
-    names = [check_choice("family", spellings.get(str(name).lower(), name), FAMILIES) for name in given]
-    if not names or "Power" in names:
+    names = family_names("Matern" if families is None else families)
+    if "Power" in names:
         bounded = ", ".join(name for name in FAMILIES if name != "Power")
         raise InputError(
             f"The likelihood fits one or more of {bounded}. Fit Power with `geoest variogram --family Power --fit "

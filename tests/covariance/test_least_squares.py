@@ -1,15 +1,12 @@
 """The least-squares fit: it recovers known models, and its models make sound maps."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from geoest.covariance.empirical import empirical_variogram
-from geoest.covariance.least_squares import fit_least_squares
+from geoest.covariance.least_squares import fit_least_squares, fit_table
 from geoest.covariance.models import (
     FAMILIES,
     Exponential,
@@ -63,7 +60,7 @@ def krige(model, xy, values, targets):
 def test_an_exact_table_gives_back_its_family_and_parameters(truth):
     sites, lags = observe(scatter(20), np.arange(20)), np.linspace(2, 50, 15)
     table = pd.DataFrame({"lag": lags, "gamma": truth.variogram(lags), "pairs": 100})
-    model = fit_least_squares(sites, families=FAMILIES, empirical=replace(empirical_variogram(sites), table=table))
+    model = fit_table(table, FAMILIES, sites)
     assert type(model.structures[-1]) is type(truth.structures[-1])
     assert_allclose(model.variogram(lags), table["gamma"], rtol=2e-3)
     assert model.nugget == pytest.approx(truth.nugget, rel=5e-3)
@@ -140,7 +137,12 @@ def test_constant_values_have_no_variance(count):
     assert fit_least_squares(observe(scatter(count), np.full(count, 0.1))) == Nugget(0)
 
 
-@pytest.mark.parametrize("families", [[], ["Cubic"]])
+@pytest.mark.parametrize("families", [[], ["Cubic"], Spherical])
 def test_bad_families_list_the_real_ones(families):
     with pytest.raises(InputError, match="Spherical, Exponential"):
         fit_least_squares(observe(scatter(9), np.arange(9)), families=families)
+
+
+def test_families_may_be_in_any_letter_case():
+    sites = observe(scatter(9), np.arange(9))
+    assert fit_least_squares(sites, families=["spherical"]) == fit_least_squares(sites, families="Spherical")

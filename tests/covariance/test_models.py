@@ -14,6 +14,7 @@ from geoest.covariance.models import (
     Gaussian,
     HoleEffect,
     Matern,
+    Model,
     Nugget,
     Power,
     Spherical,
@@ -110,6 +111,17 @@ def test_rounding_keeps_significant_digits():
 def test_bad_parameters_are_named(family, parameters, cause):
     with pytest.raises(InputError, match=cause):
         family(**parameters)
+
+
+@pytest.mark.parametrize("part", ["Nugget(1)", [Nugget(1)], Nugget(1) + Spherical(range=2)], ids=str)
+def test_a_model_is_made_of_single_structures(part):
+    with pytest.raises(InputError, match="single structures"):
+        Model(part)
+
+
+def test_the_azimuth_of_a_variogram_is_a_number():
+    with pytest.raises(InputError, match="azimuth"):
+        Spherical(range=2).variogram(1, azimuth="north")
 
 
 def test_a_range_and_the_equivalent_scale_give_equal_models():
