@@ -19,7 +19,21 @@ _SMALLEST, _LARGEST = 1e-100, 1e100  # their squares and products stay within fl
 class Model:
     """A sum of covariance structures, such as ``Nugget(0.05) + Spherical(sill=0.59, range=900)``.
 
-    ``str(model)`` is the text that `parse_model` and ``--model`` read.
+    ``str(model)`` is the text that `parse_model` and ``--model`` read. Each structure is a model by itself.
+
+    Parameters
+    ----------
+    *structures
+        From 1 to 32 terms. Joining them with ``+`` gives the same.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = ge.Model(ge.Nugget(0.05), ge.Spherical(sill=0.59, range=900))
+    >>> model
+    Nugget(sill=0.05) + Spherical(sill=0.59, range=900)
+    >>> model.variogram([0, 450, 900]).round(2).tolist()
+    [0.0, 0.46, 0.64]
     """
 
     _parts: tuple["Structure", ...]
@@ -87,20 +101,8 @@ class Model:
 class Structure(Model):
     """One term of a model: ``sill * correlation(h / scale)``, with its own anisotropy.
 
-    A family supplies `_correlation`, and `_range_per_scale` where its range is not its scale.
-
-    Parameters
-    ----------
-    sill
-        The partial sill.
-    range, scale
-        Give one: the practical range, or the scale in the family's formula (gstat's range parameter).
-    ratio
-        The minor range over the major one.
-    azimuth
-        The direction of the major axis, in degrees clockwise from north.
-    vertical_ratio
-        For points in 3-D: the vertical range, in the unit of z, over the major one.
+    A family supplies `_correlation`, and `_range_per_scale` where its range is not its scale. `Spherical`
+    describes the parameters.
     """
 
     _range_per_scale: ClassVar[float] = 1.0
@@ -197,7 +199,19 @@ class Structure(Model):
 
 
 class Nugget(Structure):
-    """Variation at distances too short to resolve: correlation 1 at h = 0, and 0 elsewhere."""
+    """Variation at distances too short to resolve: correlation 1 at h = 0, and 0 elsewhere.
+
+    Parameters
+    ----------
+    sill
+        The variance of that variation.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.Nugget(0.05).variogram([0, 1, 1000]).tolist()
+    [0.0, 0.05, 0.05]
+    """
 
     def __init__(self, sill: float = 1.0) -> None:
         self._keep(sill=self._amount("sill", sill))
@@ -215,7 +229,30 @@ class Nugget(Structure):
 
 
 class Spherical(Structure):
-    """Correlation ``1 - 1.5 h/scale + 0.5 (h/scale)^3`` below `scale`, then 0. The range is `scale`."""
+    """Correlation ``1 - 1.5 h/scale + 0.5 (h/scale)^3`` below `scale`, then 0. The range is `scale`.
+
+    Parameters
+    ----------
+    sill
+        The partial sill.
+    range, scale
+        Give one: the practical range, or the scale in the family's formula (gstat's range parameter).
+    ratio
+        The minor range over the major one.
+    azimuth
+        The direction of the major axis, in degrees clockwise from north.
+    vertical_ratio
+        For points in 3-D: the vertical range, in the unit of z, over the major one.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = ge.Spherical(sill=2, range=900, ratio=0.5, azimuth=30)
+    >>> model.variogram([450, 900]).tolist()
+    [1.375, 2.0]
+    >>> model.variogram([225, 450], azimuth=120).round(3).tolist()
+    [1.375, 2.0]
+    """
 
     def _correlation(self, lag: Floats) -> Floats:
         lag = np.minimum(lag, 1.0)
@@ -223,7 +260,20 @@ class Spherical(Structure):
 
 
 class Exponential(Structure):
-    """Correlation ``exp(-h/scale)``. The range is ``3 scale``."""
+    """Correlation ``exp(-h/scale)``. The range is ``3 scale``.
+
+    Parameters
+    ----------
+    sill, range, scale, ratio, azimuth, vertical_ratio
+        See `Spherical`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = ge.Exponential(sill=1, range=900)
+    >>> model.scale, model.variogram([300, 900]).round(2).tolist()
+    (300.0, [0.63, 0.95])
+    """
 
     _range_per_scale = 3.0
 
@@ -232,7 +282,19 @@ class Exponential(Structure):
 
 
 class Gaussian(Structure):
-    """Correlation ``exp(-(h/scale)^2)``. The range is ``sqrt(3) scale``."""
+    """Correlation ``exp(-(h/scale)^2)``. The range is ``sqrt(3) scale``.
+
+    Parameters
+    ----------
+    sill, range, scale, ratio, azimuth, vertical_ratio
+        See `Spherical`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.Gaussian(sill=1, range=900).variogram([90, 450, 900]).round(2).tolist()
+    [0.03, 0.53, 0.95]
+    """
 
     _range_per_scale = math.sqrt(3)
 
@@ -241,16 +303,39 @@ class Gaussian(Structure):
 
 
 class HoleEffect(Structure):
-    """Correlation ``sin(h/scale) / (h/scale)``. The range is `scale`."""
+    """Correlation ``sin(h/scale) / (h/scale)``. The range is `scale`.
+
+    Parameters
+    ----------
+    sill, range, scale, ratio, azimuth, vertical_ratio
+        See `Spherical`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.HoleEffect(sill=1, scale=100).variogram([100, 450, 770]).round(2).tolist()
+    [0.16, 1.22, 0.87]
+    """
 
     def _correlation(self, lag: Floats) -> Floats:
         return np.sinc(lag / np.pi)
 
 
 class Matern(Structure):
-    """Correlation ``2^(1-v) / Gamma(v) (h/scale)^v K_v(h/scale)``, for a smoothness v up to 50.
+    """Correlation ``2^(1-v) / Gamma(v) (h/scale)^v K_v(h/scale)``. The range is where it falls to ``exp(-3)``.
 
-    The range is where it falls to ``exp(-3)``. A smoothness of 0.5 gives `Exponential`.
+    Parameters
+    ----------
+    smoothness
+        v, from 0.01 to 50. At 0.5 this is `Exponential`, and it nears `Gaussian` as v grows.
+    sill, range, scale, ratio, azimuth, vertical_ratio
+        See `Spherical`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.Matern(sill=1, range=900, smoothness=1.5).variogram([90, 450, 900]).round(2).tolist()
+    [0.08, 0.69, 0.95]
     """
 
     def __init__(
@@ -299,7 +384,23 @@ def _matern_range(smoothness: float) -> float:
 
 
 class Power(Structure):
-    """The variogram ``slope h^exponent``. It has no sill, so it needs weights that sum to 1."""
+    """The variogram ``slope h^exponent``. It has no sill, so it needs weights that sum to 1.
+
+    Parameters
+    ----------
+    slope
+        The semivariance at a distance of 1.
+    exponent
+        Above 0 and below 2. At 1 the variogram is linear.
+    ratio, azimuth, vertical_ratio
+        See `Spherical`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.Power(slope=0.5, exponent=1.5).variogram([1, 4, 100]).round(2).tolist()
+    [0.5, 4.0, 500.0]
+    """
 
     def __init__(
         self, slope: float, exponent: float, *, ratio: float = 1.0, azimuth: float = 0.0, vertical_ratio: float = 1.0

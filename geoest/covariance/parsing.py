@@ -26,6 +26,23 @@ def parse_model(text: str) -> Model:
     """Read a model from its text, such as ``"Nugget(0.05) + Spherical(sill=0.59, range=900)"``.
 
     ``parse_model(str(model)) == model`` for every model. Names may be in any letter case.
+
+    Parameters
+    ----------
+    text
+        Structures joined by ``+``, or a `Coregionalisation`, written as in Python. It is never run as code.
+
+    Returns
+    -------
+    Model
+        With its `structures`, `nugget` and `sill`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = ge.parse_model("nugget(0.05) + spherical(0.59, range=900)")
+    >>> model.nugget, model.structures[1].range
+    (0.05, 900.0)
     """
     if not isinstance(text, str):
         raise InputError(f"A model's text must be a string, not {type(text).__name__}. {_EXAMPLE}")

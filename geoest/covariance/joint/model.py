@@ -30,8 +30,10 @@ class Coregionalisation(Model):
 
     Examples
     --------
-    >>> nugget = Nugget(), [[0.4, 0.7], [0.7, 11]]
-    >>> Coregionalisation(["Cd", "Ni"], [nugget, (Spherical(range=1200), [[0.3, 3.3], [3.3, 70]])]).marginal("Ni")
+    >>> import geoest as ge
+    >>> nugget = ge.Nugget(), [[0.4, 0.7], [0.7, 11]]
+    >>> spherical = ge.Spherical(range=1200), [[0.3, 3.3], [3.3, 70]]
+    >>> ge.Coregionalisation(["Cd", "Ni"], [nugget, spherical]).marginal("Ni")
     Nugget(sill=11) + Spherical(sill=70, range=1200)
     """
 
@@ -64,7 +66,10 @@ class Coregionalisation(Model):
     def variogram(
         self, distance: Any, *, azimuth: float | None = None, between: tuple[str, str] | None = None
     ) -> Floats:
-        """The cross-semivariance `between` two variables. By default, the first variable's own semivariance."""
+        """The cross-semivariance `between` two variables, at each distance along `azimuth`.
+
+        By default it is the first variable's own semivariance, along each structure's major axis.
+        """
         if between is not None and (isinstance(between, str) or len(between) != 2):
             raise InputError(f"between names two variables, such as {self._variables[:2]}, not {between!r}.")
         entry = (0, 0) if between is None else tuple(map(self._row, between))
