@@ -458,6 +458,11 @@ def spatial_structures(model: Model) -> Iterator[Structure]:
     return (part for part in model.structures if not isinstance(part, Nugget))
 
 
+def sill_within(model: Model, distance: float) -> float:
+    """The sill; or for a model that has none, its semivariance at this distance."""
+    return model.sill if math.isfinite(model.sill) else float(model.variogram(distance))
+
+
 def rounded(model: Model, digits: int = 6) -> Model:
     """The model with its parameters cut to a few significant digits, so that its text is short and exact."""
     parts = [

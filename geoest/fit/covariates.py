@@ -44,8 +44,6 @@ ONLY_DRIFT_TAKES_CLASSES = (
     "The covariate {name!r} holds classes, which only kriging with external drift takes. Use --method drift "
     "(ExternalDriftKriging in Python), or leave it out."
 )
-
-
 _UNKNOWN = "unknown class of "
 
 
@@ -67,13 +65,8 @@ class Covariates:
     def __init__(
         self, covariates: Any = None, whereabouts: Mapping[str, str] | None = None, nodata: object = None
     ) -> None:
-        if isinstance(covariates, str):
-            covariates = [covariates]
-        if isinstance(covariates, list | tuple | pd.Index) and all(isinstance(name, str) for name in covariates):
-            covariates = dict.fromkeys(covariates)
-        if not (covariates is None or isinstance(covariates, Mapping)):
-            raise InputError('Covariates are a list of column names, or a mapping such as {"elevation": "dem.tif"}.')
-        self.given: dict[str, Any] = {str(name): raster for name, raster in (covariates or {}).items()}
+        usage = 'Covariates are a list of column names, or a mapping such as {"elevation": "dem.tif"}.'
+        self.given = sources_by_name(covariates, usage)
         self.names = list(self.given)
         self.columns = [name for name, raster in self.given.items() if raster is None]
         self.whereabouts = dict(whereabouts or {})
@@ -186,7 +179,7 @@ class Covariates:
                     "It takes the average of the classes, and the variance there does not allow for how they differ."
                 )
 
-    def at_points(self, points: PointsLike, places: Places) -> "AtPoints":
+    def at_points(self, points: PointsLike, places: Places) -> AtPoints:
         """Each one's value for every row of the observed points. It settles which of them hold classes."""
         found = {name: self._observed(name, points, places) for name in self.open().names}
         legends = {name: legend for name, (_, legend) in found.items() if legend is not None}
@@ -256,6 +249,15 @@ class Covariates:
                 "the points. Give a raster (--covariate NAME=RASTER) or polygons (--covariate NAME=FILE:COLUMN), or "
                 "predict at points that carry it (--at)."
             )
+
+
+def sources_by_name(given: Any, usage: str) -> dict[str, Any]:
+    """From a mapping; or from names of columns, whose source is None. `usage` is the error for anything else."""
+    if (names := _names(given)) is not None:
+        given = dict.fromkeys(names)
+    if not isinstance(given, Mapping):
+        raise InputError(usage)
+    return {str(name): source for name, source in given.items()}
 
 
 def _names(given: Any) -> list[str] | None:

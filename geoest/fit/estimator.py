@@ -1,7 +1,7 @@
 """The one path from map coordinates to outputs."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -28,7 +28,7 @@ from geoest.fit.drift import KrigingRule
 from geoest.fit.events import EVENTS
 from geoest.fit.gls import with_one_trend
 from geoest.fit.neighbours import describe_neighbourhood
-from geoest.fit.outputs import parametric_output
+from geoest.fit.outputs import MOMENTS, is_of_distribution, parametric_output
 from geoest.fit.robust import Doubts
 from geoest.fit.setting import Setting
 from geoest.spatial.crs import wrap_longitudes
@@ -37,7 +37,6 @@ from geoest.spatial.observations import Observations
 Evaluated = tuple[dict[str, Floats], Counter[str]]
 """Each output, and how many targets met each event that is worth a warning."""
 
-_FROM_DISTRIBUTION = frozenset({"prediction", "variance", "standard_deviation", "residual"})
 _TASK_COST = 2.4e9  # multiplications: a fraction of a second, so that an interrupt is prompt
 
 
@@ -52,6 +51,16 @@ def usable_targets(xy: Floats, covariates: Floats, wanted: Booleans | None) -> t
             usable &= ~faulty
     events["targets"] = int(usable.sum())
     return usable, events
+
+
+def gathered(size: int, outputs: Sequence[str], parts: Iterable[tuple[slice | Integers, Evaluated]]) -> Evaluated:
+    """For so many targets, from what was found at some rows each. The other rows are NaN."""
+    results, events = {name: np.full(size, np.nan) for name in outputs}, Counter[str]()
+    for rows, (found, met) in parts:
+        events += met
+        for name in outputs:
+            results[name][rows] = found[name]
+    return results, events
 
 
 @dataclass(frozen=True)
@@ -71,10 +80,10 @@ class Estimator:
     @classmethod
     def of(cls, setting: Setting, rule: Rule, *parts: Any, **named: Any) -> Self:
         """Where the rule kriges from more sites than a matrix holds, this solves their system, or their trend."""
-        whole = setting.neighbourhood
-        if isinstance(whole, Whole) and isinstance(rule, KrigingRule):
+        neighbourhood = setting.neighbourhood
+        if isinstance(neighbourhood, Whole) and isinstance(rule, KrigingRule):
             terms = rule.drift.at_sites(len(setting.observations))
-            whole, rule = whole.solved(setting.covariance, rule.mean, terms, rule.drift.at)
+            whole, rule = neighbourhood.solved(setting.covariance, rule.mean, terms, rule.drift.at)
             setting = replace(setting, neighbourhood=whole)
             if whole.failure:
                 warn(
@@ -82,7 +91,7 @@ class Estimator:
                     f"{whole.failure}. Each cell uses {describe_neighbourhood(whole)} instead, which can leave seams "
                     "in wide gaps. A Matern or Exponential model with a nugget would use them all."
                 )
-        searched_in_depth = isinstance(whole, Layered) and setting.observations.vertical is not None
+        searched_in_depth = isinstance(neighbourhood, Layered) and setting.observations.vertical is not None
         if searched_in_depth and isinstance(rule, KrigingRule) and len(rule.drift.features):
             rule = with_one_trend(setting, rule)
         return cls(setting, rule, *parts, **named)
@@ -155,13 +164,11 @@ class Estimator:
             own = None if exclude is None else exclude[part]
             return self.evaluate(xy[part], covariates[:, part], outputs, exclude=own)
 
-        results = {name: np.empty(len(xy)) for name in outputs}
-        events: Counter[str] = Counter()
-        for part, (found, met) in zip(parts, map_in_order(evaluate, parts), strict=True):
-            events += met
-            for name in outputs:
-                results[name][part] = found[name]
-        return results, events
+        return gathered(len(xy), outputs, zip(parts, map_in_order(evaluate, parts), strict=True))
+
+    def at_sites(self, observations: Observations, sites: Integers, outputs: Sequence[str]) -> dict[str, Floats]:
+        """The outputs at some sites of any observations that carry the covariates, on one thread."""
+        return self.evaluate(observations.places[sites], observations.covariates[:, sites], outputs)[0]
 
     def leave_one_out(self, outputs: Sequence[str], sites: Integers | None = None) -> Evaluated:
         """The outputs at each site from all the others, with the model and the settled options held fixed."""
@@ -219,23 +226,22 @@ class Estimator:
 
     def engine_outputs(self, outputs: Sequence[str]) -> list[str]:
         """What the engine must compute for these outputs."""
-        needed = [name for name in outputs if name not in _FROM_DISTRIBUTION and not parametric_output(name)]
+        needed = [name for name in outputs if not is_of_distribution(name)]
         needed += ["drift"] * ("residual" in outputs)
         distributed = set(outputs).difference(needed)
         if distributed <= {"prediction", "residual"} and self.transform.is_identity and self._ties is None:
             return needed + ["prediction"] * bool(distributed)
-        if distributed & _FROM_DISTRIBUTION and not self.transform.is_identity and self.calibration is None:
+        if distributed & MOMENTS and not self.transform.is_identity and self.calibration is None:
             needed.append("smoothing")
         return [*needed, "prediction", "variance", *["site"] * (self._ties is not None)] if distributed else needed
 
     def _distribute(self, found: dict[str, Floats], targets: Targets, outputs: Sequence[str]) -> None:
         """Turn the engine's prediction and variance into the outputs in the data's units, in place."""
         distribution = self.distribution(targets, found["prediction"], found["variance"])
-        if _FROM_DISTRIBUTION.intersection(outputs):
-            mean, squared = distribution.moments(found.pop("smoothing", None))
-            found["prediction"], found["variance"] = mean, squared
+        if MOMENTS.intersection(outputs):
+            found["prediction"], found["variance"] = distribution.moments(found.pop("smoothing", None))
             if "standard_deviation" in outputs:
-                found["standard_deviation"] = np.sqrt(squared)
+                found["standard_deviation"] = np.sqrt(found["variance"])
         for name in outputs:
             if parsed := parametric_output(name):
                 kind, number = parsed

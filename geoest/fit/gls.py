@@ -42,7 +42,7 @@ def with_one_trend(setting: Setting, rule: KrigingRule) -> TrendRule:
 
 
 def kriged_mean(setting: Setting) -> float:
-    return float(regress(setting, Drift(), MOST_EXACT)[0][0])
+    return float(regress(setting, Drift(), most=MOST_EXACT)[0][0])
 
 
 def _conditioned(setting: Setting, exact: int) -> Setting:

@@ -44,7 +44,7 @@ def across_gaps(estimator: Estimator, rule_for: RuleFor, gaps: Gaps, outputs: Se
         rest, sites = _without(estimator, rule_for, gap.held), estimator.observations
         if rest.calibration is not None:
             rest = replace(rest, roughness=_roughness(rest, sites.position[:, gap.scored]))
-        return rest.evaluate(sites.places[gap.scored], sites.covariates[:, gap.scored], outputs)[0]
+        return rest.at_sites(sites, gap.scored, outputs)
 
     found = _by_fold(predict, gaps)
     return {name: np.concatenate([each[name] for each in found]) for name in outputs}
@@ -64,9 +64,7 @@ def calibrated(estimator: Estimator, rule_for: RuleFor, gaps: Gaps | None = None
 def _held_out(estimator: Estimator, rule_for: RuleFor, gaps: Gaps) -> HeldOut:
     def predict(gap: Gap) -> Floats:
         rest, position = _without(estimator, rule_for, gap.held).on_model_scale(), scaled.position[:, gap.scored]
-        found = rest.evaluate(scaled.places[gap.scored], scaled.covariates[:, gap.scored], ["prediction", "variance"])[
-            0
-        ]
+        found = rest.at_sites(scaled, gap.scored, ["prediction", "variance"])
         return np.vstack([*found.values(), _roughness(rest, position).at(Targets.at(position))])
 
     scaled, sites = estimator.transform.applied(estimator.observations), gaps.sites

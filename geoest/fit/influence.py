@@ -1,6 +1,5 @@
 """Each observation's weight in the slopes of an external drift, and the warnings that follow from it."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from geoest.errors import warn
 from geoest.fit.drift import Drift, KrigingRule
 from geoest.fit.estimator import Estimator
 from geoest.fit.setting import Setting
-from geoest.fit.stabilise import stabilised
+from geoest.fit.stabilise import probe_sites, stabilised
 from geoest.spatial.observations import Observations
 from geoest.spatial.rows import named_rows
 
@@ -46,18 +45,18 @@ def check_drift(setting: Setting, names: list[str]) -> None:
     observations = setting.observations
     if len(observations) < 5 or not setting.model.sill:
         return
-    sites = np.arange(0, len(observations), math.ceil(len(observations) / _MOST_CHECKED))
+    sites = probe_sites(len(observations), _MOST_CHECKED)
     sample = observations.sample(256)
     matrix = covariance_matrix(setting.covariance, sample.position, sample.noise)
     spread = np.diag(matrix).mean() - matrix.mean()  # the variance that the model expects of the residuals
-    for number, (_, weights, variances) in enumerate(zip(names, *influence(setting, sites), strict=False)):
-        _check_dominance(observations, names[number], sites, np.nan_to_num(weights))
+    for number, (name, weights, variances) in enumerate(zip(names, *influence(setting, sites), strict=False)):
+        _check_dominance(observations, name, sites, np.nan_to_num(weights))
         own = _as_values(observations, number)
         unexplained = residuals(own, Drift.of(own, 0).at_sites(len(own))).values.var()
         roughness = np.nanmean(weights * variances) / unexplained / (np.nanmean(variances) / spread)
         if roughness > 2:
             warn(
-                f"The covariate {names[number]!r} is rougher than the residual: its neighbours predict it "
+                f"The covariate {name!r} is rougher than the residual: its neighbours predict it "
                 f"{roughness:.2g} times worse, for its variance. Close pairs then decide its slope. Smooth the "
                 "covariate, or give the model a larger nugget."
             )

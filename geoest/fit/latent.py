@@ -15,7 +15,7 @@ from scipy import optimize, special
 from geoest._types import Floats, Integers
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.likelihood import ROUGH
-from geoest.covariance.models import Model, Nugget, multiplied
+from geoest.covariance.models import Model, Nugget, multiplied, sill_within
 from geoest.covariance.reml import Fit
 from geoest.covariance.residuals import fit_residual_model
 from geoest.engine.evaluation import Engine
@@ -125,9 +125,8 @@ def _marginal(observations: Observations, deviation: float | None = None) -> tup
     def misfit(parameters: Floats) -> float:
         shift, log_spread = parameters
         spread = np.exp(log_spread)
-        fit = (
-            log_probability(*(bounds - shift) / spread).sum() - (((exact - shift) / spread) ** 2 / 2 + log_spread).sum()
-        )
+        fit = log_probability(*(bounds - shift) / spread).sum()
+        fit -= (((exact - shift) / spread) ** 2 / 2 + log_spread).sum()
         return float((log_spread / 2) ** 2 + (shift / spread / 10) ** 2 - fit)  # intervals alone fix no scale
 
     ranges = [(None, None), (0, 0) if deviation else (-1, 6)]
@@ -153,14 +152,10 @@ class _Propagation:
         self._known = np.zeros(len(observations)) if observations.noise is None else observations.noise
         self._precision = np.zeros(0)
         self.current = observations
-        small = len(observations) <= (ROUGH.exact if rough else _MOST_GLOBAL)
-        self._search = (
-            None
-            if small
-            else Moving(
-                sites_of(observations), Search(ROUGH.predecessors if rough else _NEIGHBOURS), observations.geographic
-            )
-        )
+        most_global, count = (ROUGH.exact, ROUGH.predecessors) if rough else (_MOST_GLOBAL, _NEIGHBOURS)
+        self._search: Moving | None = None
+        if len(observations) > most_global:
+            self._search = Moving(sites_of(observations), Search(count), observations.geographic)
 
     def leave_the_search(self) -> bool:
         """Go on with all the sites. False if that was so already."""
@@ -169,7 +164,7 @@ class _Propagation:
 
     def run(self, model: Model, steps: int) -> Floats:
         """Take up to so many steps, and return each interval's expected value."""
-        level = model.sill if np.isfinite(model.sill) else float(model.variogram(self.current.diameter))
+        level = sill_within(model, self.current.diameter)
         covariance = compile_model(model if model.nugget > 1e-9 * level else Nugget(1e-9 * level) + model, self.current)
         if not len(self._precision):
             deviation = max(math.sqrt(level), 1e-2 * self.current.values.std())  # a drift may leave the model nothing

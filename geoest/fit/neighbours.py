@@ -193,9 +193,8 @@ def describe_neighbourhood(neighbourhood: Neighbourhood) -> str:
     if isinstance(neighbourhood, JointMoving):
         return f"{describe_neighbourhood(neighbourhood.widest)}, for each variable"
     if isinstance(neighbourhood, JointGlobal):
-        return (
-            f"all {counted(neighbourhood.size, 'value')} of {counted(len(neighbourhood.joint_sites.parts), 'variable')}"
-        )
+        variables = counted(len(neighbourhood.joint_sites.parts), "variable")
+        return f"all {counted(neighbourhood.size, 'value')} of {variables}"
     if isinstance(neighbourhood, Reduced):
         return f"PLS weights above {neighbourhood.threshold:g} among {describe_neighbourhood(neighbourhood.wide)}"
     if isinstance(neighbourhood, Whole) and neighbourhood.failure:

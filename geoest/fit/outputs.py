@@ -16,6 +16,8 @@ OUTPUTS = {
     "sensitivity": "relative change in the weights when the range is 10% shorter",
 }
 """Those that every predictor has, with their titles."""
+MOMENTS = frozenset({"prediction", "variance", "standard_deviation", "residual"})
+"""Those that follow from the mean and the variance in the data's units."""
 _PARAMETRIC = {"quantile": "# quantile of {name}", "exceedance": "probability that {name} exceeds #"}
 
 
@@ -34,6 +36,11 @@ def titled_outputs(outputs: str | Iterable[str], own: Mapping[str, str], name: s
             titles[each] = _PARAMETRIC[parsed[0]].replace("#", f"{parsed[1]:g}")
     choices = [*titles, "quantile_P", "exceedance_VALUE"]
     return {each: titles[check_choice("output", each, choices)].format(name=name) for each in names}
+
+
+def is_of_distribution(name: str) -> bool:
+    """Whether an output describes the true value, and not the weights or the drift."""
+    return name in MOMENTS or parametric_output(name) is not None
 
 
 def parametric_output(name: str) -> tuple[str, float] | None:

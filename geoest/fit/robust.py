@@ -13,14 +13,17 @@ from geoest.covariance.residuals import residuals, suspects
 from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
+from geoest.errors import counted
 from geoest.fit.drift import Drift
 from geoest.fit.neighbours import sites_of
 from geoest.spatial.observations import Observations
+from geoest.spatial.rows import named_rows
 
 # An outlier may be a real hot spot. One that is this many standard deviations out keeps half of its weight, and
 # those further out keep ever less, so that none moves the map by more than half this many.
 _HALF_TRUSTED = 6.0
 _BOUNDING_NEIGHBOURS = 4
+MOST_QUOTED = 5
 
 
 def damped(observations: Observations, drift: Drift, model: Model) -> tuple[Observations, Integers]:
@@ -28,10 +31,14 @@ def damped(observations: Observations, drift: Drift, model: Model) -> tuple[Obse
     left = residuals(observations, drift.at_sites(len(observations)))
     excess = excess_variance(left, suspects(observations, left), model) / _HALF_TRUSTED**2
     if excess.any():
-        observations = replace(
-            observations, noise=excess if observations.noise is None else excess + observations.noise
-        )
+        noise = excess if observations.noise is None else excess + observations.noise
+        observations = replace(observations, noise=noise)
     return observations, np.flatnonzero(excess)
+
+
+def named_outliers(observations: Observations, sites: Integers) -> str:
+    rows = named_rows(observations.labels[np.sort(observations.first_rows()[sites])], MOST_QUOTED)
+    return f"{counted(len(sites), 'outlier')} that no neighbour bears out ({rows})"
 
 
 @dataclass(frozen=True)

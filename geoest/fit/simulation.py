@@ -78,11 +78,10 @@ class Simulator:
         drift, rows = self.fitted.drift, np.array([sites.values - rule.mean, *values])
         try:
             with blas_threads(1):
-                return Realisations(
-                    self, fields, kriged(self.fitted.engine, rows, drift.at_sites(len(tokens)), drift.at)
-                )
+                conditioned = kriged(self.fitted.engine, rows, drift.at_sites(len(tokens)), drift.at)
         except UnsuitedError:
             raise InputError(_UNSOLVED) from None
+        return Realisations(self, fields, conditioned)
 
     def at(self, xy: Floats, covariates: Floats, count: int) -> tuple[Floats, Counter[str]]:
         """The first so many, as (count, m) values at (m, 2) places with (p, m) covariates."""
@@ -90,7 +89,8 @@ class Simulator:
         for numbers in self.groups(count, 128):
             for part, values, met in self.realisations(numbers).in_parts(xy, covariates):
                 found[numbers.start : numbers.stop, part] = values
-                events += met if not numbers.start else Counter()
+                if not numbers.start:  # every group meets the same events
+                    events += met
         return found, events
 
     @cached_property

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from geoest._types import Floats
+from geoest._types import Floats, Integers
 from geoest.covariance.compiled import compile_model
-from geoest.covariance.models import Model, Nugget, rounded
+from geoest.covariance.models import Model, Nugget, rounded, sill_within
 from geoest.engine.evaluation import Engine
 from geoest.engine.global_system import SingularError
 from geoest.engine.kernels.covariances import Covariance
@@ -25,10 +25,8 @@ def stabilised(
     model: Model, covariance: Covariance, observations: Observations, neighbourhood: Neighbourhood, what: str = "it"
 ) -> Model:
     """The model itself if it is well conditioned; else with the nugget that cross-validates best."""
-    level = model.sill if math.isfinite(model.sill) else float(model.variogram(observations.diameter))
-    if model.nugget >= LEAST_SHARE * level:
-        return model
-    if _least_variance(covariance, neighbourhood) >= LEAST_SHARE * level:
+    level = sill_within(model, observations.diameter)
+    if model.nugget >= LEAST_SHARE * level or _least_variance(covariance, neighbourhood) >= LEAST_SHARE * level:
         return model
     near = Moving(neighbourhood.sites, Search(32), observations.geographic)
     nuggets = [rounded(Nugget(level * share), 2) for share in NUGGET_SHARES]
@@ -47,6 +45,11 @@ def least_sufficient(errors: list[Floats]) -> int:
     return int(np.argmax(scores <= 1.01 * scores.min()))
 
 
+def probe_sites(count: int, most: int) -> Integers:
+    """At most so many of `count` sites, evenly spaced in their order."""
+    return np.arange(0, count, math.ceil(count / most))
+
+
 def _least_variance(covariance: Covariance, neighbourhood: Neighbourhood) -> float:
     """The smallest variance of a site given its neighbours, which is near the smallest eigenvalue."""
     if not isinstance(neighbourhood, Global):
@@ -61,7 +64,7 @@ def _least_variance(covariance: Covariance, neighbourhood: Neighbourhood) -> flo
 def _leave_one_out(covariance: Covariance, neighbourhood: Neighbourhood) -> tuple[Floats, Floats]:
     """The errors and variances of ordinary kriging at a spread of the sites."""
     sites = neighbourhood.sites
-    probes = np.arange(0, len(sites.values), math.ceil(len(sites.values) / _PROBES))
+    probes = probe_sites(len(sites.values), _PROBES)
     engine = Engine(KrigingRule(float(sites.values.mean()), Drift()), covariance, neighbourhood)
     found = engine.evaluate(Targets.at(sites.position[:, probes], probes), ("prediction", "variance"))
     return found["prediction"] - sites.values[probes], found["variance"]

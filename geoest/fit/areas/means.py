@@ -17,14 +17,13 @@ from geoest.fit.areas.spread import Nonlinear, from_moments
 from geoest.fit.covariates import Covariates
 from geoest.fit.estimator import Estimator, Evaluated
 from geoest.fit.events import EVENTS
-from geoest.fit.outputs import parametric_output
+from geoest.fit.outputs import is_of_distribution, parametric_output
 from geoest.spatial.crs import positions, reproject
 
 _TOLERATED = 0.01  # of the variance, for that of the nodes' mean about the true one
 _ROUGHNESS = 0.4  # that variance is about this share of the variogram between two nodes, over their number
 _MOST_NODES = 1_000_000  # of one area
 _AT_ONCE = 300_000  # nodes
-_OF_THE_MEAN = ("prediction", "variance", "standard_deviation", "residual")
 
 
 class _Laid(NamedTuple):
@@ -91,20 +90,28 @@ class AreaMeans:
             covariates = covariates.take(_stand_ins(known, starts, nodes.counts), axis=1)
         kept = slice(None) if usable.all() else usable.repeat(nodes.counts)
         points = replace(self.estimator.targets(xy[kept], covariates[:, kept]), gridded=isinstance(self.areas, Cells))
-        targets = self._areas(points, nodes.shares[kept], nodes.counts[usable], nodes.xy[starts[usable], 1])
-        return usable, _Laid(targets, self._blur(targets, nodes.xy[starts[usable]], nodes.steps[usable]))
+        corners = nodes.xy[starts[usable]]
+        targets = self._areas(points, nodes.shares[kept], nodes.counts[usable], self._kinds(corners[:, 1]))
+        return usable, _Laid(targets, self._blur(targets, corners, nodes.steps[usable]))
 
-    def _areas(self, nodes: Targets, shares: Floats, counts: Integers, rows: Floats | None = None) -> Targets:
-        """Cells are alike in the observations' own CRS, or on the Earth those of one of these rows are."""
-        setting, areas, stops = self.estimator.setting, self.areas, np.cumsum(counts)
+    def _areas(self, nodes: Targets, shares: Floats, counts: Integers, kinds: Floats | None = None) -> Targets:
+        """Areas of one kind have the same variance, which is then found for only the first."""
+        setting, stops = self.estimator.setting, np.cumsum(counts)
         first = like = np.arange(len(counts))
-        if rows is not None and isinstance(areas, Cells) and setting.observations.crs in (None, areas.crs):
-            plain = not setting.observations.geographic
-            if plain or all(part.ratio == 1 for part in setting.model.structures):
-                _, first, like = np.unique(rows * (not plain), return_index=True, return_inverse=True)
+        if kinds is not None:
+            _, first, like = np.unique(kinds, return_index=True, return_inverse=True)
         spans, sites = np.array([stops - counts, stops])[:, first], setting.neighbourhood.sites
         variance = smooth_variances(setting.covariance, nodes.position, shares, spans, sites)
         return Targets.over(nodes, shares, counts, variance[like])
+
+    def _kinds(self, y: Floats) -> Floats | None:
+        """Cells in the observations' own CRS are all alike. On the Earth those of a row are, without anisotropy."""
+        observations, model = self.estimator.observations, self.estimator.model
+        if not isinstance(self.areas, Cells) or observations.crs not in (None, self.areas.crs):
+            return None
+        if not observations.geographic:
+            return np.zeros(len(y))
+        return y if all(part.ratio == 1 for part in model.structures) else None
 
     def _blur(self, targets: Targets, corners: Floats, steps: Floats) -> Floats:
         setting, model = self.estimator.setting, self.estimator.setting.covariance
@@ -123,14 +130,12 @@ class AreaMeans:
         return np.asarray(_ROUGHNESS * rise / counts)
 
     def _linear_outputs(self, outputs: Sequence[str]) -> list[str]:
-        own = [name for name in outputs if name not in _OF_THE_MEAN and not parametric_output(name)]
+        own = [name for name in outputs if not is_of_distribution(name)]
         return [*own, "prediction", "variance", *["drift"] * ("residual" in outputs)]
 
     def _in_units(self, areas: Targets, found: dict[str, Floats], outputs: Sequence[str]) -> dict[str, Floats]:
         estimator = self.estimator
-        if not estimator.is_linear and any(
-            name in (*_OF_THE_MEAN, "drift") or parametric_output(name) for name in outputs
-        ):
+        if not estimator.is_linear and ("drift" in outputs or any(map(is_of_distribution, outputs))):
             bent = Nonlinear.of(estimator, areas, drift="drift" in found)
             found |= bent.means
             linear = evaluate_areas(estimator.engine, self._areas(*bent.sloped), ["variance"])

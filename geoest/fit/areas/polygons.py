@@ -1,6 +1,5 @@
 """A user's polygons as targets: repaired, checked, and shared among the threads."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -17,7 +16,7 @@ from geoest.errors import InputError, counted, warn
 from geoest.fit.areas.means import AreaMeans
 from geoest.fit.areas.nodes import Polygons
 from geoest.fit.covariates import Covariates
-from geoest.fit.estimator import Estimator, Evaluated
+from geoest.fit.estimator import Estimator, Evaluated, gathered
 from geoest.fit.neighbours import sites_of
 from geoest.spatial.crs import as_crs, assume_crs, check_angles, looks_like_degrees, positions, reproject
 from geoest.spatial.observations import Observations
@@ -50,9 +49,8 @@ class Zones(NamedTuple):
                 "The polygons have no CRS, lie far from all the points, and look like longitude and latitude. Give "
                 "them their CRS (QGIS: Assign projection; Python: set_crs(4326)), and the points theirs."
             )
-        _report(
-            table.index[rows[distant]], "lay far from all the points, which say little there. Check the CRS of both"
-        )
+        far = "lay far from all the points, which say little there. Check the CRS of both"
+        _report(table.index[rows[distant]], far)
         columns = covariates.in_columns(table)[:, rows] if covariates.columns else None
         return cls(AreaMeans(estimator, covariates, polygons, columns), polygons, rows, xy)
 
@@ -63,14 +61,9 @@ class Zones(NamedTuple):
         return shapes
 
     def evaluate(self, outputs: Sequence[str]) -> Evaluated:
-        results, events = {name: np.full(len(self.xy), np.nan) for name in outputs}, Counter[str]()
         parts = np.array_split(np.arange(len(self.rows)), max(len(self.rows) // _AT_ONCE + 1, min(len(self.rows), 4)))
-        found = map_in_order(lambda part: self.means.evaluate(part, outputs), parts)
-        for part, (own, met) in zip(parts, found, strict=True):
-            events += met
-            for name in outputs:
-                results[name][self.rows[part]] = own[name]
-        return results, events
+        found = map_in_order(lambda part: (self.rows[part], self.means.evaluate(part, outputs)), parts)
+        return gathered(len(self.xy), outputs, found)
 
 
 def _repaired(table: gpd.GeoDataFrame | gpd.GeoSeries) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from geoest._types import Floats
+from geoest._types import Floats, Integers
 from geoest.engine.progress import advance
 from geoest.fit.areas.nodes import LEAST_NODES
 from geoest.fit.areas.polygons import Zones
@@ -26,13 +26,14 @@ def shares_above(simulator: Simulator, zones: Zones, limits: Sequence[float], co
             advance("Simulating the zones", (numbers.start + len(numbers) * min(part.stop / len(xy), 1)) / count)
             starts = np.flatnonzero(np.diff(owner[part], prepend=-1))
             own, weights = owner[part][starts], shares[part] * np.isfinite(values[0])
-            known[own] += np.add.reduceat(weights, starts) * (not numbers.start)
+            if not numbers.start:
+                known[own] += np.add.reduceat(weights, starts)
             for total, limit in zip(above, limits, strict=True):
                 total[numbers.start : numbers.stop, own] += np.add.reduceat((values > limit) * weights, starts, axis=1)
     return np.asarray(above / np.where(known > 0, known, np.nan))
 
 
-def _nodes(simulator: Simulator, zones: Zones) -> tuple[Floats, Floats, Floats, np.ndarray]:
+def _nodes(simulator: Simulator, zones: Zones) -> tuple[Floats, Floats, Floats, Integers]:
     """Their places in the observations' CRS, covariates, shares and zones."""
     fitted, polygons = simulator.fitted, zones.polygons
     crs, some = fitted.observations.crs or polygons.crs, fitted.observations.sample(20_000)

@@ -89,14 +89,12 @@ class Distribution:
             mean, variance = self._integrated()
         elif isinstance(self.transform, Limited | Ranks):
             own, variance = self._integrated()
-            mean = replace(self, variance=np.where(self.variance == 0, 0.0, np.maximum(smoothing, 0.0)))._integrated()[
-                0
-            ]
+            lost = np.where(self.variance == 0, 0.0, np.maximum(smoothing, 0.0))
+            mean, _ = replace(self, variance=lost)._integrated()
             variance = variance + (own - mean) ** 2
         else:
-            mean, variance = self.transform.moments(
-                self.centre, self.variance, np.where(self.variance == 0, 0.0, smoothing)
-            )
+            lost = np.where(self.variance == 0, 0.0, smoothing)
+            mean, variance = self.transform.moments(self.centre, self.variance, lost)
         if self.doubt is None:
             return mean, variance
         real, damped = self.transform.backward(self.centre + self.doubt), self.transform.backward(self.centre)
@@ -133,10 +131,8 @@ class Distribution:
         if self.doubt is None:
             return np.asarray(chance)
         if_real = special.ndtr(-self._score_of(score - self.doubt))
-        raised, lowered = (
-            np.maximum(chance, np.minimum(if_real, DOUBT)),
-            np.minimum(chance, np.maximum(if_real, 1 - DOUBT)),
-        )
+        raised = np.maximum(chance, np.minimum(if_real, DOUBT))
+        lowered = np.minimum(chance, np.maximum(if_real, 1 - DOUBT))
         return np.asarray(np.where(self.doubt > 0, raised, lowered))
 
     def _score_of(self, level: Floats | float) -> Floats:
@@ -188,20 +184,15 @@ class Distribution:
 
 def hermite(scores: Floats) -> Floats:
     """The orthonormal polynomials of a standard normal score, from the constant up."""
-    return np.asarray(
-        (np.polynomial.hermite_e.hermevander(scores, _ORDERS) / np.sqrt(special.factorial(range(_ORDERS + 1)))).T
-    )
+    norms = np.sqrt(special.factorial(range(_ORDERS + 1)))
+    return np.asarray((np.polynomial.hermite_e.hermevander(scores, _ORDERS) / norms).T)
 
 
 def make_certain(outputs: dict[str, Floats], known: Floats) -> None:
     """Where a value is known, and the outputs are not NaN, set them to what they are for that very value."""
+    certain: dict[str, Floats | float] = dict.fromkeys(("variance", "standard_deviation"), 0.0)
+    certain |= {"prediction": known, "quantile": known}
     for name, found in outputs.items():
         kind, number = parametric_output(name) or (name, math.nan)
-        certain: dict[str, Floats | float] = {
-            "prediction": known,
-            "quantile": known,
-            "variance": 0.0,
-            "standard_deviation": 0.0,
-        }
         if kind in certain or kind == "exceedance":
             outputs[name] = np.where(np.isnan(known) | np.isnan(found), found, certain.get(kind, known > number))

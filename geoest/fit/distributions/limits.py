@@ -49,9 +49,8 @@ def fit_scale(transform: str | None, limits: LimitsLike, observations: Observati
             f"{ends.high:g} ({rows}); they run from {values.min():g} to {values.max():g}. Widen the limits, or "
             "correct the values."
         )
-    knee = (
-        _KNEE * values.max() if tamed and isinstance(inner, BoxCox) and inner.power < 1 and values.max() else math.inf
-    )
+    curves_up = isinstance(inner, BoxCox) and inner.power < 1
+    knee = _KNEE * values.max() if tamed and curves_up and values.max() else math.inf
     return inner if ends == Limits() and math.isinf(knee) else Limited(inner, ends, knee)
 
 

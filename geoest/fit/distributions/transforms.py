@@ -241,9 +241,8 @@ def _spread_out(observations: Observations) -> Floats:
         sites = np.flatnonzero(np.isinf(bound))
         sites = sites[np.argsort(values[sites], kind="stable")]
         width = np.where((side < 0) & (values[sites] > 0), values[sites], spread)
-        values[sites] += (
-            side * width * np.random.default_rng(0).permutation(np.arange(len(sites)) + 0.5) / max(len(sites), 1)
-        )
+        ranks = np.random.default_rng(0).permutation(np.arange(len(sites)) + 0.5)
+        values[sites] += side * width * ranks / max(len(sites), 1)
     return values
 
 

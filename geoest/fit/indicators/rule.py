@@ -51,7 +51,7 @@ def _of_classes(system: System, weights: Floats, observations: Classified, wante
     likeliest = np.argmax(chances >= chances.max(axis=0) - _TIED, axis=0)
     outputs = dict(zip(observations.probabilities, chances, strict=True))
     for name in wanted:
-        if not name.startswith("probability_") and (parsed := parametric_output(name)):
+        if parsed := parametric_output(name):
             outputs[name] = _parametric(*parsed, np.array(observations.categories, dtype=np.float64)[:, None], chances)
     variance = np.maximum(1 - dot(chances, chances), 0.0)
     return outputs | {"prediction": observations.codes[likeliest].astype(np.float64), "variance": variance}

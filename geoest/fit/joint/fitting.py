@@ -3,21 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from geoest.covariance.joint.reml import JointFit, fit_coregionalisation
 from geoest.covariance.residuals import suspects
-from geoest.errors import InputError, counted, warn
+from geoest.errors import InputError, warn
 from geoest.fit.distributions.transforms import fit_transform
 from geoest.fit.drift import Drift
 from geoest.fit.joint.observations import JointObservations
 from geoest.fit.latent import fit_model_of, with_stand_ins
-from geoest.fit.robust import damped
+from geoest.fit.robust import damped, named_outliers
 from geoest.options import Modelling
 from geoest.spatial.observations import Observations
-from geoest.spatial.rows import named_rows
-
-_MOST_QUOTED = 5
 
 
 def scaled_secondary(
@@ -35,7 +30,7 @@ def scaled_secondary(
                 f'(secondary_transform={{"{own}": "none"}} in Python).'
             )
             raise InputError(f"{error} {remedy}") from None
-        secondary.append(each._replace(kriged=_settled(transform.applied(each.measured), options, robust)))
+        secondary.append(each._replace(kriged=_settled(transform.applied(each.measured), options, robust=robust)))
         settled[each.measured.name] = str(transform)
     return replace(observations, secondary=tuple(secondary)), settled
 
@@ -43,13 +38,13 @@ def scaled_secondary(
 def fit_joint_model(observations: JointObservations, options: Modelling, *, robust: bool) -> JointFit:
     """To observations on the scale of the model. In a robust fit, lone outliers do not shape it."""
     first, *others = observations.variables
-    variables = [_settled(first, options, False), *others]
+    variables = [_settled(first, options, robust=False), *others]
     if robust:
         variables = [each.subset(~suspects(each, each)) for each in variables]
     return fit_coregionalisation(variables, options.families, isotropic=bool(options.isotropic))
 
 
-def _settled(observations: Observations, options: Modelling, robust: bool) -> Observations:
+def _settled(observations: Observations, options: Modelling, *, robust: bool) -> Observations:
     """With stand-ins for any intervals, and any outliers damped, under a rough model of this variable alone."""
     if not observations.bounded.any() and not (robust and suspects(observations, observations).any()):
         return observations
@@ -59,9 +54,8 @@ def _settled(observations: Observations, options: Modelling, robust: bool) -> Ob
         return observations
     observations, outliers = damped(observations, Drift(), model)
     if len(outliers):
-        rows = named_rows(observations.labels[np.sort(observations.first_rows()[outliers])], _MOST_QUOTED)
         warn(
-            f"The secondary variable {observations.name!r} has {counted(len(outliers), 'outlier')} that no neighbour "
-            f"bears out ({rows}), given less weight. Check them: --no-robust (robust=False in Python) trusts them."
+            f"The secondary variable {observations.name!r} has {named_outliers(observations, outliers)}, given less "
+            "weight. Check them: --no-robust (robust=False in Python) trusts them."
         )
     return observations

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -34,8 +34,7 @@ class JointObservations(Observations):
 
     @classmethod
     def of(cls, first: Observations, others: Sequence[Observations]) -> Self:
-        own = {field.name: getattr(first, field.name) for field in fields(Observations)}
-        own["notes"] = tuple(note for each in (first, *others) for note in each.notes)
+        own = _own_fields(first) | {"notes": tuple(note for each in (first, *others) for note in each.notes)}
         return cls(**own, secondary=tuple(Secondary(each, each, twins_among(first, each)) for each in others))
 
     @property
@@ -45,8 +44,7 @@ class JointObservations(Observations):
     @property
     def variables(self) -> list[Observations]:
         """These, then each secondary variable as it is kriged."""
-        own = Observations(**{field.name: getattr(self, field.name) for field in fields(Observations)})
-        return [own, *(each.kriged for each in self.secondary)]
+        return [Observations(**_own_fields(self)), *(each.kriged for each in self.secondary)]
 
     def subset(self, keep: Booleans) -> Self:
         """A site that goes takes every variable at that place with it."""
@@ -56,3 +54,7 @@ class JointObservations(Observations):
             kept[each.twins[~keep]] = False
             secondary.append(each._replace(twins=each.twins[keep]).subset(kept[:-1]))
         return replace(super().subset(keep), secondary=tuple(secondary))
+
+
+def _own_fields(observations: Observations) -> dict[str, Any]:
+    return {field.name: getattr(observations, field.name) for field in fields(Observations)}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoest.covariance.joint.model import MOST_VARIABLES
 from geoest.errors import InputError, counted, warn
+from geoest.fit.covariates import sources_by_name
 from geoest.fit.joint.observations import JointObservations
 from geoest.fit.survey import Survey
 from geoest.options import Reading
@@ -25,18 +26,14 @@ In a mapping, None stands for the column of the same points.
 
 def check_secondary(secondary: SecondaryLike) -> dict[str, Any]:
     """Where each variable is to be found."""
-    if isinstance(secondary, str):
-        secondary = [secondary]
-    if isinstance(secondary, list | tuple | pd.Index) and all(isinstance(name, str) for name in secondary):
-        secondary = dict.fromkeys(secondary)
-    if not (secondary is None or isinstance(secondary, Mapping)):
-        raise InputError('Secondary variables are a list of column names, or a mapping such as {"Ni": other_points}.')
-    if secondary and len(secondary) >= MOST_VARIABLES:
+    usage = 'Secondary variables are a list of column names, or a mapping such as {"Ni": other_points}.'
+    sources = sources_by_name(secondary, usage)
+    if len(sources) >= MOST_VARIABLES:
         raise InputError(
-            f"Co-kriging takes up to {MOST_VARIABLES - 1} secondary variables, not {len(secondary):,}. Give those "
+            f"Co-kriging takes up to {MOST_VARIABLES - 1} secondary variables, not {len(sources):,}. Give those "
             "that are most closely related to the mapped one."
         )
-    return {str(name): source for name, source in (secondary or {}).items()}
+    return sources
 
 
 def spell_secondary(secondary: Mapping[str, Any]) -> list[str]:
@@ -57,9 +54,8 @@ def observe_jointly(survey: Survey, secondary: Mapping[str, Any]) -> JointObserv
     found = {name: _read(survey, name, source) for name, source in secondary.items()}
     beside = [name for name, source in secondary.items() if source is None]
     lacking = np.isnan(own.values)
-    first = (
-        survey.observations if lacking.all() else clean(replace(own, covariates={}).subset(np.flatnonzero(~lacking)))
-    )
+    measured = replace(own, covariates={}).subset(np.flatnonzero(~lacking))
+    first = survey.observations if lacking.all() else clean(measured)
     if unused := int(np.all([lacking, *(np.isnan(found[name].values) for name in beside)], axis=0).sum()):
         note = f"Dropped {unused:,} of {counted(len(lacking), 'row')}: {unused:,} with no value of any variable."
         first = replace(first, notes=(note, *first.notes))

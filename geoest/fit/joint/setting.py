@@ -64,18 +64,11 @@ class JointSetting(Setting):
         assert isinstance(model, Coregionalisation)
         left = tuple(each for each in observations.secondary if len(each.measured))
         observations = replace(observations, secondary=left)
-        model = among(
-            model, [*observations.names, *(name for name in model.variables if name not in observations.names)]
-        )
+        unmeasured = [name for name in model.variables if name not in observations.names]
+        model = among(model, [*observations.names, *unmeasured])
         variables, sills = observations.variables, np.diag(total_sills(model))
         factors = np.sqrt(sills[0] / sills[: len(variables)])
-        parts = [sites_of(observations)]
-        for each, factor in zip(variables[1:], factors[1:], strict=True):
-            values = (each.values - each.centre) * factor + observations.centre
-            parts.append(
-                replace(sites_of(each), values=values, noise=None if each.noise is None else each.noise * factor**2)
-            )
-        sites = JointSites.of(parts, np.array([np.arange(len(observations)), *(each.twins for each in left)]))
+        sites = _joint_sites(observations, factors)
         covariance = compile_joint(model, variables, factors)
         if neighbours == "auto":
             found = automatic_neighbourhood(sites, variance_over_area(observations, CoKrigingRule(0.0), covariance))
@@ -123,3 +116,15 @@ class JointSetting(Setting):
             reach = np.quantile(nearest_sites(cells, each)[0], _NEARER_THAN_CELLS)
             found.append((owner, (distance <= max(reach, each.tolerance)) & (not self.keeps_secondary)))
         return found
+
+
+def _joint_sites(observations: JointObservations, factors: Floats) -> JointSites:
+    """Each secondary variable is multiplied by its factor, and moved to the centre of the mapped one."""
+    parts, twins = [sites_of(observations)], [np.arange(len(observations))]
+    for secondary, factor in zip(observations.secondary, factors[1:], strict=True):
+        each = secondary.kriged
+        values = (each.values - each.centre) * factor + observations.centre
+        noise = None if each.noise is None else each.noise * factor**2
+        parts.append(replace(sites_of(each), values=values, noise=noise))
+        twins.append(secondary.twins)
+    return JointSites.of(parts, np.array(twins))

@@ -1,7 +1,5 @@
 """Adding a nugget to a coregionalisation whose covariance matrices are too near singular to solve."""
 
-import math
-
 import numpy as np
 
 from geoest.covariance.joint.model import Coregionalisation, least_eigenvalue, nugget_sills, total_sills
@@ -13,7 +11,7 @@ from geoest.engine.neighbourhoods import Search
 from geoest.engine.targets import Targets
 from geoest.errors import warn
 from geoest.fit.joint.setting import CoKrigingRule, JointSetting
-from geoest.fit.stabilise import LEAST_SHARE, NUGGET_SHARES, least_sufficient
+from geoest.fit.stabilise import LEAST_SHARE, NUGGET_SHARES, least_sufficient, probe_sites
 
 _PROBES = 256
 _NEAR = Search(16)
@@ -49,8 +47,7 @@ def _is_sound(setting: JointSetting) -> bool:
 
 
 def _probes(setting: JointSetting, *, exclude: bool) -> Targets:
-    size = len(setting.observations)
-    sites = np.arange(0, size, math.ceil(size / _PROBES))
+    sites = probe_sites(len(setting.observations), _PROBES)
     return Targets.at(setting.observations.position[:, sites], sites if exclude else None)
 
 
