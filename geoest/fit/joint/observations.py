@@ -34,7 +34,8 @@ class JointObservations(Observations):
 
     @classmethod
     def of(cls, first: Observations, others: Sequence[Observations]) -> Self:
-        own = _own_fields(first) | {"notes": tuple(note for each in (first, *others) for note in each.notes)}
+        own = _own_fields(first)
+        own["notes"] = tuple(note for each in (first, *others) for note in each.notes)
         return cls(**own, secondary=tuple(Secondary(each, each, twins_among(first, each)) for each in others))
 
     @property

@@ -77,7 +77,7 @@ def _read(survey: Survey, name: str, source: Any) -> Samples:
         if isinstance(source, np.ndarray | pd.Series) and source.ndim == 1 and source.dtype.kind in "fiu":
             raise InputError(f'Its values need their places: secondary={{"{name}": (points, values)}}.')
         points, values = source if isinstance(source, tuple) and len(source) == 2 else (source, name)
-        samples = _other_survey(points, values, survey).samples
+        samples = _other_samples(points, values, survey.reading)
     except InputError as error:
         raise InputError(f"For the secondary variable {name!r}: {error}") from None
     places, own = samples.places, survey.samples.places
@@ -90,19 +90,25 @@ def _read(survey: Survey, name: str, source: Any) -> Samples:
     return replace(samples, places=places, name=name, from_table=False)
 
 
-def _other_survey(points: Any, values: Any, survey: Survey) -> Survey:
-    """Of the first file's options, x, y and crs apply to another only where it needs them."""
-    reading = survey.reading
-    plain = Reading(nodata=reading.nodata, keep_remote=reading.keep_remote)
-    other = Survey(points, values, reading=plain)
-    try:
-        crs = other.samples.places.crs
-    except InputError:
-        if reading.x is None and reading.y is None:
-            raise
-        plain, crs = replace(plain, x=reading.x, y=reading.y), None
-        other = Survey(points, values, reading=plain)
-    return other if crs or reading.crs is None else Survey(points, values, reading=replace(plain, crs=reading.crs))
+def _other_samples(points: Any, values: Any, first: Reading) -> Samples:
+    """The options of the first file apply to another only where it cannot be read without them."""
+    readings = [Reading(nodata=first.nodata, keep_remote=first.keep_remote)]
+    if isinstance(points, str | os.PathLike) and (first.encoding or first.decimal):
+        readings.append(replace(readings[0], encoding=first.encoding, decimal=first.decimal))
+    if first.x is not None:
+        readings += [replace(each, x=first.x, y=first.y) for each in readings]
+    for reading in readings:
+        try:
+            samples = Survey(points, values, reading=reading).samples
+            break
+        except InputError:
+            if reading is readings[-1]:
+                raise
+    if samples.places.crs is None and first.crs is not None:
+        return Survey(points, values, reading=replace(reading, crs=first.crs)).samples
+    if samples.places.crs is None and first.to_crs is not None:
+        raise InputError("Its points have no CRS, which --to-crs leaves unclear. Say what it is with --crs.")
+    return samples
 
 
 def _observed(name: str, samples: Samples, first: Observations, beside: bool) -> Observations:
