@@ -11,6 +11,7 @@ from geoest._types import Booleans, Floats, Integers
 from geoest.engine.areas.forms import smooth_variances
 from geoest.engine.areas.wide import area_weights, evaluate_areas
 from geoest.engine.sums.profile import between, sill_of
+from geoest.engine.system import ratio
 from geoest.engine.targets import Targets
 from geoest.fit.areas.nodes import Areas, Cells, Nodes
 from geoest.fit.areas.spread import Nonlinear, from_moments
@@ -122,11 +123,11 @@ class AreaMeans:
         )
         smooth, counts = model._replace(variance=sill_of(model)), _counts(targets)
         rise = sum(smooth.variance - between(smooth, np.zeros((3, 1)), each - here)[0] for each in beside) / 2
-        if len(scales := setting.observations.covariates.var(axis=1)):
-            # A covariate may be as rough within the area as the field is.
-            mean, squares = (targets.mean(lambda nodes, _, n=n: nodes.features[2:] ** n) for n in (1, 2))  # type: ignore[misc]
-            within = np.minimum(np.maximum(squares - mean**2, 0.0) / scales[:, None], 1.0).max(axis=0)
-            rise = rise + within * setting.observations.values.var() / np.sqrt(counts)
+        if len(covariates := setting.observations.covariates):  # each may be as rough within the area as the field is
+            mean = targets.mean(lambda nodes, _: nodes.features[2:])
+            within = np.maximum(targets.mean(lambda nodes, _: nodes.features[2:] ** 2) - mean**2, 0.0)
+            share = np.minimum(ratio(within, covariates.var(axis=1, keepdims=True)), 1.0).max(axis=0)
+            rise = rise + share * setting.observations.values.var() / np.sqrt(counts)
         return np.asarray(_ROUGHNESS * rise / counts)
 
     def _linear_outputs(self, outputs: Sequence[str]) -> list[str]:

@@ -196,3 +196,12 @@ def test_the_command_takes_polygons_and_cells(geoest, meuse, data_folder):
     assert "--support cell" in geoest(*words, "--support", "cell", "--resolution", 400, "-o", "cells.nc").stdout
     expected = fitted.surface(ge.Grid.around(meuse, resolution=400), support="cell")
     assert_allclose(xr.load_dataset("cells.nc")["variance"], expected["variance"], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("label", ["clay", "7"])
+def test_a_covariate_of_one_class_changes_no_mean(meuse, label):
+    area = gpd.GeoDataFrame({"one": [label]}, geometry=[shapely.box(179_500, 330_500, 180_200, 331_200)], crs=meuse.crs)
+    drift = ge.ExternalDriftKriging(MODEL, covariates=["one"], categorical=["one"])
+    found = drift.fit(meuse.assign(one=label), "log_zinc").predict(area)
+    assert_allclose(found, ge.OrdinaryKriging(MODEL).fit(meuse, "log_zinc").predict(area), rtol=1e-6)
