@@ -5,7 +5,7 @@ import json
 import re
 
 from geoest.covariance.joint.model import Coregionalisation
-from geoest.covariance.models import FAMILIES, Model, Structure
+from geoest.covariance.models import FAMILIES, Model, Structure, summed
 from geoest.errors import InputError, listed
 
 MOST_CHARACTERS = 10_000
@@ -26,6 +26,23 @@ def parse_model(text: str) -> Model:
     """Read a model from its text, such as ``"Nugget(0.05) + Spherical(sill=0.59, range=900)"``.
 
     ``parse_model(str(model)) == model`` for every model. Names may be in any letter case.
+
+    Parameters
+    ----------
+    text
+        Structures joined by ``+``, or a `Coregionalisation`, written as in Python. It is never run as code.
+
+    Returns
+    -------
+    Model
+        With its `structures`, `nugget` and `sill`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> model = ge.parse_model("nugget(0.05) + spherical(0.59, range=900)")
+    >>> model.nugget, model.structures[1].range
+    (0.05, 900.0)
     """
     if not isinstance(text, str):
         raise InputError(f"A model's text must be a string, not {type(text).__name__}. {_EXAMPLE}")
@@ -37,7 +54,7 @@ def parse_model(text: str) -> Model:
     while term := _TERM.match(text, start):
         structures.append(_structure(term[1], term[2]))
         if not term[3]:
-            return structures[0] if len(structures) == 1 else Model(*structures)
+            return summed(structures)
         start = term.end()
     place = repr(text[start:].strip()[:60]) if text[start:].strip() else "its end"
     raise InputError(f"Cannot read the model at {place}. {_EXAMPLE}")
