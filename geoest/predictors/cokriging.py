@@ -16,12 +16,13 @@ from geoest.fit.distributions.transforms import Transform, parse_transform
 from geoest.fit.joint.fitting import fit_joint_model, scaled_secondary
 from geoest.fit.joint.neighbours import check_joint_size
 from geoest.fit.joint.observations import JointObservations
-from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly, spell_secondary
+from geoest.fit.joint.reading import SecondaryLike, check_secondary, observe_jointly
 from geoest.fit.joint.setting import CoKrigingRule, JointSetting
 from geoest.fit.joint.stabilise import stabilised_jointly
 from geoest.fit.neighbours import as_search
 from geoest.fit.setting import Setting
 from geoest.fit.survey import Survey
+from geoest.options import spell_covariates
 from geoest.predictors.base import Predictor
 from geoest.predictors.fitting import SharedModels
 from geoest.spatial.columns import matching_names
@@ -89,7 +90,7 @@ class CoKriging(Predictor):
     def _options(self) -> dict[str, Any]:
         options = super()._options()
         if "secondary" in options:
-            options["secondary"] = spell_secondary(check_secondary(self.secondary))
+            options["secondary"] = spell_covariates(check_secondary(self.secondary))
         return options
 
     def _observed(self, survey: Survey) -> Observations:

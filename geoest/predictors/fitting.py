@@ -239,10 +239,8 @@ class Fitting(Modelling):
         estimator = self._estimator_kind.of(setting, self._rule(setting), transform, measured)
         if len(outliers):
             scaled = setting.observations
-            mapped = estimator.on_model_scale().evaluate(
-                scaled.places[outliers], scaled.covariates[:, outliers], ["prediction"]
-            )
-            estimator = replace(estimator, doubts=Doubts.of(scaled, outliers, np.nan_to_num(mapped[0]["prediction"])))
+            mapped = estimator.on_model_scale().at_sites(scaled, outliers, ["prediction"])["prediction"]
+            estimator = replace(estimator, doubts=Doubts.of(scaled, outliers, np.nan_to_num(mapped)))
         return calibrated(estimator, self._rule) if self.calibrated else estimator
 
     def _setting(self, observations: Observations, model: Model) -> tuple[Setting, Integers]:

@@ -36,11 +36,6 @@ def check_secondary(secondary: SecondaryLike) -> dict[str, Any]:
     return sources
 
 
-def spell_secondary(secondary: Mapping[str, Any]) -> list[str]:
-    """Each as NAME, or as NAME=FILE."""
-    return [f"{name}={each}" if isinstance(each, str | os.PathLike) else name for name, each in secondary.items()]
-
-
 def secondary_inputs(secondary: SecondaryLike) -> list[object]:
     """Whatever may name a file that must not be overwritten."""
     return [each[0] if isinstance(each, tuple) and each else each for each in check_secondary(secondary).values()]
