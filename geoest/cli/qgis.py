@@ -12,7 +12,7 @@ from geoest._version import __version__
 from geoest.cli.printing import say
 from geoest.cli.running import guarded
 from geoest.errors import InputError
-from geoest.predictors.registry import METHODS
+from geoest.predictors.registry import ALL_METHODS
 
 _NAME = "geoest_qgis"
 _FLATPAK = Path(".var", "app", "org.qgis.qgis")
@@ -72,7 +72,7 @@ def package(
 @qgis_commands.command(hidden=True)
 def methods() -> None:
     """Print the methods. The plugin asks each time it loads, so its list is never out of date."""
-    say("\n".join(METHODS))
+    say("\n".join(ALL_METHODS))
 
 
 def _plugin_files() -> dict[str, bytes]:
@@ -91,7 +91,8 @@ def _plugin_folders(profile: str) -> list[Path]:
         folders = [_data_folder(sys.platform), Path.home() / _FLATPAK / "data"]
         homes = [folder / "QGIS" / version for folder in folders for version in ("QGIS3", "QGIS4")]
     profiles = [home / "profiles" / profile for home in homes]
-    return [each / "python" / "plugins" for each in [each for each in profiles if each.is_dir()] or profiles[:1]]
+    existing = [each for each in profiles if each.is_dir()]
+    return [each / "python" / "plugins" for each in existing or profiles[:1]]
 
 
 def _data_folder(platform: str) -> Path:

@@ -90,8 +90,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self.addParameter(QgsProcessingParameterEnum(name, title, choices, False, default, True, True))
 
     def add_method(self) -> None:
-        """The command lists the methods that suit any field. The last two need a secondary variable, or classes."""
-        self.add_choice("METHOD", "Method", list(dict.fromkeys(["auto", *self.methods, "cokriging", "indicator"])))
+        self.add_choice("METHOD", "Method", self.methods)
 
     def add_count(self, name: str, title: str, default: int | None = None) -> None:
         kind = QgsProcessingParameterNumber.Type.Integer

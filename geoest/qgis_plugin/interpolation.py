@@ -104,7 +104,8 @@ class Compare(Algorithm):
         self.add_input()
         self.add_field()
         title = "Methods (none: all that apply)"
-        self.addParameter(QgsProcessingParameterEnum("METHODS", title, self.methods, True, None, True, True))
+        methods = [name for name in self.methods if name != "indicator"]  # the command does not rank it
+        self.addParameter(QgsProcessingParameterEnum("METHODS", title, methods, True, None, True, True))
         self.add_count("FOLDS", "Folds (not set: chosen to suit the points)")
         add_modelling(self, at_features=True)
         table = QgsProcessing.SourceType.TypeVector

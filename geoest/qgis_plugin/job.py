@@ -79,7 +79,6 @@ class Job:
     def export_raster(self, layer: QgsRasterLayer) -> str:
         """The layer's own GeoTIFF if QGIS shows it as it is, or else a copy with the nodata and CRS set in QGIS."""
         self._protect(layer)
-        provider = layer.dataProvider().clone()
         shown, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
         is_as_stored = layer.crs() == shown.crs() and not any(
             shown.userNoDataValues(band) or (shown.sourceHasNoDataValue(band) and not shown.useSourceNoDataValue(band))
@@ -89,7 +88,7 @@ class Job:
             return str(layer.source())
         if not shown.xSize():
             raise QgsProcessingException(f"{layer.name()} has no cells of its own. Export it as a GeoTIFF first.")
-        pipe, nuller = QgsRasterPipe(), QgsRasterNuller()
+        provider, pipe, nuller = shown.clone(), QgsRasterPipe(), QgsRasterNuller()
         for band in bands:
             provider.setUseSourceNoDataValue(band, shown.useSourceNoDataValue(band))
             provider.setUserNoDataValue(band, shown.userNoDataValues(band))

@@ -45,9 +45,8 @@ def add_grid(algorithm: Algorithm) -> None:
 def grid_options(job: Job) -> dict[str, Any]:
     points = job.get("Source", "INPUT")
     box = None if points is None else job.get("Extent", "EXTENT", points.sourceCrs())
-    if box is None or box.isNull():
-        return mapping_options(job)
-    return {**mapping_options(job), "bounds": (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())}
+    bounds = () if box is None or box.isNull() else (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+    return {**mapping_options(job), "bounds": bounds}
 
 
 def add_modelling(algorithm: Algorithm, *, at_features: bool = False) -> None:

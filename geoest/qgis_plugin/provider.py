@@ -28,7 +28,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.removeSetting(SETTING)
 
     def loadAlgorithms(self) -> None:
-        methods = list_methods()
+        methods = ["auto", *list_methods()]
         for algorithm in (Interpolate, Predict, Simulate, Summarise, Suggest, Compare, Autocorrelation, Multispati):
             self.addAlgorithm(algorithm(methods))
 

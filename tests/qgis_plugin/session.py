@@ -91,6 +91,7 @@ memory.selectByExpression("zinc < 400")
 selection = core.QgsProcessingFeatureSourceDefinition(memory.id(), selectedFeaturesOnly=True)
 facts = {
     "methods": algorithm("interpolate").parameterDefinition("METHOD").options(),
+    "compared": algorithm("compare").parameterDefinition("METHODS").options(),
     "graphs": algorithm("multispati").parameterDefinition("GRAPH").options(),
 }
 
@@ -132,8 +133,10 @@ given = {"INPUT": points, "METHOD": "ordinary", "MODEL": QUICK["MODEL"], "OUTPUT
 soil = {"FIELD": "soil", "METHOD": "indicator", "RESOLUTION": 200, "OUTPUT": loaded(str(folder / "soil.tif"))}
 soils = run("interpolate", {**given, **soil})["Prediction"]
 facts["soils"] = [each.label for each in soils.renderer().classes()]
-several = {"FIELD": ["zinc", "lead"], "RESOLUTION": 400, "OUTPUTS": "prediction", "OUTPUT": loaded()}
-facts["several"] = renderers(run("interpolate", {**given, **several}))
+several = {"INPUT": sites, "FIELD": ["zinc", "lead", "code"], "CATEGORICAL": "code", "METHOD": "auto"}
+layers = run("interpolate", {**given, **several, "RESOLUTION": 400, "OUTPUTS": "prediction", "OUTPUT": loaded()})
+facts["several"] = renderers(layers)
+facts["codes"] = [[each.value, each.label] for each in layers["code"].renderer().classes()]
 
 parcels = project.addMapLayer(core.QgsVectorLayer(str(folder / "parcels.gpkg"), "parcels"))
 zones = run("summarise", {**given, "FIELD": ["zinc", "lead"], "ZONES": parcels, "OUTPUT": loaded()})["Zones"]

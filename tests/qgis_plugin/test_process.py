@@ -86,15 +86,20 @@ def test_interpolate_several_fields_by_month(qgis_process, tmp_path):
         assert raster.tags(1)["units"] == "mg/kg"
 
 
-def test_predict_over_polygons_with_classes_as_a_covariate(qgis_process, parcels, tmp_path):
+def test_predict_over_polygons_with_classes_as_covariates(qgis_process, parcels, tmp_path):
     halves = [shapely.box(178_000, south, 182_000, south + 2_500) for south in (329_000, 331_500)]
     units = gpd.GeoDataFrame({"unit": [7, 3]}, geometry=halves, crs=28992)
     units.to_file(tmp_path / "units.gpkg")
-    classes = {"POLYGONS": tmp_path / "units.gpkg", "POLYGON_FIELDS": "unit", "CATEGORICAL": "unit"}
+    cover = {"width": 3, "height": 1, "count": 1, "dtype": "uint8", "crs": "EPSG:28992"}
+    strips = rasterio.Affine(1_200, 0, 178_000, 0, -5_000, 334_000)
+    with rasterio.open(tmp_path / "cover.tif", "w", transform=strips, **cover) as raster:
+        raster.write(np.array([[30, 10, 20]], np.uint8), 1)
+    classes = {"POLYGONS": tmp_path / "units.gpkg", "POLYGON_FIELDS": "unit", "COVARIATES": tmp_path / "cover.tif"}
     output = tmp_path / "means.gpkg"
     options = {"TARGETS": parcels, "METHOD": "drift", "MODEL": MODEL, "OUTPUT": output}
-    succeeded(qgis_process("predict", INPUT=MEUSE, FIELD="zinc", **classes, **options))
-    fitted = ge.ExternalDriftKriging(MODEL, covariates={"unit": units}, categorical=["unit"]).fit(MEUSE, "zinc")
+    succeeded(qgis_process("predict", INPUT=MEUSE, FIELD="zinc", CATEGORICAL="unit;cover", **classes, **options))
+    covariates = {"cover": tmp_path / "cover.tif", "unit": units}
+    fitted = ge.ExternalDriftKriging(MODEL, covariates=covariates, categorical=list(covariates)).fit(MEUSE, "zinc")
     found, expected = gpd.read_file(output), fitted.predict(gpd.read_file(parcels))
     np.testing.assert_allclose(found[list(expected)], expected)
     assert list(found["name"]) == ["south", "north"]

@@ -14,7 +14,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.image import imread
 
 import geoest as ge
-from geoest.predictors.registry import ALL_METHODS
+from geoest.predictors.registry import ALL_METHODS, METHODS
 from geoest.structure.graphs import KINDS
 
 MEUSE = Path(__file__).parents[2] / "data/meuse/meuse.shp"
@@ -31,13 +31,15 @@ def test_a_desktop_session(qgis_python, parcels, tmp_path):
     (tmp_path / "unstyled.csv").touch()  # which leaves no room for a style
     for name in ("drawn_classes.tif", "unstyled.tif"):
         ge.write_surface(classes, tmp_path / name)
-    gpd.read_file(MEUSE).to_file(tmp_path / "sites.gpkg")
+    sites = gpd.read_file(MEUSE)
+    sites.assign(code=sites["soil"].map({"1": 40, "2": 7, "3": 120})).to_file(tmp_path / "sites.gpkg")
     river = save_covariates(tmp_path)
     done = qgis_python(Path(__file__).with_name("session.py"), MEUSE, tmp_path)
     assert done.returncode == 0, done.stderr
     facts = json.loads(done.stdout)
 
     assert facts["methods"] == ["auto", *ALL_METHODS]
+    assert facts["compared"] == ["auto", *METHODS, "cokriging"]
     assert facts["graphs"] == list(KINDS)
     check_the_selection_of_a_memory_layer(facts, tmp_path)
     check_results_are_styled(facts)
@@ -97,7 +99,8 @@ def check_results_are_styled(facts):
 def check_surveys_and_zones_are_styled(facts):
     low, high = "#440154", "#fde725"
     assert facts["soils"] == ["1", "2", "3"]
-    assert facts["several"] == {"zinc": STYLED, "lead": STYLED}
+    assert facts["several"] == {"zinc": STYLED, "lead": STYLED, "code": "paletted"}
+    assert facts["codes"] == [[7, "7"], [40, "40"], [120, "120"]]
     assert facts["zones"] == ["zinc_mean", [low, high]]
     assert facts["series"][0].lower() == """case when "lime" = '0' then "zinc" end"""
     assert facts["series"][1] == [low, high, None, None]  # the later step would hide the first
