@@ -1,36 +1,25 @@
 """The report of a run: one HTML page that needs no other file, no network and no script."""
 
-import base64
-import io
-import re
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from geoest._version import __version__
 from geoest.diagnostics.validation import Validation
-from geoest.errors import counted, silenced
 from geoest.fit.fitted import Fitted
 from geoest.fit.indicators.accuracy import ClassAccuracy
 from geoest.fit.indicators.classes import Classified
 from geoest.fit.indicators.fitted import is_probability
 from geoest.fit.outputs import parametric_output
-from geoest.io.files.staging import staged
 from geoest.io.write.ramps import legible_units
 from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import ALL_METHODS
-from geoest.report.canvas import number, with_units
+from geoest.report.canvas import with_units
 from geoest.report.classes import class_summary
 from geoest.report.evidence import (
     BASELINE_NEIGHBOURS,
@@ -40,21 +29,13 @@ from geoest.report.evidence import (
     modelled_variogram,
 )
 from geoest.report.maps import RunMaps
+from geoest.report.markup import drawing_for_a_page, error_pictures, picture, write_html
 from geoest.report.preview import MapPreview, TargetsPreview
 from geoest.report.surface import map_size
-from geoest.report.validation import plot_errors, plot_validation
 from geoest.report.variogram import is_mappable, plot_variogram, plot_variogram_map
 from geoest.report.wording import for_a_reader
 
-_NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _FLATTEST_PAIRED = 0.4  # height over width: flatter maps each get a row
-_STYLE = {
-    "svg.fonttype": "none",  # the browser sets the text, so that names in any script can be read
-    "svg.hashsalt": "geoest",
-    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
-    "axes.edgecolor": "0.45",
-    "axes.linewidth": 0.7,
-}
 
 
 @dataclass(frozen=True)
@@ -87,12 +68,13 @@ class Page:
 
 
 def write_page(path: Path, page: Page) -> None:
-    """Write the report. It issues no warning: they would be about its previews, and not about the map."""
     fitted, observations = page.fitted, page.fitted.observations
     units = legible_units({"units": page.units})
     classes = class_summary(observations, page.class_accuracy) if isinstance(observations, Classified) else None
-    with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
+    with drawing_for_a_page():
         facts = {
+            "run": page,
+            "fitted": fitted,
             "name": observations.name,
             "count": len(observations),
             "low": observations.values.min(),
@@ -104,31 +86,32 @@ def write_page(path: Path, page: Page) -> None:
             "validation": _validation(fitted, page.accuracy, units),
             "units": units,
             "cautions": for_a_reader(page.warnings),
+            **_coverage(page.preview),
             **_maps(page),
         }
-    text = _template().render(facts, run=page, fitted=fitted, version=__version__)
-    with staged([path]) as (temporary,):
-        temporary.write_text(_legible(text), encoding="utf-8")
+    write_html(path, "page.html.jinja", facts)
+
+
+def _coverage(preview: MapPreview | TargetsPreview) -> dict[str, Any]:
+    """What was predicted, and whether the pictures show all of it."""
+    if isinstance(preview, MapPreview):
+        return {"gridded": True, "thinned": preview.thinned}
+    places, shown, polygons = preview.total, len(preview.table), preview.shapes is not None
+    return {"gridded": False, "thinned": shown < places, "places": places, "shown": shown, "polygons": polygons}
 
 
 def _maps(page: Page) -> dict[str, Any]:
-    preview = page.preview
-    if isinstance(preview, MapPreview):
-        outputs, thinned, places, shown = preview.outputs, preview.thinned, None, None
-    else:
-        outputs, places, shown = list(preview.table), preview.total, len(preview.table)
-        thinned = shown < places
-    maps = RunMaps(page.fitted, preview, outputs, page.units)
+    outputs = page.preview.outputs
+    maps = RunMaps(page.fitted, page.preview, outputs, page.units)
     extras = {name: parsed for name in outputs if (parsed := parametric_output(name))}
     flat = maps.shape < _FLATTEST_PAIRED
     small = map_size(maps.shape, 7.5 if flat else 3.0, 4.2)
     doubt = "variance" if isinstance(page.fitted.observations, Classified) else "standard_deviation"
     pictures = {
-        name: _picture(partial(maps.draw, name), map_size(maps.shape, 7.5, 7.0) if name == "prediction" else small)
+        name: picture(partial(maps.draw, name), map_size(maps.shape, 7.5, 7.0) if name == "prediction" else small)
         for name in ("prediction", doubt, "sparsity", *extras, *filter(is_probability, outputs))
     }
-    where = {"gridded": places is None, "places": places, "thinned": thinned, "shown": shown}
-    return {"maps": pictures, "extras": extras, "flat": flat, **where}
+    return {"maps": pictures, "extras": extras, "flat": flat}
 
 
 def _variogram(fitted: Fitted) -> dict[str, Any] | None:
@@ -140,9 +123,9 @@ def _variogram(fitted: Fitted) -> dict[str, Any] | None:
 
     directions, mapped = modelled_directions(fitted), None
     if directions is not None and is_mappable(directions):
-        mapped = _picture(lambda ax: plot_variogram_map(directions, fitted.model, ax=ax), (5.0, 4.0))
+        mapped = picture(lambda ax: plot_variogram_map(directions, fitted.model, ax=ax), (5.0, 4.0))
     return {
-        "picture": _picture(draw, (4.7, 4.0) if mapped else (6.2, 4.0)),
+        "picture": picture(draw, (4.7, 4.0) if mapped else (6.2, 4.0)),
         "map": mapped,
         "name": variogram.name,
         "points": variogram.points,
@@ -171,26 +154,5 @@ def _validation(fitted: Fitted, accuracy: Accuracy | None, units: str) -> dict[s
         "explained": accuracy.explained,
         "in_blocks": accuracy.gaps.block_size is not None,
         "neighbours": min(BASELINE_NEIGHBOURS, len(fitted.observations) - 1),
-        "scatter": _picture(lambda ax: plot_validation(result, ax=ax), (4.5, 4.4)),
-        "histogram": _picture(partial(plot_errors, result), (4.5, 4.4)),
+        **error_pictures(result, (4.5, 4.4)),
     }
-
-
-def _picture(draw: Callable[[Axes], object], size: tuple[float, float]) -> str:
-    """A figure as the address of an image that holds it whole."""
-    figure, text = Figure(figsize=size, layout="compressed"), io.StringIO()
-    draw(figure.add_subplot())
-    figure.savefig(text, format="svg", dpi=170, bbox_inches="tight", metadata={"Date": None, "Creator": None})
-    drawing = _legible(text.getvalue()[text.getvalue().index("<svg") :])
-    return "data:image/svg+xml;base64," + base64.b64encode(drawing.encode()).decode()
-
-
-def _legible(text: str) -> str:
-    """Control characters in a name are shown, never obeyed."""
-    return _NOT_TEXT.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": number, "counted": counted, "percent": "{:.0%}".format}
-    return environment.from_string(files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8"))

@@ -88,6 +88,10 @@ class TargetsPreview(NamedTuple):
     computed: list[str]
     shapes: Any = None
 
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.table)
+
     @classmethod
     def of(cls, fitted: Fitted, targets: Located, results: pd.DataFrame) -> "TargetsPreview":
         rows = np.random.default_rng(0).permutation(len(results))[:_MOST_TARGETS]

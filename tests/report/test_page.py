@@ -74,7 +74,7 @@ def test_a_failed_report_leaves_no_raster(run, monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr("geoest.report.page._picture", fail)
+    monkeypatch.setattr("geoest.report.page.picture", fail)
     run("--resolution", 100, "--report", "r.html", status=1)
     assert [path.name for path in Path().iterdir()] == ["in.csv"]
 

@@ -1,30 +1,24 @@
 """One HTML page for a run of many maps, in the style of the page of one."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import pandas as pd
 from matplotlib.axes import Axes
 
-from geoest._version import __version__
 from geoest.diagnostics.validation import Validation
-from geoest.errors import listed, silenced
+from geoest.errors import listed
 from geoest.fit.scores import score
-from geoest.io.files.staging import staged
 from geoest.io.write.ramps import legible_units
 from geoest.report.canvas import with_units
-from geoest.report.page import _STYLE, _legible, _picture, _template
+from geoest.report.markup import drawing_for_a_page, error_pictures, picture, write_html
 from geoest.report.surface import plot_surface
 from geoest.report.survey.glimpses import Glimpse, Glimpses
 from geoest.report.survey.sheets import plot_course, plot_sheet, sheet_layout
-from geoest.report.validation import plot_errors, plot_validation
 from geoest.report.wording import for_a_reader
 from geoest.spatial.steps import Steps
 
@@ -62,17 +56,11 @@ class SurveyPage:
 
 
 def write_survey_page(path: Path, page: SurveyPage) -> None:
-    with silenced(), warnings.catch_warnings(action="ignore"), matplotlib.style.context(["default", _STYLE]):
+    with drawing_for_a_page():
         sections = [_section(page, column) for column in range(len(page.variables))]
-    single = files("geoest.report").joinpath("page.html.jinja").read_text(encoding="utf-8")
-    (style,) = re.findall(r"<style>.*</style>", single, re.DOTALL)
-    own = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
-    title = f"Maps of {listed(page.variables, 6)}" + (f", by {page.steps.name}" if page.steps else "")
-    template = _template().environment.from_string(own)
-    heading = {"title": page.title or title, "cautions": list(map(_reworded, page.warnings))}
-    text = template.render(heading, run=page, sections=sections, style=style, version=__version__)
-    with staged([path]) as (temporary,):
-        temporary.write_text(_legible(text), encoding="utf-8")
+    title = page.title or f"Maps of {listed(page.variables, 6)}" + (f", by {page.steps.name}" if page.steps else "")
+    facts = {"run": page, "title": title, "cautions": list(map(_reworded, page.warnings)), "sections": sections}
+    write_html(path, "survey/page.html.jinja", facts)
 
 
 def _reworded(warning: str) -> str:
@@ -92,16 +80,15 @@ def _section(page: SurveyPage, column: int) -> dict[str, Any]:
         titles = {"prediction": name, "standard_deviation": f"standard deviation of {name}"}
         labels = {output: with_units(title, units) for output, title in titles.items()}
     if steps and not is_classes:
-        pictures["course"] = _picture(partial(plot_course, steps, maps, labels["prediction"]), (8.6, 3.2))
+        pictures["course"] = picture(partial(plot_course, steps, maps, labels["prediction"]), (8.6, 3.2))
     for output, label in labels.items() if glimpses else ():
         if steps:
             draw = partial(plot_sheet, glimpses, output, label, steps.values.dtype.kind != "O")
-            pictures[output] = _picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])
+            pictures[output] = picture(draw, sheet_layout(glimpses[0].grid, len(glimpses))[1])
         else:
-            pictures[output] = _picture(partial(_plot_map, glimpses[0], output), _SIZE)
+            pictures[output] = picture(partial(_plot_map, glimpses[0], output), _SIZE)
     if (result := _validation(page.glimpses.errors[column], name)) is not None:
-        pictures["scatter"] = _picture(lambda ax: plot_validation(result, ax=ax), _SIZE)
-        pictures["histogram"] = _picture(partial(plot_errors, result), _SIZE)
+        pictures |= error_pictures(result, _SIZE)
     reasons = page.reasons[name] if steps else maps[0]["reasons"]
     made = sum(each["empty"] is None for each in maps)
     return {"name": name, "pictures": pictures, "reasons": reasons, "shown": len(glimpses), "made": made}

@@ -36,15 +36,13 @@ def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, ordered: bo
     figure, grid = ax.figure, glimpses[0].grid
     ax.remove()
     maps = [_values(each, output) for each in glimpses]
-    known = [each for each in maps if np.isfinite(each).any()] or [np.arange(2.0)]
-    ends = np.array([(np.nanmin(each), np.nanmax(each)) for each in known])
-    spans = np.ptp(ends, axis=1)
     attributes = {**glimpses[0].surface[output].attrs} if output in glimpses[0].surface else {}
     attributes |= {"long_name": label, "units": None}
     common = colouring(output, attributes, {}, np.stack(maps))
-    shared = ordered or isinstance(common, Classed) or not (spans[spans > 0] < _LEAST_SHARE * np.ptp(ends)).any()
+    shared = ordered or isinstance(common, Classed) or _suit_one_scale(maps)
     west, south, east, north = grid.bounds
-    panels = figure.subplots(*sheet_layout(grid, len(maps))[0], squeeze=False).ravel()
+    (rows, columns), _ = sheet_layout(grid, len(maps))
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
     for panel, glimpse, values in zip(panels, glimpses, maps, strict=False):
         colours = common if shared else colouring(output, attributes, {}, values)
         image = panel.imshow(values, extent=(west, east, south, north), interpolation="nearest", **colours.style())
@@ -56,7 +54,7 @@ def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, ordered: bo
     for unused in panels[len(maps) :]:
         unused.set_visible(False)
     if isinstance(common, Classed):
-        common.legend(panels[sheet_layout(grid, len(maps))[0][1] - 1], image, _shape(grid))
+        common.legend(panels[columns - 1], image, _shape(grid))
     elif shared:
         common.mark(bar := figure.colorbar(image, ax=panels, shrink=0.7, aspect=28, extend=common.extend))
         bar.set_label(label, parse_math=False)
@@ -88,6 +86,11 @@ def plot_course(steps: Steps, maps: Sequence[dict[str, Any]], label: str, ax: Ax
 def _values(glimpse: Glimpse, output: str) -> Floats:
     surface = glimpse.surface
     return unpacked(surface[output].variable) if output in surface else np.sqrt(surface["variance"].to_numpy())
+
+
+def _suit_one_scale(maps: Sequence[Floats]) -> bool:
+    ends = [(np.nanmin(each), np.nanmax(each)) for each in maps if np.isfinite(each).any()]
+    return not any(0 < high - low < _LEAST_SHARE * np.ptp(ends) for low, high in ends)
 
 
 def _shape(grid: Grid) -> float:
