@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +14,7 @@ from geoest.engine.kernels.compile import kernel
 from geoest.errors import InputError, counted, listed
 from geoest.spatial.columns import numeric_column
 from geoest.spatial.rows import named_rows
+from geoest.structure.columns import are_constant, without_geometry
 from geoest.structure.permutations import ROUNDING, from_tails, p_value, permuted
 from geoest.structure.weights import aligned_weights
 
@@ -111,6 +111,22 @@ def moran(
         "row" makes each site's weights sum to 1. "global" scales all the weights by one number.
     isolates
         Sites without a neighbour: "keep" them in n, the mean and the variance, "drop" them, or "refuse".
+
+    Returns
+    -------
+    Moran
+        `statistic`, its `expected` value, and its `variance`, `z` and `p_value` under randomisation; the last three
+        again for normal values, as `variance_normal` and so on; and `total_variance`, which is `local_variance` plus
+        `autocovariance`. Each is a float, or a Series for a table, and `table` holds them all. `values` are those in
+        use, and `lag` is the mean of each site's neighbours.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> result = ge.moran(sites["zinc"], ge.neighbour_graph(sites))
+    >>> round(result.statistic, 2), result.p_value
+    (0.49, 0.001)
     """
     sample = sample_on_graph(values, graph, standardisation, isolates)
     scaled = sample.centred / sample.centred.std(axis=0)
@@ -133,8 +149,26 @@ def geary(
 ) -> Geary:
     """Measure and test spatial autocorrelation with Geary's ``c = sum(w_ij (x_i - x_j)^2) / (2 sum(W) s^2)``.
 
-    The arguments are those of `moran`, and "greater" still looks for positive autocorrelation, which is c
-    below 1. z is ``(c - 1) / sd``, so it is then negative: spdep reports it with the opposite sign.
+    Parameters
+    ----------
+    values, graph, permutations, seed, standardisation, isolates
+        See `moran`.
+    alternative
+        As in `moran`: "greater" still looks for positive autocorrelation, which is c below 1.
+
+    Returns
+    -------
+    Geary
+        The attributes of `moran`'s result, without `values` and `lag`. `z` is ``(c - 1) / sd``, so it is negative
+        where neighbours are alike: spdep reports it with the opposite sign.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> result = ge.geary(sites["zinc"], ge.neighbour_graph(sites))
+    >>> round(result.statistic, 2), result.p_value
+    (0.44, 0.001)
     """
     sample = sample_on_graph(values, graph, standardisation, isolates)
     form = sparse.diags(sample.shares) - 2 * sparse.triu(sample.symmetric)
@@ -187,10 +221,10 @@ def _as_table(values: Any) -> tuple[pd.DataFrame, bool]:
     if np.ndim(values) not in (1, 2):
         raise InputError("The values must be a column or a table of numbers, such as sites['zinc'].")
     single = np.ndim(values) == 1
-    table = pd.DataFrame(pd.Series(values, name=getattr(values, "name", None))) if single else pd.DataFrame(values)
-    if single and getattr(values, "name", None) is None:
-        table.columns = pd.Index(["values"])
-    table = table.loc[:, [not isinstance(kind, gpd.array.GeometryDtype) for kind in table.dtypes]]
+    if single:
+        name = getattr(values, "name", None)
+        values = pd.Series(values, name="values" if name is None else name)
+    table = without_geometry(pd.DataFrame(values))
     if table.columns.empty:
         raise InputError("There is no column of values. Give one or more columns of numbers.")
     numbers = [_numbers(str(name), column) for name, column in table.items()]
@@ -221,7 +255,7 @@ def _check_column(name: object, column: pd.Series) -> None:
             f"Column {name!r} has {counted(len(missing), 'missing or infinite value')}, in {named_rows(missing, 5)}. "
             "Take those rows out of the table, and use a graph of the rest."
         )
-    if column.max() - column.min() <= 4 * np.spacing(column.abs().max()):
+    if are_constant(column.to_numpy()):
         raise InputError(
             f"Column {name!r} is constant ({column.iloc[0]:g}), so it has no autocorrelation. Leave it out."
         )

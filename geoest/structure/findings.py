@@ -29,12 +29,13 @@ def examine(table: pd.DataFrame, name: str, graph: Any, *, local: bool, standard
         geary(values, links, standardisation=standardisation, **test),
         local_moran(values, links, **test) if local else None,
     )
-    _check_resolution(name, finding.local, test["permutations"], test.get("alternative"))
+    if finding.local is not None:
+        _check_resolution(name, finding.local, test["permutations"], test.get("alternative"))
     return finding
 
 
 def by_site(findings: dict[str, Finding]) -> pd.DataFrame:
-
+    """A row for each site, with the lag and any local results of each column."""
     columns = {}
     for name, finding in findings.items():
         columns[f"{name}_lag"] = finding.moran.lag
@@ -46,7 +47,7 @@ def by_site(findings: dict[str, Finding]) -> pd.DataFrame:
 
 
 def by_column(findings: dict[str, Finding]) -> dict[str, pd.DataFrame]:
-
+    """Tables with a row for each column: both indices, the split of the variance, and any counts of clusters."""
     moran = pd.concat([each.moran.table.assign(sites=len(each.moran.values)) for each in findings.values()])
     geary = pd.concat([each.geary.table for each in findings.values()])
     tables = {"moran": moran.drop(columns=_SPLIT), "geary": geary.drop(columns=_SPLIT), "split": moran[_SPLIT]}
@@ -57,7 +58,6 @@ def by_column(findings: dict[str, Finding]) -> dict[str, pd.DataFrame]:
 
 
 def _without_gaps(table: pd.DataFrame, name: str, graph: Any) -> tuple[pd.Series, Any]:
-
     values = pd.Series(numeric_column(table, name), table.index, name=name)
     known = values[np.isfinite(values)]
     if known.empty:
@@ -68,10 +68,7 @@ def _without_gaps(table: pd.DataFrame, name: str, graph: Any) -> tuple[pd.Series
     return known, graph.subgraph(known.index)
 
 
-def _check_resolution(name: str, local: pd.DataFrame | None, permutations: int, alternative: str | None) -> None:
-
-    if local is None:
-        return
+def _check_resolution(name: str, local: pd.DataFrame, permutations: int, alternative: str | None) -> None:
     least = (1 if alternative in ("greater", "less") else 2) / (permutations + 1)
     if count := int(((local["p_value"] <= least) & (local["p_adjusted"] > LEVEL)).sum()):
         warn(

@@ -43,6 +43,13 @@ def neighbour_graph(
     -------
     libpysal.graph.Graph
         Weights of 1, with the index of `points` as ids.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> graph = ge.neighbour_graph([[0, 0], [1, 0], [3, 0], [7, 0]], "knn", k=1)
+    >>> graph.neighbors
+    {0: (1,), 1: (0,), 2: (1,), 3: (2,)}
     """
     check_choice("kind of graph", kind, KINDS)
     for name, value, owner in (("k", k, "knn"), ("distance", distance, "distance")):

@@ -31,8 +31,16 @@ def local_moran(
 ) -> pd.DataFrame:
     """Compute and test ``I_i = z_i (Wz)_i / mean(z^2)`` at each site, with z centred and W row-standardised.
 
-    A test holds the site's own value still, and draws its neighbours' from all the other sites. The arguments
-    are those of `moran`, for one column.
+    A test holds the site's own value still, and draws its neighbours' from all the other sites.
+
+    Parameters
+    ----------
+    values
+        One column. A Series is matched to the graph by its index, an array by position.
+    permutations, seed
+        How many times to draw each site's neighbours: at least once.
+    graph, alternative, isolates
+        See `moran`.
 
     Returns
     -------
@@ -40,6 +48,14 @@ def local_moran(
         A row per site: `statistic`; `lag`, the mean of its neighbours; `quadrant`, such as "high-low" for a
         value above the mean among neighbours below it; `p_value`; and `p_adjusted`, by Benjamini and
         Hochberg's false discovery rate. A site without neighbours has the statistic 0 and nothing else.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> local = ge.local_moran(sites["zinc"], ge.neighbour_graph(sites))
+    >>> local["quadrant"].value_counts(sort=False).to_dict()
+    {'high-high': 47, 'high-low': 13, 'low-high': 16, 'low-low': 79}
     """
     permutations = check_integer("permutations", permutations)
     check_choice("alternative", alternative, ALTERNATIVES)

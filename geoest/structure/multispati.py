@@ -63,7 +63,8 @@ class Multispati(Axes):
     def test(self, permutations: int = 999, *, seed: int = 0, alternative: str = "greater") -> MultispatiTest:
         """Test the whole table for spatial structure, by dealing its rows and their weights to random sites.
 
-        The statistic is trace(X' D L X Q) / trace(X' D X Q). `alternative` is "greater", "less" or "two-sided".
+        The statistic is trace(X' D L X Q) / trace(X' D X Q). `permutations`, `seed` and `alternative` are as
+        in `moran`, but at least one permutation is needed.
         """
         permutations = check_integer("permutations", permutations)
         check_choice("alternative", alternative, ALTERNATIVES)
@@ -102,6 +103,23 @@ def multispati(
         How many axes to keep from the top of the spectrum (smooth patterns) and from its bottom (alternation).
     isolates
         For sites without neighbours: "keep" them with a lag of 0, or "refuse" them.
+
+    Returns
+    -------
+    Multispati
+        The `scores`, `lagged_scores`, `loadings`, `links` and `projection` of the axes that were kept, and all the
+        `eigenvalues`. `summary()` splits each axis into variance and Moran's I, and `test()` tests the whole table.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> axes = ge.multispati(ge.pca(sites[["copper", "zinc", "elev"]]), ge.neighbour_graph(sites))
+    >>> axes.summary().round(2)
+           eigenvalue  variance  moran
+    axis
+    axis1        1.11      2.39   0.46
+    axis2        0.19      0.51   0.38
     """
     if not isinstance(ordination, Ordination):
         raise InputError(

@@ -8,6 +8,7 @@ import pandas as pd
 from geoest._types import Booleans, Floats
 from geoest.errors import InputError, counted, listed, warn
 from geoest.spatial.rows import named_rows
+from geoest.structure.columns import are_constant, without_geometry
 from geoest.structure.duality import Diagram, Ordination
 
 
@@ -20,10 +21,27 @@ def pca(table: Any, *, scale: bool = True) -> Ordination:
         A DataFrame or array of numbers, with a row for each site. A geometry column is ignored.
     scale
         Give every column a variance of 1. With False, the columns are only centred.
+
+    Returns
+    -------
+    Ordination
+        The axes' `eigenvalues`, the `scores` of the rows, the `loadings` and `links` of the columns, and a
+        `summary()`. `multispati` and `interpolate_axes` take it.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> ge.pca(sites[["copper", "zinc", "elev"]]).summary().round(2)
+           eigenvalue  share  cumulative
+    axis
+    axis1        2.40   0.80        0.80
+    axis2        0.51   0.17        0.97
+    axis3        0.09   0.03        1.00
     """
     frame, labels = _as_frame(table)
     values, columns = _numbers(frame), frame.columns
-    constant: Booleans = np.asarray((values == values[0]).all(axis=0), np.bool_)
+    constant = are_constant(values)
     if scale or constant.all():
         _refuse_constant(columns[constant])
     values, columns = _without(values, columns, constant, "constant column")
@@ -39,6 +57,18 @@ def ca(table: Any) -> Ordination:
     ----------
     table
         A DataFrame or array of counts or abundances, with a row for each site. A geometry column is ignored.
+
+    Returns
+    -------
+    Ordination
+        See `pca`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> counts = [[9, 1, 0], [5, 4, 1], [1, 5, 4], [0, 2, 8]]
+    >>> ge.ca(counts).scores["axis1"].round(2).tolist()
+    [1.06, 0.39, -0.46, -0.98]
     """
     frame, labels = _as_frame(table)
     counts = _numbers(frame)
@@ -62,10 +92,22 @@ def mixed_pca(table: Any) -> Ordination:
     ----------
     table
         A DataFrame with a row for each site. A geometry column is ignored.
+
+    Returns
+    -------
+    Ordination
+        See `pca`. `loadings` has a row for each category or term, and `links` one for each column.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> ge.mixed_pca(sites[["zinc", "elev", "soil"]]).links["axis1"].round(2).to_dict()
+    {'zinc': 0.71, 'elev': 0.73, 'soil': 0.62}
     """
     frame, labels = _as_frame(table)
     _refuse_missing(frame.isna().to_numpy(), frame)
-    _refuse_constant(frame.columns[frame.nunique().to_numpy() == 1])
+    _refuse_constant(frame.columns[[_is_constant(cells) for _, cells in frame.items()]])
     blocks = [_coded(cells) for _, cells in frame.items()]
     diagram = Diagram(
         np.hstack([block.values for block in blocks]),
@@ -82,6 +124,10 @@ class _Block(NamedTuple):
     values: Floats
     weights: Floats
     names: list[Any]
+
+
+def _is_constant(cells: pd.Series) -> bool:
+    return bool(are_constant(_numbers(cells.to_frame()))[0] if cells.dtype.kind == "f" else cells.nunique() == 1)
 
 
 def _coded(cells: pd.Series) -> _Block:
@@ -122,8 +168,7 @@ def _as_frame(table: Any) -> tuple[pd.DataFrame, pd.Index | None]:
         raise InputError(
             f"The table must be a DataFrame or a two-dimensional array, not this {type(table).__name__}."
         ) from None
-    if any(shapes := [dtype.name == "geometry" for dtype in frame.dtypes]):
-        frame = frame.loc[:, ~np.array(shapes)]
+    frame = without_geometry(frame)
     if len(frame) < 2 or frame.columns.empty:
         size = f"{counted(len(frame), 'row')} and {counted(frame.shape[1], 'column')}"
         raise InputError(f"An ordination needs at least 2 rows and 1 column, but the table has {size}.")

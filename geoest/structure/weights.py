@@ -30,14 +30,11 @@ class SpatialWeights:
         Which of the table's rows are in use.
     labels
         The ids of those rows.
-    isolates
-        How many rows had no neighbour, whether they were kept or dropped.
     """
 
     matrix: csr_array
     keep: Booleans
     labels: pd.Index
-    isolates: int
 
 
 def aligned_weights(
@@ -59,7 +56,7 @@ def aligned_weights(
     if not keep.all():
         matrix = matrix[keep][:, keep]
     matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr)) if standardisation == "row" else matrix.sum()
-    return SpatialWeights(matrix, keep, ids[keep], int(alone.sum()))
+    return SpatialWeights(matrix, keep, ids[keep])
 
 
 def aligned_links(graph: GraphLike, labels: pd.Index | None, size: int) -> tuple[csr_array, pd.Index]:
@@ -149,9 +146,8 @@ def _report_isolates(ids: pd.Index, size: int, policy: str) -> None:
     warn(f"{cause}: {'dropped' if policy == 'drop' else 'kept'}. See --isolates (isolates= in Python).")
 
 
-def describe_graph(graph: Any) -> dict[str, Any]:
+def describe_graph(graph: GraphLike) -> dict[str, Any]:
     """Counts for a summary. A pair of mutual neighbours is two links."""
-
     linked = graph_links(graph)[0].astype(bool)
     neighbours = linked.sum(axis=1)
     return {

@@ -23,6 +23,7 @@ ORIBATID, FLORA, SOIL, TREES = (
     for name in ("oribatid/oribatid", "mafragh/flora", "mafragh/soil", "clementines/clementines")
 )
 HABITAT = ORIBATID.iloc[:, 2:7]
+TOTAL = 100 + np.spacing(100.0) * (np.arange(len(SOIL)) % 11)  # as the sum of many percentages is
 RANKS = {"shrubs": ["none", "few", "many"], "topo": ["blanket", "hummock"]}
 CASES = {
     "mites": (lambda table: ge.pca(table, scale=False), np.log1p(ORIBATID.iloc[:, 7:])),
@@ -102,6 +103,9 @@ def test_rows_are_permuted_with_their_weights():
     ("call", "message"),
     [
         (lambda: ge.pca(SOIL.assign(flat=0.1)), "1 constant column.*'flat'"),
+        (lambda: ge.pca(SOIL.assign(total=TOTAL)), "1 constant column.*'total'"),
+        (lambda: ge.mixed_pca(SOIL.assign(total=TOTAL)), "1 constant column.*'total'"),
+        (lambda: ge.moran(TOTAL, GRAPHS["mafragh"]), "is constant"),
         (lambda: ge.mixed_pca(HABITAT.assign(flat="a")), "1 constant column.*'flat'"),
         (lambda: ge.pca(SOIL.assign(Clay=SOIL["Clay"].shift().astype("Float64"))), "1 missing.*'Clay'"),
         (lambda: ge.mixed_pca(HABITAT.shift()), "5 missing"),
