@@ -47,7 +47,9 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
     --------
     >>> import geoest as ge
     >>> sites = ge.read_points("data/meuse/meuse.shp")
-    >>> ge.plot_moran(ge.moran(sites["zinc"], ge.neighbour_graph(sites))).figure.savefig("moran.png")
+    >>> result = ge.moran(sites["zinc"], ge.neighbour_graph(sites))
+    >>> ge.plot_moran(result).get_title()
+    "Moran's I = 0.49, p = 0.001"
     """
     if not isinstance(result, Moran) or result.values.size > len(result.values):
         raise InputError("plot_moran draws the result of moran for one column: plot_moran(moran(values, graph)).")
@@ -69,18 +71,20 @@ def plot_moran(result: Moran, *, ax: "Axes | None" = None) -> "Axes":
 
 def plot_findings(canvas: "Figure", table: Any, graph: Any, findings: dict[str, Finding]) -> None:
     """A row for each column, with the graph on the left of the first. Sites without places get no maps."""
-    maps, widths = int(isinstance(table, gpd.GeoDataFrame)), [4.0]
-    local = all(each.local is not None for each in findings.values())
-    if maps:
+    has_graph = isinstance(table, gpd.GeoDataFrame)
+    has_clusters = has_graph and all(each.local is not None for each in findings.values())
+    widths = [4.0]
+    if has_graph:
         width = max(fitted_size(shape_of(_outline(table.geometry), as_crs(table.crs)), 6, 3.6)[0], 1.5)
-        widths = [width, *widths, *[width] * local]
-    canvas.set_size_inches(sum(widths) + 0.9 * len(widths) + 1.9 * maps * local, 4.7 * len(findings))
+        widths = [width, 4.0, width] if has_clusters else [width, 4.0]
+    margins = 0.9 * len(widths) + (1.9 if has_clusters else 0.0)  # inches for the labels, and for the legend
+    canvas.set_size_inches(sum(widths) + margins, 4.7 * len(findings))
     cells = canvas.add_gridspec(len(findings), len(widths), width_ratios=widths)
-    if maps:
+    if has_graph:
         plot_graph(table, graph, ax=canvas.add_subplot(cells[0, 0]))
     for row, finding in enumerate(findings.values()):
-        plot_moran(finding.moran, ax=canvas.add_subplot(cells[row, maps]))
-        if maps and finding.local is not None:
+        plot_moran(finding.moran, ax=canvas.add_subplot(cells[row, 1 if has_graph else 0]))
+        if has_clusters and finding.local is not None:
             _plot_clusters(table, finding.local, canvas.add_subplot(cells[row, 2]))
 
 

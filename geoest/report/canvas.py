@@ -5,11 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 from pyproj import CRS
 
+from geoest.errors import InputError
 from geoest.spatial.crs import full_turn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def check_result(given: object, kind: type, maker: str) -> None:
+    """Refuse to draw anything but what the public function `maker` returns."""
+    if not isinstance(given, kind):
+        raise InputError(f"This figure draws the result of {maker}, not this {type(given).__name__}. Call that first.")
 
 
 def figure_or_new(
@@ -46,6 +53,11 @@ def number(value: float, digits: int = 3) -> str:
     """At least so many significant digits, with an exponent only for the very large and the very small."""
     rounded = float(f"{value:.{digits}g}")
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e12 else f"{value + 0.0:.{digits}g}"
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the case of names and abbreviations."""
+    return text[:1].upper() + text[1:]
 
 
 def place_label(place: tuple[float, float], reach: float) -> str:

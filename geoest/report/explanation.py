@@ -10,7 +10,7 @@ from geoest._types import Booleans, Floats
 from geoest.diagnostics.explanation import Explanation
 from geoest.diagnostics.place import weight_columns
 from geoest.predictors.registry import ALL_METHODS
-from geoest.report.canvas import figure_or_new, number, place_label, stretch
+from geoest.report.canvas import capitalised, check_result, figure_or_new, number, place_label, stretch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,19 +42,26 @@ def plot_weights(explanation: Explanation, *, figure: "Figure | None" = None) ->
     Examples
     --------
     >>> import geoest as ge
-    >>> result = ge.explain("data/meuse/meuse.shp", "elev", (179_500, 331_000), methods=["ordinary", "idw"])
-    >>> ge.plot_weights(result).savefig("weights.png")
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> model = "Nugget(0.5) + Spherical(sill=0.7, range=900)"
+    >>> result = ge.explain(sites, "elev", (179_500, 331_000), methods=["ordinary", "idw"], model=model)
+    >>> figure = ge.plot_weights(result)
+    >>> print(figure.axes[0].get_title())
+    Ordinary kriging
+    7.313, variance 0.757
     """
+    check_result(explanation, Explanation, "explain")
     rows, columns = _layout(explanation)
     figure = figure_or_new(figure, figure_size(explanation))
     sizes = weight_columns(explanation.weights).abs().to_numpy()
     shrink = 1 / stretch(explanation.crs, explanation.at[1])
     offsets = (explanation.weights[["x", "y"]].to_numpy() - explanation.at) * (shrink, 1)
-    largest, reach = float(sizes.max()) or 1.0, _reach(np.abs(offsets).max(axis=1), sizes)
+    away = np.abs(offsets).max(axis=1)
+    largest, reach = float(sizes.max()) or 1.0, _reach(away, sizes)
     unit_area = _largest_area(offsets * _SIDE / (2 * reach), sizes / largest) / largest
     for index, method in enumerate(explanation.table.index):
         ax = figure.add_subplot(rows, columns, index + 1)
-        _draw(ax, explanation, method, unit_area, np.abs(offsets).max(axis=1) > reach)
+        _draw(ax, explanation, method, unit_area, away > reach)
         _frame(ax, explanation.at, reach, shrink)
         ax.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= len(explanation.table))
     figure.suptitle(f"Weights at {place_label(explanation.at, reach)}")
@@ -69,7 +76,7 @@ def figure_size(explanation: Explanation) -> tuple[float, float]:
 
 def _layout(explanation: Explanation) -> tuple[int, int]:
     count = len(explanation.table)
-    rows = 1 if count <= 3 else math.ceil(count / 4) if count > 4 else 2
+    rows = 1 if count <= 3 else max(2, math.ceil(count / 4))
     return rows, math.ceil(count / rows)
 
 
@@ -85,7 +92,7 @@ def _draw(ax: "Axes", explanation: Explanation, method: str, unit_area: float, b
     ax.plot(*explanation.at, "+", color="black", markersize=10, zorder=3)
     outputs, title = explanation.table.loc[method], ALL_METHODS[method].title
     numbers = f"{number(outputs['prediction'], 4)}, variance {number(outputs['variance'])}"
-    ax.set_title(f"{title[0].upper()}{title[1:]}\n{numbers}", fontsize="medium")
+    ax.set_title(f"{capitalised(title)}\n{numbers}", fontsize="medium")
     if (unseen := np.abs(weights[beyond]).sum() / (np.abs(weights).sum() or 1.0)) >= 0.005:
         ax.set_xlabel(f"{unseen:.0%} of the weight lies beyond this map", size="small", color="0.3")
 

@@ -7,8 +7,8 @@ import numpy as np
 from geoest._types import Floats
 from geoest.errors import InputError, counted
 from geoest.report.canvas import axes_or_new
-from geoest.report.cartography.frame import frame_map, surround
-from geoest.spatial.crs import compact_longitudes, full_turn
+from geoest.report.cartography.frame import drawn_xy, frame_map, surround
+from geoest.spatial.crs import full_turn
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.polygons import locate_centres
 from geoest.structure.weights import GraphLike, aligned_links
@@ -37,7 +37,8 @@ def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None
     --------
     >>> import geoest as ge
     >>> sites = ge.read_points("data/meuse/meuse.shp")
-    >>> ge.plot_graph(sites, ge.neighbour_graph(sites, "gabriel")).figure.savefig("graph.png")
+    >>> ge.plot_graph(sites, ge.neighbour_graph(sites, "gabriel")).get_title()
+    '155 sites, 628 links'
     """
     from matplotlib.collections import LineCollection
 
@@ -47,8 +48,7 @@ def plot_graph(points: PointsLike, graph: GraphLike, *, ax: "Axes | None" = None
     labels = places.labels if hasattr(points, "iloc") else None
     linked = aligned_links(graph, labels, len(places.xy))[0].astype(bool)
     ax = axes_or_new(ax)
-    xy = places.xy.copy()
-    xy[places.located] = compact_longitudes(xy[places.located], places.crs)
+    xy = drawn_xy(places)
     thin = min(1.0, 25 / len(xy) ** 0.5)
     for links, style in ((linked.multiply(linked.T), "solid"), (linked > linked.T, "dashed")):
         start, end = links.nonzero()

@@ -11,10 +11,9 @@ from scipy.optimize import isotonic_regression
 from geoest._types import Floats
 from geoest.errors import InputError
 from geoest.io.write.ramps import centred_ramp
-from geoest.report.canvas import figure_or_new
+from geoest.report.canvas import check_result, figure_or_new
 from geoest.report.cartography.colours import Graded
-from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
-from geoest.spatial.crs import compact_longitudes
+from geoest.report.cartography.frame import drawn_xy, fitted_size, frame_map, shape_of, surround
 from geoest.spatial.places import Places, PointsLike
 from geoest.structure.duality import analysed_rows
 from geoest.structure.multispati import Multispati, kept_ranks
@@ -53,15 +52,15 @@ def plot_multispati(axes: Multispati, points: PointsLike, *, figure: "Figure | N
     >>> import geoest as ge
     >>> sites = ge.read_points("data/meuse/meuse.shp")
     >>> axes = ge.multispati(ge.pca(sites[["copper", "zinc", "elev"]]), ge.neighbour_graph(sites))
-    >>> ge.plot_multispati(axes, sites).savefig("axes.png")
+    >>> figure = ge.plot_multispati(axes, sites)
+    >>> figure.axes[3].get_title()
+    "axis1: Moran's I 0.46"
     """
-    if not isinstance(axes, Multispati):
-        raise InputError(f"axes must be the result of multispati, not this {type(axes).__name__}.")
+    check_result(axes, Multispati, "multispati")
     places, scores = _places(points, axes), axes.scores
-    figure = figure_or_new(figure, figure_size(scores.shape[1]))
-    xy = places.xy.copy()
-    xy[places.located] = compact_longitudes(xy[places.located], places.crs)
-    bands = figure.add_gridspec(2, height_ratios=[_CHARTS, figure_size(scores.shape[1])[1] - _CHARTS])
+    size, xy = figure_size(scores.shape[1]), drawn_xy(places)
+    figure = figure_or_new(figure, size)
+    bands = figure.add_gridspec(2, height_ratios=[_CHARTS, size[1] - _CHARTS])
     upper, lower = figure.add_subfigure(bands[0]), figure.add_subfigure(bands[1])
     _draw_eigenvalues(upper.add_subplot(1, 3, 1), axes)
     _draw_loadings(upper.add_subplot(1, 3, 2), axes.loadings)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from geoest.diagnostics.stability import Stability
-from geoest.report.canvas import figure_or_new, number, place_label
+from geoest.report.canvas import check_result, figure_or_new, number, place_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,9 +29,12 @@ def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "
     Examples
     --------
     >>> import geoest as ge
-    >>> result = ge.stability("data/meuse/meuse.shp", "elev", (179_500, 331_000))
-    >>> ge.plot_stability(result).savefig("stability.png")
+    >>> model = "Nugget(0.5) + Spherical(sill=0.7, range=900)"
+    >>> result = ge.stability("data/meuse/meuse.shp", "elev", (179_500, 331_000), model=model)
+    >>> ge.plot_stability(result).get_suptitle()
+    'Stability at (179500, 331000): condition number 21.7'
     """
+    check_result(stability, Stability, "stability")
     figure = figure_or_new(figure, FIGURE_SIZE)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     _draw(left, stability, "simple", "Simple kriging")
@@ -40,7 +43,8 @@ def plot_stability(stability: Stability, *, figure: "Figure | None" = None) -> "
     left.locator_params(axis="x", nbins=4)
     left.set_ylabel("Weight")
     figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=2, fontsize="small")
-    place = place_label(stability.at, float((stability.weights[["x", "y"]] - stability.at).abs().median().max()) or 1.0)
+    offsets = (stability.weights[["x", "y"]] - list(stability.at)).abs()
+    place = place_label(stability.at, float(offsets.median().max()) or 1.0)
     figure.suptitle(f"Stability at {place}: condition number {number(stability.condition_number)}")
     return figure
 

@@ -11,7 +11,8 @@ from pyproj import CRS
 
 from geoest._types import Floats
 from geoest.errors import InputError, check_choice, counted, listed
-from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables, unpacked
+from geoest.io.rasters.cf import unpacked
+from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables
 from geoest.io.write.ramps import categories, root_of_units
 from geoest.report.canvas import figure_or_new
 from geoest.report.cartography.colours import Classed, Graded, colouring
@@ -65,9 +66,12 @@ def plot_surface(
     Examples
     --------
     >>> import geoest as ge
-    >>> points = ge.read_points("data/meuse/meuse.shp")
-    >>> surface = ge.interpolate(points, "zinc", mask="data/meuse/floodplain.shp", resolution=80)
-    >>> ge.plot_surface(surface, points=points, values="zinc").figure.savefig("zinc.png")
+    >>> sites = ge.read_points("data/meuse/meuse.shp")
+    >>> kriging = ge.OrdinaryKriging("Nugget(0.5) + Spherical(sill=0.7, range=900)").fit(sites, "elev")
+    >>> surface = kriging.surface(ge.Grid.from_bounds((178_500, 329_500, 181_500, 334_000), 100, sites.crs))
+    >>> ax = ge.plot_surface(surface, points=sites, values="elev")
+    >>> ax.get_xlabel(), ax.images[0].get_size()
+    ('x (m)', (45, 30))
     """
     layer, attributes = _layer(surface, output)
     frame = labelled_frame(layer, "The surface")

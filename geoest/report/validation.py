@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoest.diagnostics.validation import Validation
 from geoest.errors import InputError
-from geoest.report.canvas import axes_or_new, legend_below, number
+from geoest.report.canvas import axes_or_new, capitalised, check_result, legend_below, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result
-        What `cross_validate` returns.
+        What `cross_validate` returns for numbers.
     ax
         Where to draw. By default, a new pyplot figure is made.
 
@@ -34,11 +34,17 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     Examples
     --------
     >>> import geoest as ge
-    >>> result = ge.cross_validate(ge.OrdinaryKriging(transform="log"), "data/meuse/meuse.shp", "zinc")
-    >>> ge.plot_validation(result).figure.savefig("errors.png")
+    >>> kriging = ge.OrdinaryKriging("Nugget(0.05) + Spherical(sill=0.59, range=900)", transform="log")
+    >>> result = ge.cross_validate(kriging, "data/meuse/meuse.shp", "zinc")
+    >>> ge.plot_validation(result).get_title("left")
+    'Leave-one-out: RMSE 218'
     """
-    if not isinstance(result, Validation):
-        raise InputError(f"plot_validation draws the result of cross_validate, not a {type(result).__name__}.")
+    check_result(result, Validation, "cross_validate")
+    if "brier" in result.table:
+        raise InputError(
+            "plot_validation draws numbers, and these are classes. To see which are confused, use "
+            'pandas.crosstab(result.table["observed"], result.table["prediction"]).'
+        )
     ax = axes_or_new(ax)
     table = result.table.dropna(subset="prediction")
     inside = table["observed"].between(table["lower"], table["upper"]).to_numpy()
@@ -50,7 +56,7 @@ def plot_validation(result: Validation, *, ax: "Axes | None" = None) -> "Axes":
     ax.set(xlim=(low, high), ylim=(low, high), aspect="equal")
     legend_below(ax, 2, markerscale=math.sqrt(20 / area))
     _label(ax, f"Predicted {result.name}", f"Observed {result.name}")
-    _title(ax, f"{result.scheme.capitalize()}: RMSE {number(result.scores['rmse'])}")
+    _title(ax, f"{result.scheme}: RMSE {number(result.scores['rmse'])}")
     return ax
 
 
@@ -76,7 +82,7 @@ def plot_comparison(scores: pd.DataFrame, ax: "Axes") -> None:
     ax.invert_yaxis()
     ax.set_xlim(0, 1.25 * scores["rmse"].max() or 1)
     _label(ax, f"RMSE of {scores.attrs['variable']} (and coverage of the 95% interval)", "")
-    _title(ax, scores.attrs["scheme"].capitalize())
+    _title(ax, scores.attrs["scheme"])
 
 
 def _label(ax: "Axes", x: str, y: str) -> None:
@@ -86,4 +92,4 @@ def _label(ax: "Axes", x: str, y: str) -> None:
 
 
 def _title(ax: "Axes", text: str) -> None:
-    ax.set_title(text, loc="left", fontsize="medium")
+    ax.set_title(capitalised(text), loc="left", fontsize="medium", parse_math=False)

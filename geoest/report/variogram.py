@@ -17,7 +17,7 @@ from geoest.covariance.models import Model
 from geoest.covariance.parsing import as_model
 from geoest.errors import InputError
 from geoest.io.write.ramps import ramp_for
-from geoest.report.canvas import axes_or_new, distance_label, legend_below
+from geoest.report.canvas import axes_or_new, check_result, distance_label, legend_below
 from geoest.report.cartography.colours import Graded
 
 if TYPE_CHECKING:
@@ -49,8 +49,11 @@ def plot_variogram(variogram: Variogram, model: Model | str | None = None, *, ax
     --------
     >>> import geoest as ge
     >>> found = ge.variogram("data/meuse/meuse.shp", "zinc", transform="log")
-    >>> ge.plot_variogram(found, "Nugget(0.05) + Spherical(sill=0.59, range=900)").figure.savefig("variogram.png")
+    >>> ax = ge.plot_variogram(found, "Nugget(0.05) + Spherical(sill=0.59, range=900)")
+    >>> ax.get_ylabel()
+    'Semivariance of zinc (log)'
     """
+    check_result(variogram, Variogram, "variogram")
     model = None if model is None else as_model(model)
     ax = axes_or_new(ax)
     directions = _directions(variogram.table)
@@ -87,12 +90,13 @@ def plot_variogram_map(variogram: Variogram, model: Model | str | None = None, *
     --------
     >>> import geoest as ge
     >>> found = ge.variogram("data/walker/walker.csv", "V", azimuth=range(0, 180, 15), tolerance=7.5)
-    >>> ge.plot_variogram_map(found, ge.fit_model("data/walker/walker.csv", "V")).figure.savefig("directions.png")
+    >>> model = "Nugget(20000) + Spherical(sill=70000, range=50, ratio=0.5, azimuth=160)"
+    >>> ge.plot_variogram_map(found, model).get_ylabel()
+    'Distance north'
     """
     from matplotlib.collections import PolyCollection
 
-    if not isinstance(variogram, Variogram):
-        raise InputError(f"plot_variogram_map draws the result of variogram, not a {type(variogram).__name__}.")
+    check_result(variogram, Variogram, "variogram")
     if not is_mappable(variogram):
         raise InputError(
             f"A variogram map needs {_FEWEST_DIRECTIONS} directions or more with {_FEWEST_PAIRS} pairs in some class. "

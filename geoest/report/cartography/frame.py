@@ -9,7 +9,8 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import silenced
 from geoest.report.canvas import distance_label, number, stretch
-from geoest.spatial.crs import is_geographic, positions, reproject, unit_name
+from geoest.spatial.crs import compact_longitudes, is_geographic, positions, reproject, unit_name
+from geoest.spatial.places import Places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,13 @@ def shape_of(xy: Floats, crs: CRS | None) -> float:
     if east == west:
         return math.inf if north > south else 1.0
     return float((north - south) / (east - west) * stretch(crs, (north + south) / 2))
+
+
+def drawn_xy(places: Places) -> Floats:
+    """Their coordinates, in one piece if they lie across the date line."""
+    xy = places.xy.copy()
+    xy[places.located] = compact_longitudes(xy[places.located], places.crs)
+    return xy
 
 
 def fitted_size(shape: float, width: float, height: float) -> tuple[float, float]:

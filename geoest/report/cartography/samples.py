@@ -14,7 +14,7 @@ from geoest.spatial.crs import wrap_longitudes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_DOTS = 1_000
+_MOST_DOTS = 1_000
 
 
 class Marks(NamedTuple):
@@ -53,13 +53,13 @@ class Marks(NamedTuple):
 
 def _thinned(xy: Floats) -> Integers:
     """One place at random from each square of a grid, so that a lone sample stays, and values play no part."""
-    if len(xy) <= MOST_DOTS:
+    if len(xy) <= _MOST_DOTS:
         return np.arange(len(xy))
     order = np.random.default_rng(0).permutation(len(xy))
     shares, across = (xy[order] - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0), 256
     while True:
         column, row = (shares * (across - 1e-9)).astype(np.int64).T
         first = np.unique(column * across + row, return_index=True)[1]
-        if len(first) <= MOST_DOTS:
+        if len(first) <= _MOST_DOTS:
             return np.sort(order[first])
         order, shares, across = order[np.sort(first)], shares[np.sort(first)], int(0.85 * across)
