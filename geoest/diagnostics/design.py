@@ -8,6 +8,7 @@ value or of its being above a limit, is known before they are taken.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from geoest._types import Floats, Integers
@@ -39,7 +40,8 @@ def design(fitted: Fitted, xy: Floats, covariates: Floats, shares: Floats, count
     distribution = fitted.distribution(targets, found["prediction"], found["variance"])
     terms = np.nan_to_num(distribution.series() if above is None else distribution.exceedance_series(above)) ** 2
     terms *= shares / shares[np.isfinite(found["variance"])].sum()
-    if not (fitted.model.sill and terms.sum() > 1e-9 * (above is not None)):
+    negligible = 0.0 if above is None else 1e-9  # only a probability has a scale of its own
+    if not (fitted.model.sill and terms.sum() > negligible):
         doubt = "The values are all alike" if above is None else f"The map is nowhere in doubt about {above:g}"
         raise InputError(f"{doubt}, so no place is better to sample than another.")
     errors, nugget = _error_covariances(fitted, targets)
@@ -66,7 +68,8 @@ def _explained(terms: Floats, shares: Floats) -> Floats:
     """For each row of explained shares."""
     np.minimum(shares, 1.0, out=shares)
     power, total = shares.copy(), np.zeros(len(shares))
-    for order in terms[: 1 + np.flatnonzero(terms.sum(axis=1) > 1e-4 * terms.sum()).max()]:
+    last_notable = np.flatnonzero(terms.sum(axis=1) > 1e-4 * terms.sum()).max()
+    for order in terms[: last_notable + 1]:
         total += power @ order
         power *= shares
     return total
@@ -80,9 +83,8 @@ def _error_covariances(fitted: Fitted, targets: Targets) -> tuple[Floats, float]
     noise = np.full(len(near), nugget + 1e-10 * smooth.variance) + (0.0 if every.noise is None else every.noise[near])
     sites, padded = Sites(every.position[:, near], every.values[near], noise, every.radii), targets.padded()
     system = Global(sites).system(smooth, padded)
-    weights = system.krige(
-        drift.at_sites(len(every.values))[:, near, None], drift.at(padded), 0.0, weights=True
-    ).weights
+    terms = drift.at_sites(len(every.values))[:, near, None]
+    weights = system.krige(terms, drift.at(padded), 0.0, weights=True).weights
     assert weights is not None
     half = (weights.T @ (system.times(weights) / 2 - system.covariances))[: len(targets), : len(targets)]
     return between(smooth, targets.position, targets.position) + half + half.T, nugget
@@ -93,4 +95,4 @@ def _nearest(sites: Sites, targets: Targets) -> Integers:
     if len(sites.values) <= _MOST_SITES:
         return np.arange(len(sites.values))
     ranked = KDTree(sites.position.T).query(targets.position.T, 32)[1].T.ravel()
-    return np.sort(ranked[np.sort(np.unique(ranked, return_index=True)[1])[:_MOST_SITES]])
+    return np.sort(pd.unique(ranked)[:_MOST_SITES])

@@ -77,5 +77,5 @@ def _add_secondary(
 ) -> None:
     """`weights` are those of the rows of each secondary variable in turn."""
     for each in observations.secondary if isinstance(observations, JointObservations) else ():
-        table = tables.setdefault(each.measured.name, place.towards(each.measured).rows())
+        table = tables.setdefault(each.measured.name, Place(place.xy, each.measured).rows())
         table[method], weights = weights[: len(table)], weights[len(table) :]

@@ -1,6 +1,7 @@
 """One place, and the observations as they are seen from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,10 +17,9 @@ from geoest.spatial.places import PointsLike, locate
 
 @dataclass(frozen=True)
 class Place:
-    """(1, 2) coordinates in the observations' CRS, and the distance to each site."""
+    """(1, 2) coordinates in the observations' CRS."""
 
     xy: Floats
-    distances: Floats
     observations: Observations
 
     @classmethod
@@ -29,7 +29,7 @@ class Place:
         if len(xy) != 1 or not np.isfinite(xy).all():
             raise InputError("Give one place with finite coordinates: (x, y), or a GeoDataFrame of one row.")
         xy = wrap_longitudes(xy, observations.crs, float(observations.xy[:, 0].mean()))
-        place = cls(xy, np.empty(0), observations).towards(observations)
+        place = cls(xy, observations)
         if not np.isfinite(covariates).all():
             raise InputError(f"A covariate is missing at {describe(place.at)}. Choose a place where all are known.")
         if np.isnan(fitted.weights(xy, covariates)).any():
@@ -45,10 +45,11 @@ class Place:
     def at(self) -> tuple[float, float]:
         return float(self.xy[0, 0]), float(self.xy[0, 1])
 
-    def towards(self, observations: Observations) -> Self:
-        """The same place, with the distances to other sites."""
-        distances = np.linalg.norm(observations.position - positions(self.xy, observations.crs), axis=0)
-        return type(self)(self.xy, distances, observations)
+    @cached_property
+    def distances(self) -> Floats:
+        """To each site."""
+        offsets = self.observations.position - positions(self.xy, self.observations.crs)
+        return np.asarray(np.linalg.norm(offsets, axis=0))
 
     def rows(self) -> pd.DataFrame:
         """x, y, value and distance of each row that was used. Coincident rows show their site's mean value."""

@@ -119,25 +119,24 @@ def _by_folds(observations: Observations, folds: Folds, predict: Callable[[int, 
 
 
 def _outputs(observations: Observations) -> list[str]:
-    return (
-        ["prediction", "variance", *observations.probabilities]
-        if isinstance(observations, Classified)
-        else SCORED_OUTPUTS
-    )
+    if isinstance(observations, Classified):
+        return ["prediction", "variance", *observations.probabilities]
+    return SCORED_OUTPUTS
 
 
 def _table(
-    observations: Observations, sites: Integers, evaluated: Evaluated, fitted: Observations | None = None
+    observations: Observations, sites: Integers, evaluated: Evaluated, training: Observations | None = None
 ) -> pd.DataFrame:
-    """`fitted` are the observations behind the outputs, if they are others."""
+    """`training` are the observations behind the outputs, if they are others."""
     results, events = evaluated
     if np.isnan(results["prediction"]).all():
         raise InputError(f"None of the {len(sites):,} sites can be predicted once it is left out. {_REMEDY}")
     for event in ("starved", "below", "above"):  # gaps are counted by the caller, and overshoot shows in the errors
         events.pop(event, None)
     report_events(events, observations.values, "held-out site")
-    if isinstance(fitted := fitted or observations, Classified) and isinstance(observations, Classified):
-        return compared_classes(fitted, observations, sites, results)
-    if isinstance(fitted, Classified) or isinstance(observations, Classified):
+    training = training or observations
+    if isinstance(training, Classified) and isinstance(observations, Classified):
+        return compared_classes(training, observations, sites, results)
+    if isinstance(training, Classified) or isinstance(observations, Classified):
         raise InputError("Only one of the two sets of points was read as classes. Say categorical=True or False.")
     return compared(observations, sites, results)
