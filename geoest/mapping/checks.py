@@ -60,16 +60,14 @@ def warn_of_accuracy(fitted: Fitted, accuracy: Accuracy | None) -> None:
     """Say so if the held-out sites contradict the intervals, or the mean predicts them as well."""
     if accuracy is None or len(fitted.observations) < _LEAST_TESTED or not accuracy.of_mean:
         return
-    scores = accuracy.scores
+    scores, is_bounded = accuracy.scores, fitted.setting.observations.bounds is not None
     remedy = "Read them with care." if fitted.calibration else "--calibrated (calibrated=True) fits them to the errors."
     if scores["coverage"] < _LEAST_COVERAGE:
         warn(
             f"The 95% intervals hold only {scores['coverage']:.0%} of held-out samples, so they are too "
             f"narrow. {remedy}"
         )
-    elif (
-        scores["coverage"] > 0.99 and scores["standardised_error"] < 0.5 and fitted.setting.observations.bounds is None
-    ):
+    elif scores["coverage"] > 0.99 and scores["standardised_error"] < 0.5 and not is_bounded:
         warn(
             f"Errors at held-out samples are {scores['standardised_error']:.0%} of those stated, so the "
             f"intervals are too wide. {remedy}"

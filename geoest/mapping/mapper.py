@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -27,6 +27,15 @@ from geoest.spatial.observations import Observations
 
 if TYPE_CHECKING:
     import xarray as xr
+    from pyproj import CRS
+
+
+class Centres(NamedTuple):
+    """Those of a window's cells: (m, 2) places for the fit, (p, m) covariates, and which lie inside any mask."""
+
+    xy: Floats
+    covariates: Floats
+    inside: Booleans | None
 
 
 @dataclass(frozen=True)
@@ -57,21 +66,37 @@ class Mapper:
             tags["support"] = support
         return cls(fitted, Layout(grid, variables, tags), mask, grid.resolution if support == "cell" else None)
 
+    @property
+    def crs(self) -> "CRS | None":
+        """That in which the fit takes places."""
+        return self.fitted.observations.crs or self.layout.grid.crs
+
     def compute(self, window: Window) -> Evaluated:
         """The outputs in a window, as 2-D arrays; none at all if the mask hides it."""
-        grid = self.layout.grid
-        inside = None if self.mask is None else cells_inside(self.mask, grid, window)
-        if inside is not None and not inside.any():
+        if (centres := self._centres(window)) is None:
             return {}, Counter()
-        crs = self.fitted.observations.crs or grid.crs
-        xy = reproject(cell_centres(grid, window), grid.crs, crs)
-        covariates = self.fitted.covariates.at(None, xy, crs)
+        xy, covariates, inside = centres
         if self.cell is not None:
             results, events = self._means(window, self.cell, np.ones(len(xy), dtype=bool) if inside is None else inside)
         else:
             results, events = self.fitted.evaluate(xy, covariates, list(self.layout.variables), inside, gridded=True)
-        events += self.fitted.covariates.in_unknown_classes(covariates if inside is None else covariates[:, inside])
-        return {name: flat.reshape(window[0].stop - window[0].start, -1) for name, flat in results.items()}, events
+        events += self._in_unknown_classes(centres)
+        return {name: flat.reshape(shape_of(window)) for name, flat in results.items()}, events
+
+    def _centres(self, window: Window) -> Centres | None:
+        """None if the mask hides them all."""
+        inside = None if self.mask is None else cells_inside(self.mask, self.layout.grid, window)
+        if inside is not None and not inside.any():
+            return None
+        return Centres(*self._located(cell_centres(self.layout.grid, window)), inside)
+
+    def _located(self, on_grid: Floats) -> tuple[Floats, Floats]:
+        xy = reproject(on_grid, self.layout.grid.crs, self.crs)
+        return xy, self.fitted.covariates.at(None, xy, self.crs)
+
+    def _in_unknown_classes(self, centres: Centres) -> Counter[str]:
+        mapped = centres.covariates if centres.inside is None else centres.covariates[:, centres.inside]
+        return self.fitted.covariates.in_unknown_classes(mapped)
 
     def _means(self, window: Window, size: tuple[float, float], inside: Booleans) -> Evaluated:
         grid, results = self.layout.grid, {name: np.full(len(inside), np.nan) for name in self.layout.variables}
@@ -83,10 +108,8 @@ class Mapper:
 
     def some_cells(self) -> tuple[Floats, Floats]:
         """The (m, 2) places and (p, m) covariates of cells that get a value, spread evenly over the map."""
-        crs = self.fitted.observations.crs or self.layout.grid.crs
         xy = self._some_centres()
-        xy = reproject(xy[np.sort(np.random.default_rng(0).permutation(len(xy))[:10_000])], self.layout.grid.crs, crs)
-        covariates = self.fitted.covariates.at(None, xy, crs)
+        xy, covariates = self._located(xy[np.sort(np.random.default_rng(0).permutation(len(xy))[:10_000])])
         usable = np.isfinite(xy).all(axis=1) & np.isfinite(covariates).all(axis=0)
         return xy[usable], covariates[:, usable]
 
@@ -115,7 +138,11 @@ class Mapper:
         for window, (results, met) in computed:
             events += met
             yield window, results
-        warn_if_empty(events)
+        self._report(events)
+
+    def _report(self, events: Counter[str]) -> None:
+        if not events:
+            warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
         report_events(events, self.fitted.observations.values, "cell")
         self.fitted.covariates.warn_of_unknown_classes(events, "cell")
 
@@ -128,9 +155,15 @@ def check_support(support: str) -> str:
     return check_choice("support", support, ("point", "cell"))
 
 
-def warn_if_empty(events: Counter[str]) -> None:
-    if not events:
-        warn("The mask covers no cell centre, so the map is empty. Check its CRS, the bounds and the resolution.")
+def shape_of(window: Window) -> tuple[int, int]:
+    rows, columns = window
+    return rows.stop - rows.start, columns.stop - columns.start
+
+
+def placed(part: Window, window: Window) -> Window:
+    """Where in the grid a part of a window lies."""
+    (rows, columns), top, left = part, window[0].start, window[1].start
+    return slice(top + rows.start, top + rows.stop), slice(left + columns.start, left + columns.stop)
 
 
 def settled_grid(grid: Grid, observations: Observations) -> Grid:

@@ -11,13 +11,11 @@ import numpy as np
 from geoest._types import Floats
 from geoest.engine.threads import map_in_order
 from geoest.fit.estimator import Evaluated
-from geoest.fit.events import report_events
 from geoest.fit.simulation import Realisations, Simulator
-from geoest.io.masks import cells_inside
 from geoest.io.write.layout import CubeTile
-from geoest.mapping.mapper import Mapper, warn_if_empty
-from geoest.spatial.crs import reproject, same_crs
-from geoest.spatial.grid import Window, cell_centres, windows
+from geoest.mapping.mapper import Mapper, placed, shape_of
+from geoest.spatial.crs import same_crs
+from geoest.spatial.grid import Window, windows
 from geoest.spatial.steps import Steps
 
 DIMENSION, VARIABLE = "realisation", "realisations"
@@ -62,17 +60,15 @@ class RealisationMapper(Mapper):
         return ((numbers, *window) for numbers in self.groups(most) for window in windows(self.layout.grid.shape, side))
 
     def compute(self, block: Block) -> Evaluated:  # type: ignore[override]
-        numbers, (top, bottom), (left, right) = block[0], *((part.start, part.stop) for part in block[1:])
-        if max(shape := (bottom - top, right - left)) <= _SIDE:
-            values, events = self._tile(numbers, block[1:])
-            return {} if values is None else {VARIABLE: values}, events
+        numbers, window = block[0], block[1:]
+        if max(shape := shape_of(window)) <= _SIDE:
+            return self._tile(numbers, window)
         found, events = dict[str, Floats](), Counter[str]()
         for rows, columns in windows(shape, _SIDE):
-            own = slice(top + rows.start, top + rows.stop), slice(left + columns.start, left + columns.stop)
-            values, met = self._tile(numbers, own)
-            if values is not None:
+            results, met = self._tile(numbers, placed((rows, columns), window))
+            if results:
                 found = found or {VARIABLE: np.full((len(numbers), *shape), np.nan)}
-                found[VARIABLE][:, rows, columns] = values
+                found[VARIABLE][:, rows, columns] = results[VARIABLE]
                 events += met
         return found, events
 
@@ -86,11 +82,11 @@ class RealisationMapper(Mapper):
     def reported(self, computed: Iterator[tuple[Block, Evaluated]]) -> Iterator[CubeTile]:  # type: ignore[override]
         events: Counter[str] = Counter()
         for (numbers, rows, columns), (results, met) in computed:
-            events += Counter() if numbers.start else met
+            if numbers.start == 0:  # every group meets the same
+                events += met
             for row, number in enumerate(numbers):
                 yield (number, rows, columns), {name: values[row] for name, values in results.items()}
-        warn_if_empty(events)
-        report_events(events, self.fitted.observations.values, "cell")
+        self._report(events)
 
     def _prepared(self, numbers: range) -> Realisations:
         if (known := self._latest.groups.get(numbers)) is not None:
@@ -103,13 +99,11 @@ class RealisationMapper(Mapper):
                 groups[numbers] = self.simulator.realisations(numbers)
             return groups[numbers]
 
-    def _tile(self, numbers: range, window: Window) -> tuple[Floats | None, Counter[str]]:
-        grid, observations = self.layout.grid, self.fitted.observations
-        inside = None if self.mask is None else cells_inside(self.mask, grid, window)
-        if inside is not None and not inside.any():
-            return None, Counter()
-        crs, x, y = observations.crs or grid.crs, grid.x[window[1]], grid.y[window[0]]
-        xy = reproject(cell_centres(grid, window), grid.crs, crs)
-        lattice = (x, y) if same_crs(grid.crs, crs) and not observations.geographic else None
-        values, events = self._prepared(numbers).at(xy, self.fitted.covariates.at(None, xy, crs), inside, lattice)
-        return values.reshape(len(numbers), len(y), len(x)), events
+    def _tile(self, numbers: range, window: Window) -> Evaluated:
+        if (centres := self._centres(window)) is None:
+            return {}, Counter()
+        grid, (rows, columns) = self.layout.grid, window
+        is_lattice = same_crs(grid.crs, self.crs) and not self.fitted.observations.geographic
+        values, events = self._prepared(numbers).at(*centres, (grid.x[columns], grid.y[rows]) if is_lattice else None)
+        events += self._in_unknown_classes(centres)
+        return {VARIABLE: values.reshape(len(numbers), *shape_of(window))}, events

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 def simulate_grid(
     fitted: Fitted, grid: Grid, mask: MaskLike | None, count: int, seed: int, chunks: ChunksLike | None
 ) -> "xr.DataArray":
-    grid, count = settled_grid(grid, fitted.observations), check_count(count, math.prod(grid.shape) * (chunks is None))
+    grid = settled_grid(grid, fitted.observations)
+    count = check_count(count, math.prod(grid.shape) if chunks is None else 0)
     mapper = Mapper.of(fitted, grid, None if mask is None else read_mask(mask, grid.crs), ["prediction"])
     cube = RealisationMapper.simulating(mapper, count, seed)
     found = gathered(cube.layout, cube.tiles()) if chunks is None else lazy_realisations(cube, chunks)

@@ -77,6 +77,6 @@ def _sides(chunks: ChunksLike) -> Sequence[object]:
 
 
 def _cuts(side: object, count: int) -> list[slice]:
-    named = {"auto": _AUTO_SIDE, -1: count}.get(side) if isinstance(side, str | int) else None
+    named = {"auto": _AUTO_SIDE, -1: count}.get(side) if isinstance(side, str | numbers.Integral) else None
     step = named or check_integer('A side in chunks, unless it is "auto" or -1,', side)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]

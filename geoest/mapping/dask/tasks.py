@@ -15,7 +15,7 @@ from geoest._types import Floats
 from geoest.engine.threads import blas_threads, using_threads
 from geoest.errors import InputError
 from geoest.fit.estimator import Evaluated
-from geoest.mapping.mapper import Mapper
+from geoest.mapping.mapper import Mapper, placed, shape_of
 from geoest.mapping.realisations import VARIABLE, RealisationMapper
 from geoest.spatial.grid import Window
 
@@ -161,25 +161,21 @@ class Parcel:
 
 def compute_chunk(parcel: Parcel, chunk: Window) -> Floats:
     """Every output in a chunk, stacked. It is computed in tiles, so that a large chunk needs no more working memory."""
-    (rows, columns), shape = chunk, (chunk[0].stop - chunk[0].start, chunk[1].stop - chunk[1].start)
     with _as_task():
         mapper = parcel.open()
         names = list(mapper.layout.variables)
-        stack = np.full((len(names), *shape), np.nan)
-        for down, across in mapper.windows(shape):
-            results, _ = mapper.compute((_shifted(down, rows.start), _shifted(across, columns.start)))
+        stack = np.full((len(names), *shape_of(chunk)), np.nan)
+        for down, across in mapper.windows(shape_of(chunk)):
+            results, _ = mapper.compute(placed((down, across), chunk))
             for name, values in results.items():
                 stack[names.index(name), down, across] = values
     return stack
 
 
 def draw_chunk(parcel: Parcel, numbers: range, chunk: Window) -> Floats:
+    """Some realisations in a chunk, stacked."""
     with _as_task():
         mapper = parcel.open()
         assert isinstance(mapper, RealisationMapper)
         values = mapper.compute((numbers, *chunk))[0].get(VARIABLE)
-    return np.full((len(numbers), *(part.stop - part.start for part in chunk)), np.nan) if values is None else values
-
-
-def _shifted(part: slice, offset: int) -> slice:
-    return slice(part.start + offset, part.stop + offset)
+    return np.full((len(numbers), *shape_of(chunk)), np.nan) if values is None else values
