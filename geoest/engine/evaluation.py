@@ -1,6 +1,6 @@
 """From a rule's weights to every output, once for all predictors."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -16,7 +16,7 @@ from geoest.engine.targets import Targets
 
 WEIGHT_SUMMARIES = ("sparsity", "weight_count", "negative_weight")
 NOTABLE_WEIGHT = 0.01
-_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "residual", "condition_number", "site", "crowding"})
+_WITHOUT_WEIGHTS = frozenset({"prediction", "variance", "drift", "condition_number", "site", "crowding"})
 _FROM_EXPLAINED = frozenset({"explained", "smoothing"})
 
 
@@ -61,21 +61,28 @@ class Engine:
         Beside those that users know there are "explained", w'c; "smoothing", how much less the prediction
         varies than the truth does; and "site", the number of the one that the target lies on, or -1.
         """
-        cells, weights = len(targets), self._needs_weights(targets, outputs)
-        results = {name: np.empty(cells) for name in outputs}
-        for batch in self.batches(cells):
-            system = self.system(targets[batch])
-            solution = self.solve(system, weights=weights)
-            if "sensitivity" in outputs:
-                solution.outputs["sensitivity"] = self._sensitivity(system, solution)
-            starved = system.count < self.neighbourhood.minimum
-            found = {name: np.where(starved, np.nan, _output(name, system, solution)) for name in outputs}
-            flags = {name: flag & ~starved for name, flag in solution.flags.items()} | {"starved": starved}
-            for name, values in (found | flags).items():
+        results = {name: np.empty(len(targets)) for name in outputs}
+        for batch, system, solution in self.solutions(targets, weights=self._needs_weights(targets, outputs)):
+            for name, values in self.derive(system, solution, outputs).items():
                 if name not in results:
-                    results[name] = np.zeros(cells)
+                    results[name] = np.zeros(len(targets))
                 results[name][batch] = values[: batch.stop - batch.start]
         return results
+
+    def solutions(self, targets: Targets, *, weights: bool) -> Iterator[tuple[slice, System, Solution]]:
+        """Each batch of the targets, with its `system` and the solution of that."""
+        for batch in self.batches(len(targets)):
+            system = self.system(targets[batch])
+            yield batch, system, self.solve(system, weights=weights)
+
+    def derive(self, system: System, solution: Solution, outputs: Collection[str]) -> dict[str, Floats | Booleans]:
+        """The outputs and the flags of a batch that is solved."""
+        if "sensitivity" in outputs:
+            solution.outputs["sensitivity"] = self._sensitivity(system, solution)
+        starved = self.starved(system)
+        found = {name: np.where(starved, np.nan, _output(name, system, solution)) for name in outputs}
+        flags = {name: flag & ~starved for name, flag in solution.flags.items()}
+        return {**found, **flags, "starved": starved}
 
     @property
     def across_areas(self) -> "Engine":
@@ -97,12 +104,15 @@ class Engine:
 
     def weights(self, target: Targets) -> Floats:
         """Each site's weight at one target: 0 outside its neighbourhood, and NaN if that has too few."""
-        system, sites = self.system(target), np.arange(len(self.neighbourhood.sites.values))
-        weights, count = self.solve(system, weights=True).weights, system.count[0]
+        system = self.system(target)
+        weights = self.solve(system, weights=True).weights
         assert weights is not None
-        by_site = np.full(len(sites), 0.0 if count >= self.neighbourhood.minimum else np.nan)
-        by_site[system.gather(sites)[:count, 0]] += weights[:count, 0]
-        return by_site
+        by_site = np.bincount(system.index[:, 0], weights[:, 0], len(system.sites.values))
+        return np.where(self.starved(system)[0], np.nan, by_site)
+
+    def starved(self, system: System) -> Booleans:
+        """The targets that have too few neighbours."""
+        return system.count < self.neighbourhood.minimum
 
     def system(self, targets: Targets) -> System:
         """The system of a batch, with its last target repeated to fill whole lanes."""
@@ -140,9 +150,8 @@ class Engine:
 
     def _needs_weights(self, targets: Targets, outputs: Collection[str]) -> bool:
         solver_knows_explained = targets.exclude is None and not self.model.intrinsic
-        return not (_WITHOUT_WEIGHTS | _FROM_EXPLAINED if solver_knows_explained else _WITHOUT_WEIGHTS).issuperset(
-            outputs
-        )
+        without = _WITHOUT_WEIGHTS | _FROM_EXPLAINED if solver_knows_explained else _WITHOUT_WEIGHTS
+        return not without.issuperset(outputs)
 
     def _sensitivity(self, system: System, solution: Solution) -> Floats:
         assert self.perturbed is not None
@@ -153,27 +162,27 @@ class Engine:
 
 
 def honour_data(system: System, solution: Solution) -> None:
+    """Give all the weight to the site that a target lies on, if it has no measurement error."""
     rows, cells = system.coincident()
     if not len(cells):
         return
-    shape = len(system.present), len(system.count)
     if system.sites.noise is not None:
-        clean = np.broadcast_to(system.gather(system.sites.noise), shape)[rows, cells] == 0
+        clean = system.sites.noise[system.index[rows, cells]] == 0
         rows, cells = rows[clean], cells[clean]
     if solution.weights is not None:
         solution.weights[:, cells] = 0.0
         solution.weights[rows, cells] = 1.0
-    solution.outputs["prediction"][cells] = np.broadcast_to(system.values, shape)[rows, cells]
-    solution.outputs.get("variance", np.empty(shape[1]))[cells] = 0.0
-    solution.outputs.get("explained", np.empty(shape[1]))[cells] = system.prior[cells]
+    solution.outputs["prediction"][cells] = system.sites.values[system.index[rows, cells]]
+    if "variance" in solution.outputs:
+        solution.outputs["variance"][cells] = 0.0
+    if "explained" in solution.outputs:
+        solution.outputs["explained"][cells] = system.prior[cells]
 
 
 def _output(name: str, system: System, solution: Solution) -> Floats:
     known, weights = solution.outputs, solution.weights
     if name == "condition_number":
         return system.condition_numbers()
-    if name == "residual":
-        return known["prediction"] - known["drift"]
     if name == "site":
         return _site_underneath(system)
     if name == "crowding":
@@ -200,9 +209,7 @@ def _output(name: str, system: System, solution: Solution) -> Floats:
 def _site_underneath(system: System) -> Floats:
     rows, cells = system.coincident()
     sites = np.full(len(system.count), -1.0)
-    if len(cells):
-        index = system.gather(np.arange(len(system.sites.values)))
-        sites[cells] = np.broadcast_to(index, (len(index), len(sites)))[rows, cells]
+    sites[cells] = system.index[rows, cells]
     return sites
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,14 +23,15 @@ class SharedMatrix:
 
     def __init__(self, model: Covariance, sites: Sites) -> None:
         self.model, self.sites = model, sites
-        self._other: SharedMatrix | None = None
+        self._given = model
+        self._other: Self | None = None
 
-    def under(self, model: Covariance) -> "SharedMatrix":
+    def under(self, model: Covariance) -> Self:
         """The matrix of the same sites under a model. The last one is kept, so that it is factorised once."""
-        if model is self.model:
+        if model is self._given:
             return self
-        if (other := self._other) is None or other.model is not model:
-            other = self._other = SharedMatrix(model, self.sites)
+        if (other := self._other) is None or other._given is not model:
+            other = self._other = type(self)(model, self.sites)
         return other
 
     @cached_property
@@ -39,7 +40,7 @@ class SharedMatrix:
 
     @cached_property
     def matrix(self) -> Floats:
-        return covariance_matrix(self.model, self.sites.position, self.sites.noise)
+        return self._built()
 
     @cached_property
     def pin(self) -> tuple[Floats, float]:
@@ -50,7 +51,7 @@ class SharedMatrix:
     @cached_property
     def whitener(self) -> Floats:
         """inv(L), where L L' is the covariance matrix."""
-        matrix = covariance_matrix(self.model, self.sites.position, self.sites.noise)
+        matrix = self._built()
         if self.model.intrinsic:
             first, level = self.pin
             matrix -= first
@@ -68,6 +69,13 @@ class SharedMatrix:
     def inverse(self) -> Floats:
         return triangular_square(self.whitener)
 
+    def drift_axes(self, terms: Floats, goals: Floats | None = None) -> tuple[Floats, Floats]:
+        """`orthonormal_drift` for (p, n) terms that are not yet whitened."""
+        return orthonormal_drift(terms @ self.whitener.T, goals)
+
+    def _built(self) -> Floats:
+        return covariance_matrix(self.model, self.sites.position, self.sites.noise)
+
 
 class GlobalSystem(System):
     """`hits` names the site that each target lies on, or -1."""
@@ -78,7 +86,9 @@ class GlobalSystem(System):
         super().__init__(shared.model, shared.sites, targets)
         self.shared, self.hits = shared, hits
         size, exclude = len(shared.sites.values), targets.exclude
-        self.present = np.arange(size)[:, None] != (-1 if exclude is None else exclude)
+        every = np.arange(size)[:, None]
+        self.index = np.broadcast_to(every, (size, len(targets)))
+        self.present = every != (-1 if exclude is None else exclude)
         self.count = np.full(len(targets), size - (exclude is not None))
 
     def gather(self, array: Any) -> Any:
@@ -104,10 +114,8 @@ class GlobalSystem(System):
         return self.hits[cells], cells
 
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
-        whitener = self.shared.whitener
-        data = whitener @ (self.sites.values - mean)
-        goals = np.broadcast_to(goals, (len(drift), len(self.count)))
-        axes, goals = orthonormal_drift(drift[:, :, 0] @ whitener.T, goals)
+        data = self.shared.whitener @ (self.sites.values - mean)
+        axes, goals = self.shared.drift_axes(drift[:, :, 0], np.broadcast_to(goals, (len(drift), len(self.count))))
         if (exclude := self.targets.exclude) is None:
             solution = self._solve(data, axes, goals, weights)
         else:
@@ -158,11 +166,13 @@ class GlobalSystem(System):
         columns -= axes.T @ (axes @ columns)
 
 
-def orthonormal_drift(terms: Floats, goals: Floats) -> tuple[Floats, Floats]:
+def orthonormal_drift(terms: Floats, goals: Floats | None = None) -> tuple[Floats, Floats]:
     """Gram-Schmidt on whitened (p, n) terms, carrying their (p, m) values at the targets along.
 
-    Terms that the earlier ones explain are left out.
+    Terms that the earlier ones explain are left out. Without `goals`, the second result is the mixture of terms that
+    each axis is.
     """
+    goals = np.eye(len(terms)) if goals is None else goals
     axes, carried = terms[:0], goals[:0]
     for term, goal in zip(terms, goals, strict=True):
         floor = SMALLEST_TERM * (term @ term + terms[0] @ terms[0])

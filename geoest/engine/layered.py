@@ -46,7 +46,7 @@ class Layered(Moving):
         self.search = Search(self.size)
 
     def _plan(self, room: int) -> Plan:
-        return Plan(self._stages, self.size, np.inf, self._tree.rounding, self.curved)
+        return Plan(self._stages, self.size, np.inf, self._tree.rounding, self._curved)
 
 
 def thinning_layers(position: Floats) -> Integers:

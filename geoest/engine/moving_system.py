@@ -1,8 +1,7 @@
 """The system of a moving neighbourhood: each target has its own few sites."""
 
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from geoest._types import Floats, Integers
 from geoest.engine.kernels import solves
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.kernels.lanes import LANES
-from geoest.engine.system import Sites, Solution, System, condition_number
+from geoest.engine.system import Sites, Solution, System
 from geoest.engine.targets import Targets
 
 
@@ -34,9 +33,6 @@ class MovingSystem(System):
         rows = np.arange(len(self.index))[:, None]
         self.present = rows < (count if count.min() < len(rows) else len(rows))
 
-    def gather(self, array: Any) -> Any:
-        return array.take(self.index, axis=-1, mode="clip")
-
     def times(self, vectors: Floats) -> Floats:
         out = np.zeros(self.index.shape)
         solves.multiply(self.model, self._near, whole_array(vectors, out.shape), solves.work_space(len(out)), out)
@@ -44,14 +40,11 @@ class MovingSystem(System):
 
     def matrices(self) -> Iterator[tuple[slice, Floats]]:
         size, cells = self.index.shape
-        step, work = LANES * max(1, 2**15 // size**2), solves.work_space(size)
-        for start in range(0, cells, step):
-            out = np.zeros((min(step, cells - start), size, size))
-            solves.matrices(self.model, self._near, start, work, out)
-            yield slice(start, start + len(out)), out
-
-    def condition_numbers(self) -> Floats:
-        return np.concatenate([condition_number(matrices) for _, matrices in self.matrices()])
+        work = solves.work_space(size)
+        for run in matrix_runs(size, cells):
+            out = np.zeros((run.stop - run.start, size, size))
+            solves.matrices(self.model, self._near, run.start, work, out)
+            yield run, out
 
     def under(self, model: Covariance) -> System:
         return MovingSystem(model, self.sites, self.targets, self.index, self.count, self.suspects)
@@ -61,12 +54,7 @@ class MovingSystem(System):
         return MovingSystem(self.model, self.sites, nodes, index, self.count[owner], owner[:0])
 
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
-        (size, cells), terms = self.index.shape, len(drift)
-        results, found = np.empty((6, cells)), np.zeros((size * weights, cells))
-        drift, goals = whole_array(drift, (terms, size, cells)), whole_array(goals, (terms, cells))
-        work = solves.work_space(size, terms + 1)
-        solves.krige(self.model, self._near, self.values - mean, drift, goals, work, results, found)
-        return kriged(results, found if weights else None)
+        return krige_with(partial(solves.krige, self.model, self._near), self.values - mean, drift, goals, weights)
 
     def coincident(self) -> tuple[Integers, Integers]:
         cells = self.suspects
@@ -84,10 +72,22 @@ class MovingSystem(System):
         return near if self.targets.support is None else near._replace(given=np.vstack([self.covariances, self.prior]))
 
 
-def kriged(results: Floats, weights: Floats | None) -> Solution:
-    """From the rows that `solves.krige` writes."""
-    outputs = dict(zip(("prediction", "variance", "drift", "explained"), results, strict=False))
-    return Solution(weights, outputs, {"redundant site": results[4] > 0, "redundant term": results[5] > 0})
+def krige_with(kernel: Callable[..., None], values: Floats, drift: Floats, goals: Floats, weights: bool) -> Solution:
+    """`System.krige` of (k, m) values, by a kernel that takes the last six arguments of `solves.krige`."""
+    (size, cells), terms = values.shape, len(drift)
+    drift, goals = whole_array(drift, (terms, size, cells)), whole_array(goals, (terms, cells))
+    results, found = np.empty((6, cells)), np.zeros((size if weights else 0, cells))
+    kernel(values, drift, goals, solves.work_space(size, terms + 1), results, found)
+    prediction, variance, trend, explained, site_dropped, term_dropped = results
+    outputs = {"prediction": prediction, "variance": variance, "drift": trend, "explained": explained}
+    flags = {"redundant site": site_dropped > 0, "redundant term": term_dropped > 0}
+    return Solution(found if weights else None, outputs, flags)
+
+
+def matrix_runs(size: int, cells: int) -> list[slice]:
+    """Runs of targets whose (size, size) matrices take little memory."""
+    step = LANES * max(1, 2**15 // size**2)
+    return [slice(start, min(start + step, cells)) for start in range(0, cells, step)]
 
 
 def whole_array(array: Floats, shape: tuple[int, ...]) -> Floats:

@@ -41,6 +41,17 @@ class Search:
         Of the observations found, keep only those whose one-component PLS weight is larger than this.
     vertical_ratio
         In 3-D, differences in z are divided by this. By default it is that of the model's largest structure.
+
+    Examples
+    --------
+    The 16 nearest points within 400 m, of which there must be 3. The second place has fewer.
+
+    >>> import geoest as ge
+    >>> search = ge.Search(16, radius=400, minimum=3)
+    >>> kriging = ge.OrdinaryKriging("Nugget(0.3) + Spherical(0.9, range=900)", neighbours=search)
+    >>> kriging = kriging.fit("data/meuse/meuse.shp", "elev")
+    >>> kriging.predict([[179_900, 331_300], [182_500, 330_000]])["prediction"].round(1).tolist()
+    [9.8, nan]
     """
 
     count: int | None = None
@@ -109,7 +120,8 @@ class Moving:
         layers: Integers | None = None,
         metric: Floats | None = None,
     ) -> None:
-        self.sites, self.search, self.minimum, self.curved = sites, search, search.minimum, curved and metric is None
+        self.sites, self.search, self.minimum = sites, search, search.minimum
+        self._curved = curved and metric is None
         if (search.ratio, search.azimuth) != (1, 0):
             if curved:
                 raise InputError("A search ellipse needs a projected CRS. Project the points (--to-crs utm).")
@@ -121,7 +133,7 @@ class Moving:
 
     @property
     def cost(self) -> float:
-        return self.size**2 * (self.size / 4 + 40)
+        return moving_cost(self.size)
 
     @property
     def walk(self) -> Integers:
@@ -162,7 +174,7 @@ class Moving:
         sectors = int(self.search.sectors)
         quota = room if sectors == 1 else min(room, math.ceil((self.search.count or room) / sectors))
         stages = np.array([(0, quota, sector, sectors) for sector in range(sectors)])
-        return Plan(stages, room, float(self.search.radius or np.inf), self._tree.rounding, self.curved)
+        return Plan(stages, room, float(self.search.radius or np.inf), self._tree.rounding, self._curved)
 
     def _turned(self, position: Floats) -> Floats:
         return position if self._turn is None else transformed(self._turn, position)
@@ -179,7 +191,7 @@ class Global:
 
     @property
     def cost(self) -> float:
-        return self.size * (self.size / 2 + 100)
+        return global_cost(self.size)
 
     def shared(self, model: Covariance) -> SharedMatrix:
         """The matrix under a model, kept so that it is factorised once."""
@@ -188,6 +200,14 @@ class Global:
 
     def system(self, model: Covariance, targets: Targets) -> System:
         return GlobalSystem(self.shared(model), targets, self.nearest.hits(model, targets))
+
+
+def moving_cost(size: int) -> float:
+    return size**2 * (size / 4 + 40)
+
+
+def global_cost(size: int) -> float:
+    return size * (size / 2 + 100)
 
 
 def check_global_size(sites: int) -> None:

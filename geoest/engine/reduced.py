@@ -26,5 +26,5 @@ class Reduced:
             raise too_many("The PLS threshold keeps more")
         rows = np.argsort(~kept, axis=0, kind="stable")[: max(1, count.max())]
         rows = np.where(np.arange(len(rows))[:, None] < count, rows, rows[0])
-        index = np.take_along_axis(wide.gather(np.arange(len(self.sites.values))), rows, axis=0)
+        index = np.take_along_axis(wide.index, rows, axis=0)
         return MovingSystem(model, self.sites, targets, index, count, wide.coincident()[1])

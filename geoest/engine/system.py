@@ -68,12 +68,15 @@ class System(ABC):
 
     Attributes
     ----------
+    index
+        (k, m): the number of each neighbour's site.
     present
-        (k, m) or (k, 1): which neighbours are real.
+        (k, m) or (k, 1): which neighbours are real. With several variables, they need not come first.
     count
         How many each target has.
     """
 
+    index: Integers
     present: Booleans
     count: Integers
     is_global: ClassVar[bool] = False
@@ -82,20 +85,12 @@ class System(ABC):
         self.model, self.sites, self.targets = model, sites, targets
 
     @abstractmethod
-    def gather(self, array: Any) -> Any:
-        """Spread (..., n) numbers to the neighbours: (..., k, m), or (..., k, 1) if all targets share them."""
-
-    @abstractmethod
     def times(self, vectors: Floats) -> Floats:
         """K v for each target's own K and (k, m) vectors that are 0 where a neighbour is absent."""
 
     @abstractmethod
     def matrices(self) -> Iterator[tuple[slice, Floats]]:
         """K itself for runs of targets: (targets, k, k), or (1, k, k) if they share it."""
-
-    @abstractmethod
-    def condition_numbers(self) -> Floats:
-        """The largest over the smallest eigenvalue of each target's K."""
 
     @abstractmethod
     def under(self, model: Covariance) -> "System":
@@ -117,6 +112,14 @@ class System(ABC):
     def at_nodes(self, nodes: Targets, owner: Integers) -> "System":
         """For the nodes of its areas, each with the neighbours of its owner. Only a pointwise rule asks for this."""
         raise NotImplementedError
+
+    def gather(self, array: Any) -> Any:
+        """Spread (..., n) numbers to the neighbours: (..., k, m), or (..., k, 1) if all targets share them."""
+        return array.take(self.index, axis=-1, mode="clip")
+
+    def condition_numbers(self) -> Floats:
+        """The largest over the smallest eigenvalue of each target's K."""
+        return np.concatenate([condition_number(matrices) for _, matrices in self.matrices()])
 
     @cached_property
     def positions(self) -> Floats:

@@ -11,7 +11,7 @@ from geoest.engine.kernels.means import own_covariances
 from geoest.engine.sums.boxes import UnsuitedError
 from geoest.engine.sums.chart import isotropic_parts
 from geoest.engine.sums.multipole import Multipole
-from geoest.engine.sums.profile import between, sill_of
+from geoest.engine.sums.profile import between, nugget_of, sill_of, without_nugget
 from geoest.engine.system import Sites
 
 _MOST_DIRECT = 5_000
@@ -41,7 +41,7 @@ def error_variance(
         model = model.between(0, 0)
     position, charges = np.hstack([nodes, sites.position[:, used]]), np.append(shares, -weights)
     smooth = smooth_variances(model, position, charges, np.array([[0], [len(charges)]]), sites)[0]
-    return float(smooth + (model.variance - sill_of(model)) * weights @ weights + noise)
+    return float(smooth + nugget_of(model) * weights @ weights + noise)
 
 
 def _by_multipoles(model: Covariance, charged: Sites) -> float:
@@ -62,8 +62,8 @@ def _of_further_variables(
     """The terms of the error variance that hold a weight of any variable but the first."""
     total = 0.0
     for first in np.unique(variable[variable > 0]):
-        own, smooth = (position[:, variable == first], weights[variable == first]), model.between(0, first)
-        total -= 2 * _paired(smooth._replace(variance=sill_of(smooth)), *own, nodes, shares)
+        own = position[:, variable == first], weights[variable == first]
+        total -= 2 * _paired(without_nugget(model.between(0, first)), *own, nodes, shares)
         for second in np.unique(variable[variable <= first]):
             other = position[:, variable == second], weights[variable == second]
             total += (1 + (second < first)) * _paired(model.between(first, second), *own, *other)

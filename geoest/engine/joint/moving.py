@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.joint.variables import JointCovariance, JointSites, runs_of
+from geoest.engine.joint.variables import JointCovariance, JointSites
 from geoest.engine.kernels import solves
 from geoest.engine.kernels.compile import helper, kernel
 from geoest.engine.kernels.covariances import Covariance, covariance_row, cross_covariance, mark_coincident
 from geoest.engine.kernels.lanes import LANES, load, spread, store
-from geoest.engine.moving_system import kriged, whole_array
-from geoest.engine.neighbourhoods import Moving
-from geoest.engine.system import Sites, Solution, System, condition_number
+from geoest.engine.moving_system import krige_with, matrix_runs, whole_array
+from geoest.engine.neighbourhoods import Moving, moving_cost
+from geoest.engine.system import Sites, Solution, System
 from geoest.engine.targets import Targets
 
 
@@ -30,7 +29,7 @@ class JointMoving:
 
     @property
     def cost(self) -> float:
-        return self.size**2 * (self.size / 4 + 40)
+        return moving_cost(self.size)
 
     def system(self, model: Covariance, targets: Targets) -> System:
         assert isinstance(model, JointCovariance)
@@ -52,30 +51,23 @@ class JointMovingSystem(System):
     def __init__(self, joint: JointCovariance, sites: JointSites, parts: list[System], minimum: int) -> None:
         super().__init__(parts[0].model, sites, parts[0].targets)
         self.joint, self.parts, self.minimum = joint, parts, minimum
-        self.rows = runs_of([len(part.present) for part in parts])
+        self.index = np.vstack([part.index + run.start for part, run in zip(parts, sites.runs, strict=True)])
         width = max(part.present.shape[1] for part in parts)
         self.present = np.vstack([np.broadcast_to(part.present, (len(part.present), width)) for part in parts])
         self.count = np.where(parts[0].count < minimum, 0, sum(part.count for part in parts))
-
-    def gather(self, array: Any) -> Any:
-        return array.take(self._index, axis=-1, mode="clip")
 
     def times(self, vectors: Floats) -> Floats:
         products = [np.einsum("mij,jm->im", matrices, vectors[:, cells]) for cells, matrices in self.matrices()]
         return np.hstack(products)
 
     def matrices(self) -> Iterator[tuple[slice, Floats]]:
-        size, cells = self._index.shape
-        step, diagonal = LANES * max(1, 2**15 // size**2), np.arange(size)
-        for start in range(0, cells, step):
-            run = slice(start, min(start + step, cells))
+        size, cells = self.index.shape
+        diagonal = np.arange(size)
+        for run in matrix_runs(size, cells):
             real = np.broadcast_to(self.present, (size, cells))[:, run]
             matrices = self._among(run) * real * real[:, None]
             matrices[diagonal, diagonal] = self.model.variance + (self._noise[:, run] * real if len(self._noise) else 0)
             yield run, matrices.transpose(2, 0, 1)
-
-    def condition_numbers(self) -> Floats:
-        return np.concatenate([condition_number(matrices) for _, matrices in self.matrices()])
 
     def under(self, model: Covariance) -> System:
         assert isinstance(model, JointCovariance)
@@ -83,17 +75,14 @@ class JointMovingSystem(System):
         return JointMovingSystem(model, self.sites, parts, self.minimum)
 
     def krige(self, drift: Floats, goals: Floats, mean: float, *, weights: bool) -> Solution:
-        (size, cells), terms = self._index.shape, len(drift)
-        results, found = np.empty((6, cells)), np.zeros((size * weights, cells))
-        drift, goals = whole_array(drift, (terms, size, cells)), whole_array(goals, (terms, cells))
         values, real = self.values - mean, np.empty((0, 0))
         if not self.present.all():
-            real = whole_array(self.present.astype(np.float64), (size, cells))
+            real = whole_array(self.present.astype(np.float64), values.shape)
             values, drift = values * real, drift * real
-        pairs = self.joint.pair_terms, self.joint.pair_variances, np.array([0, *(run.stop for run in self.rows)])
+        edges = np.cumsum([0, *(len(part.present) for part in self.parts)])
+        pairs = self.joint.pair_terms, self.joint.pair_variances, edges
         near = self.positions, self._noise, real, self.covariances, self.prior
-        _krige(self.model, pairs, near, values, drift, goals, solves.work_space(size, terms + 1), results, found)
-        return kriged(results, found if weights else None)
+        return krige_with(partial(_krige, self.model, pairs, near), values, drift, goals, weights)
 
     def coincident(self) -> tuple[Integers, Integers]:
         return self.parts[0].coincident()
@@ -105,11 +94,6 @@ class JointMovingSystem(System):
     @cached_property
     def covariances(self) -> Floats:
         return np.vstack([part.covariances for part in self.parts])
-
-    @cached_property
-    def _index(self) -> Integers:
-        numbers = (np.arange(run.start, run.stop) for run in self.sites.runs)
-        return np.vstack([part.gather(own) for part, own in zip(self.parts, numbers, strict=True)])
 
     @cached_property
     def _noise(self) -> Floats:

@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from geoest._types import Floats, Integers
-from geoest.engine.blas import invert_cholesky
-from geoest.engine.global_system import GlobalSystem, SharedMatrix, SingularError
+from geoest.engine.global_system import GlobalSystem, SharedMatrix
 from geoest.engine.joint.variables import JointCovariance, JointSites
 from geoest.engine.kernels.covariances import Covariance, cross_covariance, padded
 from geoest.engine.kernels.solves import SMALLEST_TERM
-from geoest.engine.neighbourhoods import Moving, Search
+from geoest.engine.neighbourhoods import Moving, Search, global_cost
 from geoest.engine.system import Sites, System, dot, ratio
 from geoest.engine.targets import Targets
 
@@ -21,31 +20,13 @@ class JointMatrix(SharedMatrix):
     sites: JointSites
 
     def __init__(self, joint: JointCovariance, sites: JointSites) -> None:
-        super().__init__(joint.between(0, 0), sites)
-        self.joint = joint
-
-    def under(self, model: Covariance) -> "JointMatrix":
-        assert isinstance(model, JointCovariance)
-        if model is self.joint:
-            return self
-        if not isinstance(other := self._other, JointMatrix) or other.joint is not model:
-            other = self._other = JointMatrix(model, self.sites)
-        return other
+        super().__init__(joint, sites)
+        self.joint, self.model = joint, joint.between(0, 0)
 
     @cached_property
     def places(self) -> list[Floats]:
         """The (3, n, 1) positions of each variable's sites."""
         return [np.ascontiguousarray(part.position[:, :, None]) for part in self.sites.parts]
-
-    @cached_property
-    def matrix(self) -> Floats:
-        return self._built()
-
-    @cached_property
-    def whitener(self) -> Floats:
-        if not invert_cholesky(matrix := self._built()):
-            raise SingularError
-        return matrix
 
     def _built(self) -> Floats:
         size, runs = len(self.sites.values), self.sites.runs
@@ -72,7 +53,7 @@ class JointGlobal:
 
     @property
     def cost(self) -> float:
-        return self.size * (self.size / 2 + 100)
+        return global_cost(self.size)
 
     def shared(self, model: Covariance) -> JointMatrix:
         """The matrix under a model, kept so that it is factorised once."""

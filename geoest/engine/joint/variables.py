@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -64,14 +64,10 @@ class JointSites(Sites):
     @cached_property
     def runs(self) -> list[slice]:
         """Where each variable's sites lie among them all."""
-        return runs_of([len(part.values) for part in self.parts])
+        edges = accumulate((len(part.values) for part in self.parts), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     @cached_property
     def membership(self) -> Floats:
         """(v, n): 1 where a site holds the variable, and else 0."""
         return np.eye(len(self.parts)).repeat([len(part.values) for part in self.parts], axis=1)
-
-
-def runs_of(sizes: list[int]) -> list[slice]:
-    """Consecutive slices of these sizes."""
-    return [slice(start, stop) for start, stop in pairwise([0, *np.cumsum(sizes).tolist()])]

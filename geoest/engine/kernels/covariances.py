@@ -15,6 +15,7 @@ from geoest.engine.kernels.polynomials import PIECES, look_up, within_table
 _Number = TypeVar("_Number", bound=np.generic)
 
 _RUN = 16  # sites at a time
+_UPPER = np.triu_indices(3)
 
 OSCILLATING = -1
 """In place of a table's number: sin(lag) / lag, which no table can follow at long lags."""
@@ -41,6 +42,13 @@ class Covariance(NamedTuple):
     variance: float
     tolerance: float
     intrinsic: bool
+
+
+def metric_of(term: Floats) -> Floats:
+    """The (3, 3) matrix by which a row of `Covariance.terms` turns an offset into a lag."""
+    metric = np.zeros((3, 3))
+    metric[_UPPER] = term[1:7]
+    return metric
 
 
 def padded(array: NDArray[_Number]) -> NDArray[_Number]:

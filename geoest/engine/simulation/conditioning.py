@@ -7,12 +7,11 @@ import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.engine.evaluation import Engine
-from geoest.engine.global_system import orthonormal_drift
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.lanes import LANES
 from geoest.engine.neighbourhoods import Global
 from geoest.engine.progress import tracked
-from geoest.engine.sums.profile import sill_of
+from geoest.engine.sums.profile import nugget_of
 from geoest.engine.targets import Targets
 from geoest.engine.tiles.engine import TiledEngine
 from geoest.engine.whole.neighbourhood import WholeEngine
@@ -35,8 +34,8 @@ def kriged(engine: Engine, values: Floats, terms: Floats, terms_at: Callable[[Ta
 def _by_matrix(
     engine: Engine, every: Global, values: Floats, terms: Floats, terms_at: Callable[[Targets], Floats]
 ) -> Kriged:
-    whitener = every.shared(engine.model).whitener
-    axes, mixture = orthonormal_drift(terms @ whitener.T, np.eye(len(terms)))
+    shared = every.shared(engine.model)
+    (axes, mixture), whitener = shared.drift_axes(terms), shared.whitener
     whitened = values @ whitener.T
     along = whitened @ axes.T
     charges, sites = (whitened - along @ axes) @ whitener, np.ascontiguousarray(every.sites.position[:, :, None])
@@ -55,8 +54,7 @@ def _by_matrix(
 
 
 def _by_sums(engine: WholeEngine, values: Floats) -> Kriged:
-    solver, nugget = engine.neighbourhood.solver(engine.model, engine.rule.terms), engine.model.variance
-    nugget -= sill_of(engine.model)
+    solver, nugget = engine.neighbourhood.solver(engine.model, engine.rule.terms), nugget_of(engine.model)
     solved = [solver.afresh().surface(each) for each in tracked("Conditioning realisations", values, len(values))]
 
     def at(targets: Targets, hits: Integers) -> Floats:
@@ -69,16 +67,12 @@ def _by_sums(engine: WholeEngine, values: Floats) -> Kriged:
 
 
 def _by_weights(engine: Engine, values: Floats) -> Kriged:
-    every = np.arange(len(values))
-
     def at(targets: Targets, _: Integers) -> Floats:
         found = np.zeros((len(targets), values.shape[1]))
-        for batch in engine.batches(len(targets)):
-            system = engine.system(targets[batch])
-            weights = engine.solve(system, weights=True).weights
-            assert weights is not None
-            _weigh(np.ascontiguousarray(weights), system.gather(every), values, found[batch])
-            found[batch][system.count[: batch.stop - batch.start] < engine.neighbourhood.minimum] = np.nan
+        for batch, system, solution in engine.solutions(targets, weights=True):
+            assert solution.weights is not None
+            _weigh(np.ascontiguousarray(solution.weights), np.ascontiguousarray(system.index), values, found[batch])
+            found[batch][engine.starved(system)[: batch.stop - batch.start]] = np.nan
         return np.ascontiguousarray(found.T)
 
     return at

@@ -14,13 +14,13 @@ from scipy import special
 
 from geoest._types import Floats, Integers
 from geoest.engine.kernels.compile import helper, kernel
-from geoest.engine.kernels.covariances import Covariance, padded
+from geoest.engine.kernels.covariances import Covariance, metric_of, padded
 from geoest.engine.kernels.lanes import LANES, Lanes, load, spread, store
+from geoest.engine.sums.profile import nugget_of
 
 _WAVES = 256  # of each structure
 _STRIDES = np.array([[0.7548776662466927], [0.5698402909980532]])  # whose multiples fill a square most evenly
 _MOST_TURNS = 1e6  # across the sites: a shorter wave would lose its phase to rounding, and joins the white noise
-_UPPER = np.triu_indices(3)
 _NORMAL = special.ndtri((np.arange(2**16) + 0.5) / 2**16)
 _NORMAL /= np.sqrt(2 * np.mean(_NORMAL**2))  # two are added
 _COSINE = np.polynomial.Chebyshev.interpolate(lambda s: np.cos(2 * np.pi * np.sqrt(s)), 9, [0, 0.25])
@@ -84,7 +84,7 @@ class Spectrum:
         parts = [self._waves(*each, random) for each in zip(self.model.terms, self.wavenumbers, strict=True)]
         waves = np.hstack([np.empty((5, 0)), *parts])
         short = np.linalg.norm(waves[:3], axis=0) * self.width > _MOST_TURNS
-        white = max(self.model.variance - self.model.terms[:, 0].sum(), 0.0) + (waves[4, short] ** 2).sum() / 2
+        white = nugget_of(self.model) + (waves[4, short] ** 2).sum() / 2
         return Field(self.origin, waves.compress(~short, axis=1), math.sqrt(white), random.integers(2**62, size=2))
 
     def _waves(self, term: Floats, wavenumbers: Floats, random: np.random.Generator) -> Floats:
@@ -93,9 +93,9 @@ class Spectrum:
         tails = edges[:-1] + random.random(_WAVES) * np.diff(edges)
         sizes = np.exp(np.interp(np.log(tails + 1e-300), np.log(self.tails), np.log(wavenumbers))) / (2 * np.pi)
         up, turn = (random.random((2, 1)) + _STRIDES * np.arange(_WAVES)) % 1
-        flat, metric = np.sqrt(1 - up**2), np.zeros((3, 3))
-        metric[_UPPER] = term[1:7]
-        turns = metric.T @ (sizes * np.array([flat * np.cos(2 * np.pi * turn), flat * np.sin(2 * np.pi * turn), up]))
+        flat = np.sqrt(1 - up**2)
+        directions = np.array([flat * np.cos(2 * np.pi * turn), flat * np.sin(2 * np.pi * turn), up])
+        turns = metric_of(term).T @ (sizes * directions)
         return np.vstack([turns, random.random(_WAVES), np.sqrt(2 * term[0] * np.diff(edges))])
 
 

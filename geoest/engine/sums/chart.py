@@ -7,13 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from geoest._types import Booleans, Floats, Integers
-from geoest.engine.kernels.covariances import Covariance
+from geoest.engine.kernels.covariances import Covariance, metric_of
 from geoest.engine.system import Sites, transformed
 
 DEPTH = 29
 """The levels of a quadtree. A key has two bits for each, below the number of the face."""
 
-_UPPER = np.triu_indices(3)
 _MARGIN = 128  # a flat chart reaches this many widths of the sites beyond them
 _LEAF = 24  # evenly spread sites fill some level's boxes with so many
 _TURNS = np.array([np.roll(np.eye(3), turn, axis=0) * sign for sign in (1, -1) for turn in range(3)])
@@ -30,8 +29,7 @@ def isotropic_parts(model: Covariance) -> list[Part]:
     """Split a model, less its nugget. Each metric keeps lengths along the major axis."""
     groups: list[tuple[Floats, list[list[float]]]] = []
     for term in model.terms[model.terms[:, 0] > 0]:
-        metric = np.zeros((3, 3))
-        metric[_UPPER] = term[1:7]
+        metric = metric_of(term)
         factor = float(np.linalg.svd(metric)[1][-1])
         metric /= factor
         rows = next((rows for other, rows in groups if np.allclose(other, metric, rtol=1e-13, atol=1e-13)), None)
@@ -83,7 +81,7 @@ class Chart:
         up = position.mean(axis=1) / radii
         up = up / np.linalg.norm(up) if np.linalg.norm(up) > 1e-3 else np.array([0.0, 0.0, 1.0])
         across = np.linalg.svd(up[None])[2][1:]
-        if np.allclose(metric, np.eye(3), rtol=0, atol=1e-13):
+        if _is_isotropic(metric):
             return cls(metric, np.zeros((3, 1)), faces=_TURNS @ np.vstack([across, up]) / radii)
         upright, stretches, axes = np.linalg.svd(metric @ (across * radii).T)
         limits = stretches[:, None] / stretches[0]
@@ -97,7 +95,7 @@ class Chart:
     @property
     def stretch(self) -> Floats | None:
         """The metric, unless it is isotropic."""
-        return None if np.allclose(self.metric, np.eye(3), rtol=0, atol=1e-13) else self.metric
+        return None if _is_isotropic(self.metric) else self.metric
 
     def lags(self, position: Floats) -> Floats:
         return transformed(self.metric, position - self.origin)
@@ -124,6 +122,10 @@ class Chart:
         lengths = np.sqrt(1 + ((places / self.limits[:, :, None]) ** 2).sum(axis=0))
         position = np.einsum("bij,jbk->ibk", np.linalg.inv(self.faces)[face], rays / lengths)
         return self.lags(position.reshape(3, -1)).reshape(position.shape)
+
+
+def _is_isotropic(metric: Floats) -> bool:
+    return np.allclose(metric, np.eye(3), rtol=0, atol=1e-13)
 
 
 def morton_keys(face: Integers, places: Floats) -> Integers:

@@ -21,7 +21,7 @@ def between(model: Covariance, rows: Floats, columns: Floats) -> Floats:
 
 def at_distances(model: Covariance, distances: Floats) -> Floats:
     """The covariance without the nugget, at distances along the first axis."""
-    continuous = model._replace(tolerance=0.0, variance=sill_of(model))
+    continuous = without_nugget(model)._replace(tolerance=0.0)
     return between(continuous, np.zeros((3, 1)), np.outer([1.0, 0.0, 0.0], distances)).ravel()
 
 
@@ -30,6 +30,14 @@ def sill_of(model: Covariance) -> float:
     tables = model.terms[:, 7].astype(np.int64)
     bounded = (tables == OSCILLATING) | (model.tables[tables, 0, 0] > 0)
     return float(model.terms[bounded, 0].sum())
+
+
+def nugget_of(model: Covariance) -> float:
+    return max(model.variance - sill_of(model), 0.0)
+
+
+def without_nugget(model: Covariance) -> Covariance:
+    return model._replace(variance=sill_of(model))
 
 
 def reach(model: Covariance, negligible: float) -> float:

@@ -64,10 +64,7 @@ class Schedule:
             meetings += [near + offset, far + offset + len(task)]
             offset += 2 * len(task)
         span, task, (target, source) = np.hstack(spans), np.concatenate(tasks), np.hstack(meetings)
-        mutual = (target != source) & (not into_gaps)
-        twice = mutual & (task[target] != task[source])  # so that neither task writes the other's sums
-        mutual = np.append(mutual & ~twice, np.zeros(twice.sum(), dtype=bool))
-        target, source = np.append(target, source[twice]), np.append(source, target[twice])
+        target, source, mutual = _within_tasks(target, source, (target != source) & (not into_gaps), task)
         boxes = np.unique(target)
         boxes = boxes[np.argsort(task[boxes], kind="stable")]
         sizes, numbers = (span[1] - span[0]).astype(np.float64), np.arange(len(cuts))
@@ -131,6 +128,15 @@ class _Matrices:
     def joined(self) -> Floats:
         out = aligned((sum(len(matrix) for matrix in self._matrices),))
         return np.concatenate([np.empty(0), *self._matrices], out=out)
+
+
+def _within_tasks(
+    target: Integers, source: Integers, mutual: Booleans, task: Integers
+) -> tuple[Integers, Integers, Booleans]:
+    """Turn each mutual meeting across two tasks into two that go one way, so that neither writes the other's sums."""
+    twice = mutual & (task[target] != task[source])
+    mutual = np.append(mutual & ~twice, np.zeros(twice.sum(), dtype=bool))
+    return np.append(target, source[twice]), np.append(source, target[twice]), mutual
 
 
 def _cuts(levels: list[Level]) -> Integers:

@@ -10,7 +10,6 @@ import numpy as np
 from geoest._types import Floats, Integers
 from geoest.engine.blas import triangular_product
 from geoest.engine.evaluation import NOTABLE_WEIGHT, WEIGHT_SUMMARIES, Engine, summarised
-from geoest.engine.global_system import orthonormal_drift
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.neighbourhoods import Global
@@ -132,7 +131,7 @@ class _Kriging:
         shared = engine.neighbourhood.shared(model)
         sites, whitener = shared.sites, shared.whitener
         data = whitener @ (sites.values - engine.rule.mean)
-        axes, self.mixture = orthonormal_drift(engine.terms @ whitener.T, np.eye(len(engine.terms)))
+        axes, self.mixture = shared.drift_axes(engine.terms)
         self._coefficients, linear = axes @ data, np.vstack([data, axes]) @ whitener
         self.scene = Scene(model, sites.position, Chart.of(sites, np.eye(3)))
         gain = np.sqrt(np.mean(linear[0] ** 2)) / (sites.values.std() or 1.0)

@@ -46,9 +46,8 @@ class Polynomials:
     def at(self, within: Floats, count: int | None = None) -> Floats:
         """(count, m) values at (2, m) places."""
         values = np.empty((count or self.count, within.shape[1]))
-        _products(
-            self._powers, np.ascontiguousarray(within), np.ones((2, self._powers.max() + 1, len(within.T))), values
-        )
+        lines = np.ones((2, self._powers.max() + 1, within.shape[1]))
+        _products(self._powers, np.ascontiguousarray(within), lines, values)
         return values
 
 

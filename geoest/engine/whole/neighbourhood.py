@@ -16,7 +16,7 @@ from geoest.engine.layered import Layered
 from geoest.engine.neighbourhoods import Moving, Search
 from geoest.engine.sums.boxes import UnsuitedError
 from geoest.engine.sums.multipole import Field
-from geoest.engine.sums.profile import between, sill_of
+from geoest.engine.sums.profile import between, nugget_of
 from geoest.engine.system import Sites, System
 from geoest.engine.targets import Targets
 from geoest.engine.whole.solver import Scales, Solver
@@ -77,7 +77,7 @@ class Whole:
         except UnsuitedError as error:
             other.failure = str(error)
         else:
-            del solver
+            del solver  # frees its memory for what follows
             trend = trend._replace(coefficients=dual.coefficients)
             surroundings = Surroundings(model, sites, terms, trend, scales.chart)
             other.surface = Surface(dual.charges, fields, surroundings, Moving(sites, Search(1)))
@@ -140,10 +140,6 @@ class WholeEngine(Engine):
         assert self.neighbourhood.surface is not None
         return self.neighbourhood.surface
 
-    @property
-    def _nugget(self) -> float:
-        return max(self.model.variance - sill_of(self.model), 0.0)
-
     def _noise(self, sites: Integers) -> Floats:
         noise = self.neighbourhood.sites.noise
         return np.zeros(len(sites)) if noise is None else noise[sites]
@@ -151,27 +147,26 @@ class WholeEngine(Engine):
     def _predictions(self, targets: Targets, drift: Floats, hits: Integers) -> Floats:
         fields = self._surface.fields
         found = drift + targets.mean(lambda at, _: sum((each.at(at.position) for each in fields), np.zeros(len(at))))
-        sites = hits[hits >= 0]
-        measured, noise = self.neighbourhood.sites.values[sites], self._noise(sites)
-        found[hits >= 0] = np.where(noise > 0, found[hits >= 0] + self._nugget * self._surface.charges[sites], measured)
+        on_site, sites = hits >= 0, hits[hits >= 0]
+        with_nugget = found[on_site] + nugget_of(self.model) * self._surface.charges[sites]
+        found[on_site] = np.where(self._noise(sites) > 0, with_nugget, self.neighbourhood.sites.values[sites])
         return found
 
     def _errors(self, targets: Targets, goals: Floats, hits: Integers) -> dict[str, Floats]:
         """On a site, the target shares its nugget, and takes from it a share of the weight: all, if it has no noise."""
-        nugget, noise, prior = self._nugget, self._noise(hits), targets.variance(self.model)
+        nugget, noise, prior = nugget_of(self.model), self._noise(hits), targets.variance(self.model)
         surroundings = self._surface.surroundings
         if targets.support is not None:
             nugget, surroundings = 0.0, surroundings.of_areas
         rest = np.where(hits < 0, 1.0, noise / np.maximum(noise + nugget, 1e-300))
-        found = np.zeros((7, len(targets)))
-        found[:, rest > 0] = surroundings.at(targets[np.flatnonzero(rest > 0)], goals[:, rest > 0])
-        smooth, own = np.maximum(found[0], 0.0), 1 - rest
+        around = surroundings.at(targets, goals, rest > 0)
+        smooth, own = np.maximum(around.variance, 0.0), 1 - rest
         overlap = 2 * own * rest * smooth / np.maximum(noise + nugget, 1e-300 + smooth)
-        sums = found[2:6] * [rest, rest**2, rest > 0, rest] + [own, own**2 + overlap, own > NOTABLE_WEIGHT, 0 * own]
+        sums = around.sums * [rest, rest**2, rest > 0, rest] + [own, own**2 + overlap, own > NOTABLE_WEIGHT, 0 * own]
         variance = rest**2 * smooth + rest * nugget
-        explained = prior - variance + rest * (found[1] + smooth + nugget - prior)
+        explained = prior - variance + rest * (around.explained + smooth + nugget - prior)
         errors = {"variance": variance, "explained": explained, "smoothing": 2 * (prior - explained) - variance}
-        return errors | {"crowding": found[6]} | summarised(sums, len(self.neighbourhood.sites.values))
+        return errors | {"crowding": around.crowding} | summarised(sums, len(self.neighbourhood.sites.values))
 
     def _leave_out(self, targets: Targets, sites: Integers, outputs: Collection[str]) -> dict[str, Floats]:
         """A site's error is its charge times its variance given the others, and only that variance needs a search."""

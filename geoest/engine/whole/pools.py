@@ -12,7 +12,7 @@ import numpy as np
 from geoest._types import Floats
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.sums.chart import DEPTH, Chart, isotropic_parts, morton_keys
-from geoest.engine.sums.profile import at_distances, sill_of
+from geoest.engine.sums.profile import at_distances, nugget_of, sill_of
 from geoest.engine.sums.schedule import runs
 from geoest.engine.system import Sites, transformed
 
@@ -30,16 +30,15 @@ class Pools:
     def of(cls, model: Covariance, sites: Sites, terms: Floats, chart: Chart) -> Self:
         """Take the largest boxes of a quadtree that are uniform enough."""
         size, origin = len(sites.values), sites.position[:, :1]
-        noise = np.full(size, max(model.variance - sill_of(model), 0.0)) + (0.0 if sites.noise is None else sites.noise)
+        noise = np.full(size, nugget_of(model)) + (0.0 if sites.noise is None else sites.noise)
         if not noise.any():
             return cls(Sites(sites.position, np.zeros(size), None, sites.radii, np.ones(size)), terms)
         keys = morton_keys(*chart.flattened(sites.position)[:2])
         order, parts = np.argsort(keys, kind="stable"), isotropic_parts(model)
         # Rows: the precision relative to the greatest noise, the members, the position and the terms.
         keys, unit = keys[order], float(noise.max())
-        open_ = np.vstack(
-            [unit / np.maximum(noise, 1e-100 * unit), np.ones(size), sites.position - origin, terms]
-        ).take(order, axis=1)
+        precision = unit / np.maximum(noise, 1e-100 * unit)
+        open_ = np.vstack([precision, np.ones(size), sites.position - origin, terms]).take(order, axis=1)
         found, earlier = [], 0
         for depth in range(DEPTH + 1):
             start, stop = runs(keys >> 2 * (DEPTH - depth))

@@ -13,6 +13,7 @@ from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
 from geoest.engine.vecchia import Predecessors, predecessor_searches
+from geoest.engine.whole.trend import krige_residuals
 
 _PREDECESSORS = 24
 _BATCH = 2_040
@@ -30,13 +31,10 @@ class Preconditioner:
         columns, entries = np.empty((size, _PREDECESSORS + 1), dtype=np.int32), np.zeros((size, _PREDECESSORS + 1))
 
         def fill(task: tuple[Predecessors, Integers]) -> None:
-            ranks = padded(task[1])
-            (near, count), own = task[0](ranks, _PREDECESSORS), order[ranks]
-            system = MovingSystem(
-                model, sites, Targets.at(sites.position.take(own, axis=1)), order[near], count, own[:0]
-            )
-            constant = np.ones((int(model.intrinsic), 1, 1))
-            found = system.krige(constant, constant[:, 0], 0.0, weights=True)
+            search, ranks = task[0], padded(task[1])
+            (near, count), own = search(ranks, _PREDECESSORS), order[ranks]
+            targets = Targets.at(sites.position.take(own, axis=1))
+            found = krige_residuals(MovingSystem(model, sites, targets, order[near], count, own[:0]))
             assert found.weights is not None
             variance = np.where(count > 0, np.maximum(found.outputs["variance"], SMALLEST_PIVOT * level), level)
             scale = 1 / np.sqrt(variance + (0.0 if sites.noise is None else sites.noise[own]))

@@ -14,7 +14,7 @@ from geoest.engine.progress import advance
 from geoest.engine.sums.boxes import UnsuitedError
 from geoest.engine.sums.chart import Chart, Part, isotropic_parts
 from geoest.engine.sums.multipole import Field, Multipole
-from geoest.engine.sums.profile import at_distances, between, sill_of
+from geoest.engine.sums.profile import at_distances, between, nugget_of, sill_of, without_nugget
 from geoest.engine.system import Sites
 from geoest.engine.threads import blas_threads, map_in_order
 from geoest.engine.whole.preconditioner import Preconditioner
@@ -62,11 +62,10 @@ class Solver:
 
     def __init__(self, model: Covariance, sites: Sites, terms: Floats, scales: Scales) -> None:
         self._model, self._sites, self._terms, self._level = model, sites, terms, scales.level
-        self._nugget = model.variance - sill_of(model)
-        self._diagonal = self._nugget + (0.0 if sites.noise is None else sites.noise)
+        self._diagonal = nugget_of(model) + (0.0 if sites.noise is None else sites.noise)
         self._inverse = Preconditioner(model, sites, scales.chart, scales.level)
         whitened = np.array([self._inverse.whitened(term) for term in terms]).reshape(terms.shape)
-        self._axes, self._mixture = orthonormal_drift(whitened, np.eye(len(terms)))
+        self._axes, self._mixture = orthonormal_drift(whitened)
         self._sums: list[Multipole] = []
         self._care = 0.0
 
@@ -78,9 +77,8 @@ class Solver:
 
     def trend(self, values: Floats) -> Trend:
         """Under the sparse approximation, which needs no iteration."""
-        spread = self._mixture.T @ np.array([self._inverse.transposed(axis) for axis in self._axes]).reshape(
-            self._axes.shape
-        )
+        on_sites = np.array([self._inverse.transposed(axis) for axis in self._axes]).reshape(self._axes.shape)
+        spread = self._mixture.T @ on_sites
         breadth = float(np.abs(spread[0]).sum() / np.linalg.norm(spread[0])) if len(spread) else 0.0
         covariance, redundant = self._mixture.T @ self._mixture, len(self._axes) < len(self._terms)
         return Trend(spread @ values, covariance, spread @ spread.T, breadth, redundant)
@@ -113,7 +111,7 @@ class Solver:
 
     def _sharpen(self, care: float) -> None:
         if not self._care or care < self._care:
-            self._sums = []
+            self._sums = []  # frees the old ones first
             self._sums = [Multipole(part, self._sites, care) for part in isotropic_parts(self._model)]
             self._care = care
         if sum(each.among_sites.work for each in self._sums) > _MOST_WORK * len(self._sites.values):
@@ -152,7 +150,7 @@ class Solver:
 
     def _sum_error(self, charges: Floats) -> float:
         """The typical error of the fast sum, from the plain one at some sites."""
-        position, bare = self._sites.position, self._model._replace(variance=sill_of(self._model), tolerance=0.0)
+        position, bare = self._sites.position, without_nugget(self._model)._replace(tolerance=0.0)
         some = np.random.default_rng(0).permutation(len(charges))[:_CHECKED]
 
         def part(at: int) -> Floats:

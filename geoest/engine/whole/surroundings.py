@@ -9,21 +9,20 @@ import itertools
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from geoest._types import Floats, Integers
+from geoest._types import Booleans, Floats, Integers
 from geoest.engine.evaluation import NOTABLE_WEIGHT, Engine
 from geoest.engine.global_system import SingularError
 from geoest.engine.kernels.compile import kernel
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.kernels.lanes import LANES
 from geoest.engine.layered import Layered
-from geoest.engine.moving_system import MovingSystem
 from geoest.engine.neighbourhoods import Global, Moving, Search
 from geoest.engine.sums.chart import Chart
-from geoest.engine.sums.profile import sill_of
+from geoest.engine.sums.profile import nugget_of, without_nugget
 from geoest.engine.system import Sites, dot
 from geoest.engine.targets import Targets
 from geoest.engine.threads import map_in_order
@@ -32,7 +31,7 @@ from geoest.engine.whole.trend import Trend, TrendRule, krige_residuals
 
 _Search: TypeAlias = Moving | Global
 
-_SIZES = 24, 48, 96, 192
+_NEAR_SIZES, _WIDE_SIZES = (24, 48), (48, 96, 192)
 _TOLERATED = 1.055**2  # the variance at any probe, over that of the widest search
 _MOST_POOLS = 4_000  # that a very smooth model takes all at once
 _PROBES = 256
@@ -40,18 +39,28 @@ _BATCH = LANES * 127
 # Where the nearest sites begin to count as leaving a target exposed, and where they wholly do.
 _ROUNDNESS = 0.72, 0.55  # of their scatter; it is 1 in a disc around the target, and 0 on a line
 _HOLLOWNESS = 0.3, 0.5  # the least squared distance over the mean one
+_VARIANCE, _EXPOSURE = 0, -1  # the first and the last row of a search's results
+
+
+class Errors(NamedTuple):
+    """For m targets: the variance, w'c, the (4, m) sums for `summarised`, and `System.crowding`."""
+
+    variance: Floats
+    explained: Floats
+    sums: Floats
+    crowding: Floats
 
 
 class Surroundings:
     """For (p, n) drift terms. The results are of the field without its nugget."""
 
     def __init__(self, model: Covariance, sites: Sites, terms: Floats, trend: Trend, chart: Chart) -> None:
-        self._model, self._trend, self._chart = model._replace(variance=sill_of(model)), trend, chart
+        self._model, self._trend, self._chart = without_nugget(model), trend, chart
         self._pools = Pools.of(model, sites, terms, chart)
         assert self._pools.sites.members is not None
         self._members = self._pools.sites.members
         self._lags = np.ascontiguousarray(chart.lags(self._pools.sites.position).T)
-        self._near, self._wide = self._cheapest(model.variance - self._model.variance)
+        self._near, self._wide = self._cheapest(nugget_of(model))
 
     @cached_property
     def of_areas(self) -> Self:
@@ -62,25 +71,26 @@ class Surroundings:
 
     def engine(self, rule: TrendRule) -> Engine:
         """One whose sites are the pools, for their weights alone."""
-        search = self._wide if self._wide.size >= _SIZES[1] else self._widest.resized(_SIZES[1])
+        search = self._wide if self._wide.size >= _WIDE_SIZES[0] else self._widest.resized(_WIDE_SIZES[0])
         return Engine(replace(rule, terms=self._pools.terms), self._model, search)
 
     @property
     def cost(self) -> float:
         return (self._near.cost + self._wide.cost) / 2
 
-    def at(self, targets: Targets, goals: Floats) -> Floats:
-        """For targets with (p, m) drift terms: the variance, w'c, the four sums for `summarised`, and crowding."""
-        found = self._solved(self._near, targets, goals)
+    def at(self, targets: Targets, goals: Floats, wanted: Booleans) -> Errors:
+        """For targets with (p, m) drift terms. Those that are not `wanted` get 0."""
+        found, cells = np.zeros((8, len(targets))), np.flatnonzero(wanted)
+        found[:, cells] = self._solved(self._near, targets[cells], goals[:, cells])
         if self._wide is not self._near:
-            exposed = np.flatnonzero(found[-1])
+            exposed = np.flatnonzero(found[_EXPOSURE])
             wide = self._solved(self._wide, targets[exposed], goals[:, exposed])
-            found[:, exposed] += found[-1, exposed] * (wide - found[:, exposed])
-        return found[:-1]
+            found[:, exposed] += found[_EXPOSURE, exposed] * (wide - found[:, exposed])
+        return Errors(found[0], found[1], found[2:6], found[6])
 
     @cached_property
     def _widest(self) -> Layered:
-        return Layered.of(self._pools.sites, _SIZES[-1], self._chart.stretch)
+        return Layered.of(self._pools.sites, _WIDE_SIZES[-1], self._chart.stretch)
 
     def _cheapest(self, nugget: float) -> tuple[_Search, _Search]:
         """The near and the wide search that cost least, of those whose blend is close to the widest at every probe.
@@ -88,26 +98,27 @@ class Surroundings:
         If only the widest will do, a still wider one may do better, so all the pools are tried where they are few.
         """
         pools = self._pools.sites
-        nearest = Moving(pools, Search(_SIZES[0]), pools.radii is not None, metric=self._chart.stretch)
-        if len(pools.values) <= _SIZES[-1]:
-            return (whole := nearest.wider(_SIZES[-1])), whole
+        nearest = Moving(pools, Search(_NEAR_SIZES[0]), pools.radii is not None, metric=self._chart.stretch)
+        if len(pools.values) <= _WIDE_SIZES[-1]:
+            return (whole := nearest.wider(_WIDE_SIZES[-1])), whole
         probes, beside = _probes(pools, nearest)
-        near: list[_Search] = [nearest.wider(size) for size in _SIZES[:2]]
-        wide: list[_Search] = [self._widest.resized(size) for size in _SIZES[1:]]
+        near: list[_Search] = [nearest.wider(size) for size in _NEAR_SIZES]
+        wide: list[_Search] = [self._widest.resized(size) for size in _WIDE_SIZES]
 
         def probed(search: _Search) -> Floats:
             return self._solved(search, Targets.at(probes), self._pools.terms[:, beside])
 
         found = dict(zip(near + wide, map_in_order(probed, near + wide), strict=True))
         chosen = _best_blend(near, wide, found, nugget)
-        if chosen[1] is wide[-1] and len(self._pools.sites.values) <= _MOST_POOLS:
+        if chosen[1] is wide[-1] and len(pools.values) <= _MOST_POOLS:
             with suppress(SingularError):
-                every = Global(self._pools.sites)
+                every = Global(pools)
                 found[every] = probed(every)
                 chosen = _best_blend(near, [*wide, every], found, nugget)
         return chosen
 
     def _solved(self, search: _Search, targets: Targets, goals: Floats) -> Floats:
+        """The rows of `Errors`, then how far the search leaves each target exposed, from 0 to 1."""
         found = np.empty((8, len(targets)))
         for start in range(0, len(targets), _BATCH):
             batch = slice(start, start + _BATCH)
@@ -117,13 +128,8 @@ class Surroundings:
     def _batch(self, search: _Search, targets: Targets, goals: Floats) -> Floats:
         """Simple kriging, plus the error of the drift where the weights do not reproduce it."""
         targets, position, cells, trend = targets.padded(), targets.position, len(targets), self._trend
-        if isinstance(search, Global):
-            system = search.system(self._model, targets)
-            index, count = np.repeat(np.arange(search.size)[:, None], len(targets), axis=1), system.count
-        else:
-            index, count, _ = search.find(targets.position)
-            system = MovingSystem(self._model, search.sites, targets, index, count, count[:0])
-        solution = krige_residuals(system)
+        system = search.system(self._model, targets)
+        index, count, solution = np.ascontiguousarray(system.index), system.count, krige_residuals(system)
         assert solution.weights is not None
         sums, met, shape = np.zeros((4, cells)), np.zeros(goals.shape), np.empty((2, cells))
         _sum_pools(index, count, solution.weights, self._members, self._pools.terms, sums, met)
@@ -135,21 +141,28 @@ class Surroundings:
             squares = np.maximum(dot(np.einsum("pq,qm->pm", trend.products, missing), missing), 0.0)
             sizes = np.maximum(trend.breadth * np.sqrt(squares), np.abs(missing[0]))
             sums += [sizes, squares, 0 * sizes, (sizes - missing[0]) / 2]
-        exposure = np.maximum(_ramp(shape[0], *_ROUNDNESS), _ramp(shape[1], *_HOLLOWNESS))
+        roundness, hollowness = shape
+        exposure = np.maximum(_ramp(roundness, *_ROUNDNESS), _ramp(hollowness, *_HOLLOWNESS))
         return np.vstack([variance, explained, sums, system.crowding()[:cells], exposure])
+
+
+class _Offer(NamedTuple):
+    cost: float
+    searches: tuple[_Search, _Search]
+    variance: Floats
 
 
 def _best_blend(
     near: list[_Search], wide: list[_Search], found: dict[_Search, Floats], nugget: float
 ) -> tuple[_Search, _Search]:
-    offers = [(each.cost, each, each, found[each][0]) for each in near + wide]
+    offers = [_Offer(each.cost, (each, each), found[each][_VARIANCE]) for each in near + wide]
     for first, second in itertools.product(near, wide):
-        variance, exposure = found[first][[0, -1]]
-        blended = variance + exposure * (found[second][0] - variance)
-        offers.append((first.cost + np.mean(exposure > 0) * second.cost, first, second, blended))
-    most = _TOLERATED * np.maximum(found[wide[-1]][0] + nugget, 0.0)
-    good = [offer for offer in offers if (offer[3] + nugget <= most).all()]
-    return min(good, key=lambda offer: offer[0])[1:3] if good else (wide[-1], wide[-1])
+        variance, exposure = found[first][[_VARIANCE, _EXPOSURE]]
+        blended = variance + exposure * (found[second][_VARIANCE] - variance)
+        offers.append(_Offer(first.cost + np.mean(exposure > 0) * second.cost, (first, second), blended))
+    most = _TOLERATED * np.maximum(found[wide[-1]][_VARIANCE] + nugget, 0.0)
+    good = [offer for offer in offers if (offer.variance + nugget <= most).all()]
+    return min(good, key=lambda offer: offer.cost).searches if good else (wide[-1], wide[-1])
 
 
 def _probes(sites: Sites, nearest: Moving) -> tuple[Floats, Integers]:
