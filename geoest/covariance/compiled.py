@@ -7,7 +7,7 @@ import numpy as np
 
 from geoest._types import Floats
 from geoest.covariance.models import HoleEffect, Model, Power, Structure, spatial_structures
-from geoest.engine.kernels.covariances import OSCILLATING, Covariance, aligned
+from geoest.engine.kernels.covariances import OSCILLATING, Covariance, aligned, metric_of
 from geoest.engine.kernels.lanes import LANES
 from geoest.engine.kernels.polynomials import PIECES, tabulate
 from geoest.engine.neighbourhoods import rotation
@@ -72,8 +72,7 @@ def upright_ratio(covariance: Covariance) -> float:
     """The `upright` of the term with the greatest sill; or 1 for a nugget alone."""
     if not len(covariance.terms):
         return 1.0
-    triangle = np.zeros((3, 3))
-    triangle[_UPPER] = covariance.terms[covariance.terms[:, 0].argmax(), 1:-1]
+    triangle = metric_of(covariance.terms[covariance.terms[:, 0].argmax()])
     return float(np.linalg.norm(triangle[:2, :2], -2) / abs(triangle[2, 2]))
 
 

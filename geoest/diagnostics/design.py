@@ -15,7 +15,7 @@ from geoest._types import Floats, Integers
 from geoest.engine.kernels.covariances import Covariance
 from geoest.engine.neighbourhoods import Global
 from geoest.engine.progress import tracked
-from geoest.engine.sums.profile import between, sill_of
+from geoest.engine.sums.profile import between, without_nugget
 from geoest.engine.system import Sites
 from geoest.engine.targets import Targets
 from geoest.errors import InputError
@@ -78,7 +78,7 @@ def _explained(terms: Floats, shares: Floats) -> Floats:
 def _error_covariances(fitted: Fitted, targets: Targets) -> tuple[Floats, float]:
     """Among the errors of kriging the targets, without the nugget; and that nugget."""
     observations, model, drift = fitted.setting.observations, Covariance(*fitted.setting.covariance), fitted.drift
-    every, smooth = sites_of(observations), model._replace(variance=sill_of(model))
+    every, smooth = sites_of(observations), without_nugget(model)
     near, nugget = _nearest(every, targets), model.variance - smooth.variance
     noise = np.full(len(near), nugget + 1e-10 * smooth.variance) + (0.0 if every.noise is None else every.noise[near])
     sites, padded = Sites(every.position[:, near], every.values[near], noise, every.radii), targets.padded()

@@ -98,8 +98,7 @@ def measure_stability(kriging: Fitted, at: PointsLike, parameter: str, factor: f
 
 def _neighbours(fitted: Fitted, place: Place) -> Booleans:
     system = fitted.engine.system(fitted.targets(place.xy, _NO_COVARIATES))
-    sites = np.arange(len(fitted.observations))
-    return np.isin(sites, system.gather(sites)[: system.count[0], 0])
+    return np.isin(np.arange(len(fitted.observations)), system.index[: system.count[0], 0])
 
 
 def _restricted(setting: Setting, near: Booleans) -> Setting:

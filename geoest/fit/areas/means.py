@@ -10,7 +10,7 @@ import numpy as np
 from geoest._types import Booleans, Floats, Integers
 from geoest.engine.areas.forms import smooth_variances
 from geoest.engine.areas.wide import area_weights, evaluate_areas
-from geoest.engine.sums.profile import between, sill_of
+from geoest.engine.sums.profile import between, without_nugget
 from geoest.engine.system import ratio
 from geoest.engine.targets import Targets
 from geoest.fit.areas.nodes import Areas, Cells, Nodes
@@ -121,7 +121,7 @@ class AreaMeans:
             positions(reproject(corners + steps * turn, self.areas.crs, crs), setting.observations.crs)
             for turn in ([0, 0], [1, 0], [0, 1])
         )
-        smooth, counts = model._replace(variance=sill_of(model)), _counts(targets)
+        smooth, counts = without_nugget(model), _counts(targets)
         rise = sum(smooth.variance - between(smooth, np.zeros((3, 1)), each - here)[0] for each in beside) / 2
         if len(covariates := setting.observations.covariates):  # each may be as rough within the area as the field is
             mean = targets.mean(lambda nodes, _: nodes.features[2:])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from geoest._types import Floats, Integers
-from geoest.engine.sums.profile import sill_of
+from geoest.engine.sums.profile import nugget_of
 from geoest.engine.targets import Targets
 from geoest.fit.distributions.transforms import Transform
 from geoest.fit.estimator import Estimator
@@ -49,7 +49,7 @@ class Nonlinear:
         found = [_at_nodes(estimator, nodes[at : at + _AT_ONCE], names) for at in range(0, len(nodes), _AT_ONCE)]
         table = np.hstack(found)
         variance, series = np.maximum(table[len(names)], 1e-300), table[len(names) + 1 :]
-        smooth = np.clip(1 - (model.variance - sill_of(model)) / variance, 1e-9, 1.0)
+        smooth = np.clip(1 - nugget_of(model) / variance, 1e-9, 1.0)
         slopes = np.maximum(series[0], 0.0) / np.sqrt(variance) + 1e-150
         if (exact := variance <= 1e-300).any():  # a node on a site has no error to tell its slope by
             slopes[exact] = (np.bincount(owner, shares * slopes * ~exact) + 1e-150)[owner[exact]]
