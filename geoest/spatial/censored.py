@@ -15,10 +15,15 @@ def censored_column(table: pd.DataFrame, name: str) -> tuple[Floats, Floats | No
     name = find_column(table, name)
     if table[name].dtype.kind != "O":
         return numeric_column(table, name), None
-    cells = table[name].astype(object)
+    marks, bare = split_marks(table[name])
+    sides = marks.map(_SIDES).fillna(0.0).to_numpy(np.float64)
+    return numeric_column(bare.to_frame(name), name), sides if sides.any() else None
+
+
+def split_marks(cells: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The < or > of each cell, which is missing if it has none, and the cells without them."""
+    cells = cells.astype(object)
     text = cells.map(lambda cell: cell if isinstance(cell, str) else "").astype(object)
-    sides = text.str.extract(_MARK)[0].map(_SIDES).fillna(0.0).to_numpy(np.float64)
-    if not sides.any():
-        return numeric_column(table, name), None
-    bare = cells.mask(sides != 0, text.str.replace(_MARK, "", regex=True))
-    return numeric_column(bare.to_frame(name), name), sides
+    marks = text.str.extract(_MARK)[0]
+    censored = marks.notna()
+    return marks, cells.mask(censored, text.str.replace(_MARK, "", regex=True)) if censored.any() else cells

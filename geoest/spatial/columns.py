@@ -97,13 +97,15 @@ def describe_unreadable(cells: pd.Series, unreadable: Booleans) -> str:
     if all(map(is_ambiguous, faulty.head(5))):
         return (
             f"In column {name!r} the separator could mark decimals or thousands: {quoted_cells(faulty)}. "
-            "Name the decimal mark with --decimal , or --decimal . (decimal= in read_points)."
+            "Name the decimal mark with --decimal , or --decimal . (decimal= in read_points), "
+            "or write each like 1.5 or 1500."
         )
-    if any(_BEYOND_A_LIMIT.match(str(cell)) for cell in faulty.head(1000)):
+    are_limits = [_BEYOND_A_LIMIT.match(str(cell)) is not None for cell in faulty.head(1000)]
+    if any(are_limits):
         remedy = (
             "A value beyond a limit of detection is not missing: emptying those cells would bias the result. "
             "In the column to map, write each with its limit, as <0.5; elsewhere give a number that stands for it."
-        )
+        ) + ("" if all(are_limits) else " Replace any other text with a number, or empty its cell.")
     elif len(faulty) == cells.notna().sum():
         remedy = "Name a column of plain numbers. Numbers in place of classes would be averaged, which means nothing."
     else:

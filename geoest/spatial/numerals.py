@@ -79,7 +79,7 @@ def parse_numbers(cells: pd.Series, decimal: str | None = None) -> tuple[Floats,
     proven = proven_marks(distinct)
     if len(proven) == 1:
         decimal = proven.pop()
-    elif not proven and decimal is None and not any("," in str(cell) for cell in distinct):
+    elif not proven and decimal is None and not any("," in str(cell) and is_number(cell) for cell in distinct):
         decimal = "."
     values = [*(_value(cell, decimal) for cell in distinct), math.nan]  # the code of a missing cell is -1
     numbers, unreadable = np.array(values, dtype=np.float64)[codes], np.array([each is None for each in values])[codes]

@@ -65,6 +65,13 @@ def test_other_text_is_quoted_with_its_row(text):
         numbers(["1", text])
 
 
+def test_only_the_faulty_cells_are_quoted_and_each_kind_has_its_remedy():
+    with pytest.raises(InputError, match=r"1 cell .*'lost, wet' in row 0\. Replace"):
+        numbers(["lost, wet", "1.234", "2.345"])
+    with pytest.raises(InputError, match=r"with its limit.*any other text"):
+        numbers(["#DIV/0!", "n.d.", "2"])
+
+
 def test_row_labels_are_used_where_there_are_any():
     with pytest.raises(InputError, match="row B7"):
         numbers(["1", "lost"], index=["A1", "B7"])

@@ -1,19 +1,23 @@
 """From the raw cells under a header to a table: names, blank and summary rows, and numbers typed as text."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoest._types import Floats
 from geoest.errors import InputError
 from geoest.io.files.source import Source
 from geoest.io.tables.header import Header, column_names, unnamed
 from geoest.io.tables.summaries import only_data, quoted
+from geoest.spatial.censored import split_marks
 from geoest.spatial.columns import text_columns, with_columns
-from geoest.spatial.numerals import is_ambiguous, is_word, parse_numbers, proven_marks
+from geoest.spatial.numerals import is_ambiguous, is_number, is_word, parse_numbers, proven_marks
 
 SAMPLED_ROWS = 1000
 _CODE = re.compile(r"0\d+|\d{19,}")
+_THREE_DIGITS = re.compile(r"\d[.,]\d{3}(?![\d.,])")  # what a cell needs to be ambiguous
 
 
 def is_code(cell: object) -> bool:
@@ -49,23 +53,65 @@ def tidy_table(
 
 
 def with_numbers(table: pd.DataFrame, source: Source, decimal: str | None) -> pd.DataFrame:
-    """Convert each text column that holds only numerals. The others stay as they are."""
+    """Convert each text column that holds only numerals, and leave no doubt of the decimal mark in the others."""
     converted = {}
     for position, cells in text_columns(table).items():
-        name, sample = cells.name, cells.array[:SAMPLED_ROWS].tolist()
-        if any(is_word(cell) or is_code(cell) for cell in sample):
-            continue
-        values, unreadable = parse_numbers(cells, decimal)
-        if unreadable.any():
-            continue
-        converted[position] = values
-        grouped = [cell for cell in sample if is_ambiguous(cell) and decimal not in cell] if decimal else []
-        if grouped and source.reading.decimal is None and not proven_marks(cells):
-            source.warn(
-                f"{grouped[0]!r} in column {name!r} was read as thousands, because other columns have the "
-                f"decimal mark {decimal!r}. Confirm or change that with --decimal (decimal= in Python)."
-            )
+        new = _as_numbers(cells, source, decimal)
+        new = _respelt(cells, source, decimal) if new is None else new
+        if new is not None:
+            converted[position] = new
     return with_columns(table, converted).infer_objects()
+
+
+def _as_numbers(cells: pd.Series, source: Source, decimal: str | None) -> Floats | None:
+    if any(is_word(cell) or is_code(cell) for cell in _sample(cells)):
+        return None
+    values, unreadable = parse_numbers(cells, decimal)
+    if unreadable.any():
+        return None
+    _warn_of_thousands(cells, source, decimal)
+    return values
+
+
+def _respelt(cells: pd.Series, source: Source, decimal: str | None) -> pd.Series | None:
+    """A column of numerals and other text, such as <5 or "lost", with decimal points and no thousands separators.
+
+    Whatever reads it later does not know the file's decimal mark. None if no cell depends on that.
+    """
+    sample = [cell.lstrip("<>\u2264\u2265= ") for cell in _sample(cells) if isinstance(cell, str)]
+    if not any(map(is_number, sample)):
+        return None
+    texts = {cell for cell in cells.tolist() if isinstance(cell, str)}
+    if not ((decimal == "," or any("," in cell for cell in texts)) and any(map(_THREE_DIGITS.search, texts))):
+        return None
+    marks, bare = split_marks(cells)
+    values, unreadable = parse_numbers(bare, decimal)
+    is_numeral = np.isfinite(values)
+    if is_numeral.sum() < unreadable.sum() or any(map(is_ambiguous, bare[unreadable])):
+        return None
+    _warn_of_thousands(bare, source, decimal)
+    separated = is_numeral & [isinstance(cell, str) and ("," in cell or "." in cell) for cell in bare]
+    respelt = cells.to_numpy(dtype=object, copy=True)
+    respelt[separated] = [
+        (mark if isinstance(mark, str) else "") + repr(value).removesuffix(".0")
+        for mark, value in zip(marks[separated], values[separated].tolist(), strict=True)
+    ]
+    return pd.Series(respelt, cells.index, dtype=object)
+
+
+def _sample(cells: pd.Series) -> list[Any]:
+    return list(cells.array[:SAMPLED_ROWS].tolist())
+
+
+def _warn_of_thousands(cells: pd.Series, source: Source, decimal: str | None) -> None:
+    if decimal is None or source.reading.decimal is not None:
+        return
+    grouped = [cell for cell in _sample(cells) if is_ambiguous(cell) and decimal not in cell]
+    if grouped and not proven_marks(cells):
+        source.warn(
+            f"{grouped[0]!r} in column {cells.name!r} was read as thousands, because other columns have the "
+            f"decimal mark {decimal!r}. Confirm or change that with --decimal (decimal= in Python)."
+        )
 
 
 def _trimmed(table: pd.DataFrame) -> pd.DataFrame:

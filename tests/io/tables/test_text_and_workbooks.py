@@ -12,8 +12,9 @@ from numpy.testing import assert_array_equal
 from geoest import read_points
 from geoest.errors import GeoestWarning, InputError
 from geoest.io.tables import spreadsheets
+from geoest.spatial.censored import censored_column
 from geoest.spatial.columns import numeric_column
-from tests.io.samples import read_features, read_table
+from tests.io.samples import read_features, read_table, said
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -145,6 +146,38 @@ def test_the_decimal_option_settles_a_doubt(saved, decimal, expected):
 def test_thousands_inferred_from_other_columns_are_reported(saved):
     with pytest.warns(GeoestWarning, match="'1.022'.*thousands"):
         assert read_table(saved("a;b\n1,5;1.022\n2;640\n")).b.tolist() == [1022, 640]
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "expected"),
+    [
+        (["<5", "1.234", "870"], ",", [5, 1234, 870]),
+        (["<5", "1,234", ">2.000"], ",", [5, 1.234, 2000]),
+        (["<5", "1,234", "2.345"], ".", [5, 1234, 2.345]),
+        (["<0,00005", "1.234", "7"], ".", [0.00005, 1234, 7]),
+    ],
+)
+def test_the_decimal_mark_holds_beside_censored_values(saved, cells, decimal, expected):
+    table = read_table(saved("a;b\n" + "".join(f"1;{cell}\n" for cell in cells)), decimal=decimal)
+    values, sides = censored_column(table, "b")
+    assert values.tolist() == expected
+    assert sides.tolist() == [{"<": -1, ">": 1}.get(cell[0], 0) for cell in cells]
+
+
+def test_the_decimal_mark_holds_beside_words(saved):
+    text = "x;y;zinc\n181.072;2,5;1.234\nlost;3;#DIV/0!\n181.300;4;870\n"
+    with said("(?s)'181.072' in column 'x' was read as thousands.*'1.234' in column 'zinc'"):
+        points = read_points(saved(text), where="zinc!=#DIV/0!")
+    assert (points.geometry.x.tolist(), numeric_column(points, "zinc").tolist()) == ([181072, 181300], [1234, 870])
+
+
+def test_a_column_keeps_its_own_decimal_mark_in_the_rows_that_are_picked(saved):
+    path = saved("x;y;zinc\n1.5;2;12,5\n2;3;<5\n3;4;1.234\n")
+    assert numeric_column(read_points(path, where="y>3"), "zinc").tolist() == [1234]
+
+
+def test_labels_that_look_like_thousands_stay_as_they_are(saved):
+    assert read_table(saved("a;b\n1,5;1.100\n2;north\n3;south\n")).b.tolist() == ["1.100", "north", "south"]
 
 
 def test_the_encoding_option_reads_a_code_page(saved):
