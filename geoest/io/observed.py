@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoest._types import Floats
 from geoest.errors import InputError, counted
 from geoest.spatial.columns import column_numbers, folded, matching_names, with_columns
 from geoest.spatial.nodata import declared_codes, is_declared
-from geoest.spatial.places import PointsLike, places_of
+from geoest.spatial.places import PointsLike, places_of, point_coordinates
 from geoest.spatial.region import misplacement
 from geoest.spatial.strays import find_strays
 
@@ -29,17 +30,39 @@ def as_vertices(features: gpd.GeoDataFrame, warn: _Warn) -> gpd.GeoDataFrame:
     xyz, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     distinct = ~pd.DataFrame(xyz).assign(owner=owner).duplicated().to_numpy()  # a ring ends where it starts
     xyz, owner = xyz[distinct], owner[distinct]
-    vertices = np.where(np.isnan(xyz[:, 2]), shapely.points(xyz[:, :2]), shapely.points(xyz))
     rows = np.concatenate([owner, np.flatnonzero(sizes == 0)])  # a feature without a geometry keeps a row
     order = np.argsort(rows, kind="stable")
     points = features.iloc[rows[order]].reset_index(drop=True)
-    geometries = np.concatenate([vertices, np.full(len(rows) - len(owner), None)])[order]
+    geometries = np.concatenate([_points_at(xyz), np.full(len(rows) - len(owner), None)])[order]
     points[features.active_geometry_name] = gpd.array.from_shapely(geometries, features.crs)
     warn(
         f"The observations are the {len(owner):,} vertices of {counted(int((sizes > 0).sum()), 'feature')}, each "
         "with its feature's values. Rows are counted by vertex."
     )
     return points
+
+
+def as_single_points(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """With a point for each multipoint of one member, and None for each empty geometry. Any others are refused."""
+    shapes = features.geometry.to_numpy()
+    others = (shapely.get_type_id(shapes) > shapely.GeometryType.POINT) | shapely.is_empty(shapes)
+    if not others.any():
+        return features
+    xyz = np.column_stack([point_coordinates(shapes), _heights(shapes)])
+    points = np.where(np.isnan(xyz[:, 0]), np.array(None), _points_at(xyz))
+    features.geometry = gpd.array.from_shapely(np.where(others, points, shapes), features.crs)
+    return features
+
+
+def _points_at(xyz: Floats) -> Any:
+    return np.where(np.isnan(xyz[:, 2]), shapely.points(xyz[:, :2]), shapely.points(xyz))
+
+
+def _heights(shapes: Any) -> Floats:
+    """The Z of each point or multipoint of one member, and else NaN."""
+    single, heights = shapely.get_num_coordinates(shapes) == 1, np.full(len(shapes), np.nan)
+    heights[single] = shapely.get_coordinates(shapes[single], include_z=True)[:, 2]
+    return heights
 
 
 def with_heights(points: PointsLike, name: object) -> PointsLike:
@@ -50,7 +73,7 @@ def with_heights(points: PointsLike, name: object) -> PointsLike:
         return points
     if points.active_geometry_name not in points.columns:
         return points
-    heights = shapely.get_z(points.geometry.to_numpy())
+    heights = _heights(points.geometry.to_numpy())
     if not np.isnan(heights).all() or points.geometry.isna().all():  # with no geometries, that is the fault
         return points.assign(**{name: heights})
     if folded(name) == _ALWAYS_HEIGHT:

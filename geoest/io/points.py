@@ -13,7 +13,7 @@ from pyproj import CRS
 from geoest._types import FilePath
 from geoest.errors import InputError, listed, warn
 from geoest.io.files.source import Source, in_memory, opened
-from geoest.io.observed import as_vertices, without_codes, without_strays
+from geoest.io.observed import as_single_points, as_vertices, without_codes, without_strays
 from geoest.io.rasters.cells import is_raster, read_cells
 from geoest.io.tables.conditions import chosen_rows
 from geoest.io.tables.coordinates import Geometries, table_geometries
@@ -21,7 +21,7 @@ from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading, given
 from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_crs, utm_zone
 from geoest.spatial.grid import Grid
-from geoest.spatial.places import PointsLike, are_polygons, locate, places_of, point_coordinates
+from geoest.spatial.places import PointsLike, are_polygons, locate, places_of
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
 _OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
@@ -138,7 +138,7 @@ def _as_points(
     features = chosen_rows(features, source.reading)
     if areas and are_polygons(features):
         return features
-    points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
+    points = as_single_points(as_vertices(features, source.warn) if by_vertex else features)
     return without_strays(points, source.warn, surveyed=surveyed, keep_remote=source.reading.keep_remote)
 
 
@@ -155,17 +155,6 @@ def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_verte
     if not (surveyed and is_table):
         return points
     return without_strays(points, warn, surveyed=True, keep_remote=reading.keep_remote)
-
-
-def _single_points(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    shapes = features.geometry.to_numpy()
-    others = (shapely.get_type_id(shapes) > shapely.GeometryType.POINT) | shapely.is_empty(shapes)
-    if not others.any():
-        return features
-    xy = point_coordinates(shapes)
-    points = np.where(np.isnan(xy[:, 0]), np.array(None), shapely.points(xy))
-    features.geometry = gpd.array.from_shapely(np.where(others, points, shapes), features.crs)
-    return features
 
 
 def _raster_points(raster: Any, reading: Reading, column: object) -> tuple[gpd.GeoDataFrame, Grid]:

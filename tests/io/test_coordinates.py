@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import geoest as ge
+from geoest.io.observed import with_heights
 from geoest.spatial.angles import parse_angle
 from tests.io.samples import said
 
@@ -188,6 +189,14 @@ def test_the_height_of_a_geometry_is_a_value_when_it_is_asked_for(tmp_path):
     assert list(ge.read_points(tmp_path / "soundings.gpkg").columns) == list(points.columns) == ["geometry"]
     with pytest.raises(ge.InputError, match="no Z"):
         ge.interpolate(table, "geometry.z")
+
+
+def test_a_multipoint_of_one_member_keeps_its_height(tmp_path):
+    shapes = shapely.from_wkt(["MULTIPOINT Z (200 300 4)", None, "MULTIPOINT Z (400 500 5)"])
+    features = gpd.GeoDataFrame(geometry=shapes, crs=3857)
+    features.to_file(tmp_path / "spots.shp")
+    for points in (features, ge.read_points(tmp_path / "spots.shp")):
+        np.testing.assert_array_equal(with_heights(points, "z")["z"], [4, np.nan, 5])
 
 
 def test_the_vertices_of_lines_and_multipoints_are_observations(tmp_path):
