@@ -35,12 +35,19 @@ class Loaded(NamedTuple):
 
 
 def load_points(
-    source: Any, reading: Reading | None = None, values: object = None, *, surveyed: bool = False, areas: bool = False
+    source: Any,
+    reading: Reading | None = None,
+    values: object = None,
+    *,
+    surveyed: bool = False,
+    areas: bool = False,
+    axes: tuple[str, ...] = (),
 ) -> Loaded:
     """Read a file, a raster or a plain table, or take points as they are; declare their CRS, and reproject them.
 
     `values` picks and names the band of a raster. Points that are `surveyed` are observations, and not targets:
     lines give their vertices, and rows that lie where they cannot be lose their place. With `areas`, polygons stay.
+    For `axes`, see `Source`.
     """
     reading, grid = reading or Reading(), None
     by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
@@ -50,7 +57,7 @@ def load_points(
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
         with opened(source, reading, kind="Point", unreached=() if surveyed else _OF_THE_OBSERVATIONS) as file:
-            points = _as_points(source_features(file), file, surveyed, by_vertex, areas)
+            points = _as_points(source_features(replace(file, axes=axes)), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
             points = _as_points(_frame_features(source, table), table, surveyed, by_vertex, areas)
@@ -73,12 +80,16 @@ def read_as_points(source: Any, reading: Reading) -> gpd.GeoDataFrame:
 
 
 def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
-    """Read a second file, of points or polygons. The first one's x, y and crs apply only where it needs them."""
+    """Read a second file, of points or polygons.
+
+    The first one's x and y apply to a table that has such columns, and its crs to a file that states none.
+    """
     text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
+    axes = tuple(name for name in (reading.x, reading.y) if name is not None)
     try:
-        targets = load_points(path, text, areas=True).points
-    except InputError:
-        if reading.x is None and reading.y is None:
+        targets = load_points(path, text, areas=True, axes=axes).points
+    except InputError:  # it may take those names to find the header
+        if not axes:
             raise
         targets = load_points(path, replace(text, x=reading.x, y=reading.y), areas=True).points
     if targets.crs is None and reading.crs is None and reading.to_crs is not None:

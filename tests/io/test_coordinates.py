@@ -8,6 +8,8 @@ import shapely
 
 import geoest as ge
 from geoest.io.observed import with_heights
+from geoest.io.points import load_targets
+from geoest.options import Reading
 from geoest.spatial.angles import parse_angle
 from tests.io.samples import said
 
@@ -225,3 +227,17 @@ def test_advice_about_a_second_file_names_no_flag_of_the_first(geoest, tmp_path)
         gpd.GeoSeries([shapely.box(0, 0, 1, 1)], crs=4326).to_file("masks.gpkg", layer=layer)
     error = geoest(*command, "--mask", "masks.gpkg", "-o", "map.tif", status=2).stderr
     assert error.endswith("It has several layers. To choose, save the one that you mean as a file of its own.\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "x", "y", "expected"),
+    [
+        ("x,y,E,N\n1,2,30,40\n", "E", "N", "POINT (30 40)"),
+        ("x,y\n1,2\n", "y", "x", "POINT (2 1)"),
+        ("x,y\n1,2\n", "E", "N", "POINT (1 2)"),
+        ("wkt,E,N\nPOINT (1 2),30,40\n", "E", "N", "POINT (1 2)"),
+    ],
+)
+def test_a_table_of_targets_takes_the_columns_that_were_named_for_the_observations(tmp_path, text, x, y, expected):
+    (tmp_path / "at.csv").write_text(text)
+    assert load_targets(tmp_path / "at.csv", Reading(x=x, y=y)).geometry[0].wkt == expected

@@ -36,6 +36,8 @@ class Source:
         "Point" or "Polygon", if that may decide between layers.
     unreached
         The flags that describe the observations and not this file, such as a mask. They are no remedy for its faults.
+    axes
+        The columns of x and y in the observations. In a table that has them too, they go before the usual ones.
     """
 
     path: Path
@@ -44,6 +46,7 @@ class Source:
     layer: str | None = None
     kind: str | None = None
     unreached: tuple[str, ...] = ()
+    axes: tuple[str, ...] = ()
 
     @property
     def suffix(self) -> str:

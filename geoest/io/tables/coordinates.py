@@ -14,7 +14,7 @@ from pyproj import CRS
 from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
 from geoest.io.tables.axes import check_few, read_axis
-from geoest.spatial.columns import find_column, folded, quoted_cells, text_columns
+from geoest.spatial.columns import find_column, folded, matching_names, quoted_cells, text_columns
 from geoest.spatial.numerals import is_word
 
 _OF_DEGREES = "(d|dd|dms|va|deg|degrees?|decimal|wgs84){0,2}"
@@ -71,7 +71,7 @@ def table_geometries(table: pd.DataFrame, source: Source, crs: CRS | None) -> Ge
     elif (column := _geometry_column(table)) is not None:
         return _parse_geometries(table[column], source)
     else:
-        x, y = _first_two(table, source) or _usual_pair(table, crs)
+        x, y = _first_two(table, source) or _shared_pair(table, source) or _usual_pair(table, crs)
     if x == y:
         raise InputError(f"--x and --y both name the column {x!r}. Name one column for each.")
     east, north = read_axis(table, x, source), read_axis(table, y, source)
@@ -106,6 +106,11 @@ def _first_two(table: pd.DataFrame, source: Source) -> tuple[str, str] | None:
         "--y, or name the line of the header with --header (x=, y= and header= in Python)."
     )
     return "column_1", "column_2"
+
+
+def _shared_pair(table: pd.DataFrame, source: Source) -> tuple[str, str] | None:
+    found = [matching_names(table.columns, name) for name in source.axes]
+    return (found[0][0], found[1][0]) if [len(each) for each in found] == [1, 1] else None
 
 
 def _named(names: Iterable[str], pattern: str) -> list[str]:
