@@ -52,13 +52,13 @@ def check_table_format(path: FilePath) -> Path:
 def _with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     frame, index = frame.rename(columns=str), frame.index
     if index.name is not None or not pd.api.types.is_integer_dtype(index.dtype):
-        names = [_free_name("index" if name is None else str(name), frame) for name in index.names]
+        names = [_free_name("index" if name is None else str(name), frame.columns) for name in index.names]
         return frame.rename_axis(names).reset_index()
     return frame.reset_index(drop=True)
 
 
-def _free_name(name: str, frame: pd.DataFrame) -> str:
-    taken = {column.lower() for column in frame.columns}
+def _free_name(name: str, columns: Iterable[object]) -> str:
+    taken = {str(column).lower() for column in columns}
     while name.lower() in taken:
         name += "_"
     return name
@@ -79,7 +79,7 @@ def _flattened(frame: pd.DataFrame) -> pd.DataFrame:
     for position, (axis, values) in enumerate(zip("xy", point_coordinates(geometries).T, strict=True)):
         same = [name for name in table.columns if name.lower() == axis and _equals(table[name], values)]
         table = table.drop(columns=same)
-        table = table.rename(columns={name: _free_name(name, table) for name in (axis, axis.upper())})
+        table = table.rename(columns={name: _free_name(name, table.columns) for name in (axis, axis.upper())})
         table.insert(position, axis, values)
     return table
 
@@ -144,7 +144,7 @@ def _write_vector(frame: pd.DataFrame, path: Path) -> None:
             reproject(shapely.get_coordinates(frame.geometry.to_numpy())[:1], frame.crs, as_crs(4326))
         frame = frame.set_crs(code, allow_override=True) if code else frame.to_crs(4326)
     options = {
-        "GPKG": {"FID": _free_name("fid", frame), "GEOMETRY_NAME": _free_name("geom", frame)},
+        "GPKG": {"FID": _free_name("fid", frame.columns), "GEOMETRY_NAME": _free_name("geom", frame.columns)},
         "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # an index would reorder the rows
     }
     version = {"VERSION": "1.2"} if driver == "GPKG" else None  # older releases of QGIS warn of later ones
@@ -190,5 +190,8 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
 def with_results(points: gpd.GeoDataFrame, results: pd.DataFrame) -> gpd.GeoDataFrame:
     """The points' own columns and the results. A column that has a result's name gets a suffix."""
     taken = {str(name).lower() for name in results.columns}
-    renamed = {name: f"{name}_input" for name in points.columns if str(name).lower() in taken}
+    renamed: dict[object, str] = {}
+    for name in points.columns:
+        if str(name).lower() in taken:
+            renamed[name] = _free_name(f"{name}_input", [*points.columns, *results.columns, *renamed.values()])
     return points.rename(columns=renamed).assign(**{name: results[name].to_numpy() for name in results})

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from geoest.errors import GeoestWarning, InputError
-from geoest.io.write.results import write_table
+from geoest.io.write.results import with_results, write_table
 from tests.io.samples import contents, file_size_limit
 
 TEXTS = ["=1+1", "@SUM(A1)", " -2+3", "-5", "één\r=2", "#N/A"]
@@ -93,3 +93,10 @@ def test_refusals_leave_nothing(tmp_path, results):
     with pytest.raises(InputError, match="no geometry"):
         write_table(results.drop(columns="geometry"), tmp_path / "a.shp")
     assert contents(tmp_path) == {}
+
+
+def test_results_may_be_added_to_earlier_results_again_and_again():
+    table = gpd.GeoDataFrame(geometry=[shapely.Point(1, 2)])
+    for run in range(3):
+        table = with_results(table, pd.DataFrame({"prediction": [run]}))
+    assert table.iloc[0, 1:].to_dict() == {"prediction_input": 0, "prediction_input_": 1, "prediction": 2}
