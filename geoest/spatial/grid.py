@@ -10,7 +10,7 @@ from affine import Affine
 from pyproj import CRS
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_number
+from geoest.errors import InputError, check_integer, check_number
 from geoest.spatial.crs import as_crs, circles_the_axis, compact_longitudes, crs_name, full_turn, unit_name
 from geoest.spatial.depth.arrays import split_z
 from geoest.spatial.frame import Frame
@@ -28,7 +28,7 @@ _SLACK = 1e-6  # of a cell: rounding error must not add a row or a column
 class Grid:
     """A north-up raster grid. Make one with `around`, `from_bounds` or `like`.
 
-    Attributes
+    Parameters
     ----------
     west, north
         The outer corner of the first cell.
@@ -37,7 +37,17 @@ class Grid:
     shape
         Rows and columns.
     crs
-        The coordinate system, or None.
+        The coordinate system, such as "EPSG:28992", or None. It is kept as a `pyproj.CRS`.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> ge.Grid.from_bounds((0, 0, 250, 200), 100).x.tolist()
+    [50.0, 150.0, 250.0]
+    >>> ge.Grid.around(ge.read_points("data/meuse/meuse.shp"), 100)
+    <Grid: 28 x 40 cells of 100 m, EPSG:28992>
+    >>> ge.Grid.like("data/meuse/river_distance.tif").resolution
+    (40.0, 40.0)
     """
 
     west: float
@@ -47,13 +57,15 @@ class Grid:
     crs: CRS | None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "crs", as_crs(self.crs))
+        _check_cells(self)
         _check_size(*self.shape, self.resolution[0], self.crs)
 
     @classmethod
     def from_bounds(cls, bounds: Sequence[float], resolution: float | None = None, crs: object = None) -> Self:
-        """Cover (west, south, east, north). The cell size is kept: the extent grows east and south to fit.
+        """Cover `bounds`: west, south, east and north in `crs`. The extent grows east and south to fit whole cells.
 
-        Without a resolution, a round one gives a few hundred cells a side. In a geographic CRS, an
+        Without a `resolution`, a round one gives a few hundred cells a side. In a geographic CRS, an
         east that is less than west crosses the date line.
         """
         system = as_crs(crs)
@@ -66,7 +78,7 @@ class Grid:
 
     @classmethod
     def around(cls, points: PointsLike, resolution: float | None = None) -> Self:
-        """Cover the points, with cell edges on multiples of the resolution.
+        """Cover `points`, a GeoDataFrame or an array of x and y, with cell edges on multiples of `resolution`.
 
         Without a resolution, a round one is chosen from the extent and the number of points.
         """
@@ -77,7 +89,7 @@ class Grid:
 
     @classmethod
     def like(cls, raster: Any) -> Self:
-        """Take the cells and CRS of a raster: a path, a DataArray or a Dataset."""
+        """Take the cells and CRS of `raster`: a path, a DataArray or a Dataset."""
         from geoest.io.rasters.opening import raster_frame
 
         return cls(**vars(frame_grid(raster_frame(raster))))
@@ -233,6 +245,15 @@ def _round_resolution(width: float, height: float, points: int, area: float | No
     exponent = math.floor(math.log10(ideal))
     step = max(step for step in (1, 2, 2.5, 5) if step * 10.0**exponent <= ideal * (1 + 1e-9))
     return float(f"{step}e{exponent}")
+
+
+def _check_cells(grid: Grid) -> None:
+    if np.shape(grid.resolution) != (2,) or np.shape(grid.shape) != (2,):
+        raise InputError("A Grid's resolution is (width, height), and its shape (rows, columns). See Grid.from_bounds.")
+    for edge, side, count in zip((grid.west, grid.north), grid.resolution, grid.shape, strict=True):
+        check_number("Each of a Grid's west and north", edge)
+        check_number("Each side of a cell", side, above=0)
+        check_integer("The number of rows or columns", count)
 
 
 def _check_size(rows: float, columns: float, size: float, crs: CRS | None) -> None:

@@ -97,3 +97,21 @@ def test_like_recovers_a_grid_exactly_and_follows_a_crop():
 def test_bad_grids_are_explained(arguments, message):
     with pytest.raises(InputError, match=message):
         Grid.from_bounds(*arguments)
+
+
+def test_a_grid_from_its_fields_takes_any_spelling_of_a_crs():
+    assert repr(Grid(0, 2, (1, 1), (2, 4), "EPSG:28992")) == "<Grid: 4 x 2 cells of 1 m, EPSG:28992>"
+
+
+@pytest.mark.parametrize(
+    ("north", "resolution", "shape", "message"),
+    [
+        (2, (1, -1), (2, 4), "side of a cell.*above 0"),
+        (2, 1, (2, 4), "width, height"),
+        (2, (1, 1), (2.5, 4), "whole number"),
+        (np.nan, (1, 1), (2, 4), "finite"),
+    ],
+)
+def test_fields_that_make_no_grid_are_refused(north, resolution, shape, message):
+    with pytest.raises(InputError, match=message):
+        Grid(0, north, resolution, shape, None)

@@ -37,6 +37,15 @@ def write_surface(surface: "xr.Dataset | xr.DataArray", path: FilePath) -> list[
     -------
     list of Path
         The rasters written, without their styles.
+
+    Examples
+    --------
+    >>> import geoest as ge
+    >>> points = ge.read_points("data/meuse/meuse.shp")
+    >>> kriging = ge.OrdinaryKriging("Exponential(range=900)").fit(points, "zinc")
+    >>> surface = kriging.surface(ge.Grid.around(points, 200))
+    >>> [path.name for path in ge.write_surface(surface, "zinc.tif")]
+    ['zinc.tif', 'zinc_variance.tif', 'zinc_sparsity.tif']
     """
     from geoest.io.write.tiling import as_tiles
 
