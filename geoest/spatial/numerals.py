@@ -64,6 +64,12 @@ def is_ambiguous(cell: object) -> bool:
     return len(set(readings(cell).values())) == 2
 
 
+def plainly_spelt(numeral: str, value: float) -> str:
+    """The digits of a numeral that was read as `value`, with a decimal point and no thousands separators."""
+    mark = next(mark for mark, reading in readings(numeral).items() if reading == value)
+    return numeral.translate(_PLAIN_CHARACTERS).strip().translate(_TO_PYTHON[mark])
+
+
 def proven_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that some cell needs: 12,5 proves the comma, and 1,234 proves nothing."""
     return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}

@@ -13,7 +13,7 @@ from geoest.io.tables.header import Header, column_names, unnamed
 from geoest.io.tables.summaries import only_data, quoted
 from geoest.spatial.censored import split_marks
 from geoest.spatial.columns import text_columns, with_columns
-from geoest.spatial.numerals import is_ambiguous, is_number, is_word, parse_numbers, proven_marks
+from geoest.spatial.numerals import is_ambiguous, is_number, is_word, parse_numbers, plainly_spelt, proven_marks
 
 SAMPLED_ROWS = 1000
 _CODE = re.compile(r"0\d+|\d{19,}")
@@ -93,8 +93,8 @@ def _respelt(cells: pd.Series, source: Source, decimal: str | None) -> pd.Series
     separated = is_numeral & [isinstance(cell, str) and ("," in cell or "." in cell) for cell in bare]
     respelt = cells.to_numpy(dtype=object, copy=True)
     respelt[separated] = [
-        (mark if isinstance(mark, str) else "") + repr(value).removesuffix(".0")
-        for mark, value in zip(marks[separated], values[separated].tolist(), strict=True)
+        mark + plainly_spelt(cell, value)
+        for mark, cell, value in zip(marks[separated], bare[separated], values[separated], strict=True)
     ]
     return pd.Series(respelt, cells.index, dtype=object)
 

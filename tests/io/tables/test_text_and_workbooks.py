@@ -178,6 +178,7 @@ def test_a_column_keeps_its_own_decimal_mark_in_the_rows_that_are_picked(saved):
 
 def test_labels_that_look_like_thousands_stay_as_they_are(saved):
     assert read_table(saved("a;b\n1,5;1.100\n2;north\n3;south\n")).b.tolist() == ["1.100", "north", "south"]
+    assert read_table(saved("a;b\n1,5;1.100\n2;1.1\n3;a, b\n")).b.tolist() == ["1.100", "1.1", "a, b"]
 
 
 def test_the_encoding_option_reads_a_code_page(saved):
