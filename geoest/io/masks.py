@@ -2,6 +2,8 @@
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -12,7 +14,7 @@ import shapely
 from pyproj import CRS
 from shapely.affinity import translate
 
-from geoest._types import Booleans
+from geoest._types import Booleans, FilePath
 from geoest.errors import InputError, warn
 from geoest.io.files.source import opened
 from geoest.io.points import frame_features, on_the_globe, source_features
@@ -25,19 +27,19 @@ MaskLike: TypeAlias = Any
 Area: TypeAlias = Any
 """A valid shapely Polygon or MultiPolygon."""
 
-OF_THE_POINTS = ("--crs", "--layer", "--header", "--encoding", "--x")
+_OF_THE_POINTS = ("--crs", "--header", "--encoding", "--x")
 _thread = threading.local()
 
 
-def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> Area:
+def read_mask(mask: MaskLike, crs: CRS | None) -> Area:
     """Return the union of a mask's polygons, repaired and converted to `crs`.
 
     A mask without a CRS is taken to be in `crs`. In degrees, one that lies across the date line comes
     back in one piece, with longitudes that run past 180 east or west.
     """
     if isinstance(mask, str | PathLike):
-        with opened(mask, Reading(layer=layer), kind="Polygon", unreached=OF_THE_POINTS) as source:
-            return read_mask(on_the_globe(source_features(source)), crs)
+        with polygon_file(mask) as features:
+            return read_mask(features, crs)
     if isinstance(mask, shapely.Geometry):
         return _merged(_polygons(np.array([mask])), crs)
     if isinstance(mask, pd.DataFrame) and not isinstance(mask, gpd.GeoDataFrame):
@@ -57,13 +59,24 @@ def read_mask(mask: MaskLike, crs: CRS | None, *, layer: str | None = None) -> A
 def read_polygons(source: MaskLike) -> gpd.GeoDataFrame:
     """Each polygon as it is, with its columns."""
     if isinstance(source, str | PathLike):
-        with opened(source, Reading(), kind="Polygon", unreached=OF_THE_POINTS) as file:
-            return on_the_globe(source_features(file))
+        with polygon_file(source) as features:
+            return features
     if isinstance(source, shapely.Geometry | gpd.GeoSeries):
         return gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"Zones are a path, a table or a series of polygons, not this {type(source).__name__}.")
     return source.copy() if isinstance(source, gpd.GeoDataFrame) else frame_features(source, Reading())
+
+
+@contextmanager
+def polygon_file(path: FilePath, layer: str | None = None, *, can_choose: bool = False) -> Iterator[gpd.GeoDataFrame]:
+    """The features of a file that the points' flags do not reach. Its name goes before any error in the block.
+
+    Unless the user `can_choose` its layer, no message advises that.
+    """
+    unreached = _OF_THE_POINTS if can_choose else (*_OF_THE_POINTS, "--layer")
+    with opened(path, Reading(layer=layer), kind="Polygon", unreached=unreached) as source:
+        yield on_the_globe(source_features(source))
 
 
 def cells_inside(polygon: Area, grid: Grid, window: Window) -> Booleans:

@@ -14,26 +14,20 @@ from pyproj import CRS
 from geoest._types import Floats
 from geoest.errors import InputError, listed, warn
 from geoest.io.files.paths import split_choices
-from geoest.io.files.source import opened
-from geoest.io.masks import OF_THE_POINTS
+from geoest.io.masks import polygon_file
 from geoest.io.observed import without_codes
-from geoest.io.points import on_the_globe, source_features
 from geoest.io.rasters.opening import open_with_gdal
-from geoest.io.tables.rows import without_geometry
-from geoest.io.tables.vectors import VECTOR_SUFFIXES
-from geoest.options import Reading
+from geoest.io.tables.rows import FEATURE_SUFFIXES, without_geometry
 from geoest.spatial.classes import Legend, class_codes, holds_classes, holds_text
 from geoest.spatial.columns import find_column, matching_names, numeric_column
-from geoest.spatial.crs import as_crs, crs_name, reproject, wrap_longitudes
-
-_SUFFIXES = VECTOR_SUFFIXES | {".zip", ".kmz", ".shz", ".parquet", ".geoparquet"}
+from geoest.spatial.crs import as_crs, crs_name, reproject_near
 
 
 def is_polygon_layer(source: Any) -> bool:
     """As against a raster. A GeoPackage that holds both is a raster, unless a column is named."""
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, gpd.GeoDataFrame)
-    if (file := split_choices(source)) is None or file.path.suffix.lower() not in _SUFFIXES:
+    if (file := split_choices(source)) is None or file.path.suffix.lower() not in FEATURE_SUFFIXES:
         return False
     if file.path.suffix.lower() != ".gpkg" or not all(choice.isdecimal() for choice in file.choices):
         return True
@@ -86,10 +80,7 @@ class PolygonSource:
             self._warned = True
             warn(f"The layer of {self._name!r} has no CRS; it is taken to be in {crs_name(crs)}, like the points.")
         low, high = self._bounds[:, :2], self._bounds[:, 2:]
-        with np.errstate(invalid="ignore"):
-            xy = wrap_longitudes(
-                reproject(xy, crs, self._crs), self._crs or crs, (low[:, 0].min() + high[:, 0].max()) / 2
-            )
+        xy = reproject_near(xy, crs, self._crs, (low[:, 0].min() + high[:, 0].max()) / 2)
         owner, located = np.full(len(xy), len(self._shapes)), np.flatnonzero(np.isfinite(xy).all(axis=1))
         if len(located):
             near = np.flatnonzero(((low <= xy[located].max(axis=0)) & (high >= xy[located].min(axis=0))).all(axis=1))
@@ -111,10 +102,9 @@ def _read(source: Any) -> tuple[gpd.GeoDataFrame, str | None]:
     file = split_choices(source)
     assert file is not None
     *layer, column = file.choices or (None,)
-    reading = Reading(layer=":".join(map(str, layer)) or None)
     try:
-        with opened(file.path, reading, kind="Polygon", unreached=tuple(set(OF_THE_POINTS) - {"--layer"})) as opening:
-            return on_the_globe(source_features(opening)), column
+        with polygon_file(file.path, ":".join(map(str, layer)) or None, can_choose=True) as features:
+            return features, column
     except InputError as error:
         raise InputError(str(error).replace("with --layer (layer= in Python)", "as in FILE:LAYER:COLUMN,")) from None
 

@@ -149,7 +149,7 @@ def check_angles(xy: Floats, crs: CRS | None) -> None:
 def assume_crs(xy: Floats, crs: CRS, owner: str) -> None:
     """Warn that points without a CRS are taken to be in that of `owner`, or refuse if they cannot be."""
     remedy = "Give the points their CRS with --crs (in Python, pass a GeoDataFrame that has one)."
-    if crs.is_geographic and (np.abs(xy) > np.multiply(full_turn(crs), (1, 0.25))).any():
+    if off_the_globe(xy, crs).any():
         raise InputError(f"The points have no CRS, and are not in the degrees of {owner} ({crs_name(crs)}). {remedy}")
     warn(f"The points have no CRS, so they are taken to be in {crs_name(crs)}, like {owner}. {remedy}")
 
@@ -166,6 +166,12 @@ def wrap_longitudes(xy: Floats, crs: CRS | None, centre: float) -> Floats:
         return xy
     turn = full_turn(crs)
     return np.column_stack([xy[:, 0] - turn * np.floor((xy[:, 0] - centre) / turn + 0.5), xy[:, 1]])
+
+
+def reproject_near(xy: Floats, source: CRS | None, target: CRS | None, centre: float) -> Floats:
+    """Convert coordinates for a layer whose middle x is `centre`. Any longitudes come within half a turn of it."""
+    with np.errstate(invalid="ignore"):
+        return wrap_longitudes(reproject(xy, source, target), target or source, centre)
 
 
 def compact_longitudes(xy: Floats, crs: CRS | None) -> Floats:

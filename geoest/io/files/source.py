@@ -1,6 +1,7 @@
 """A file to read, with the options that settle what the file leaves open."""
 
 import codecs
+import mmap
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -55,6 +56,12 @@ class Source:
     def head(self, size: int = 4096) -> bytes:
         with self.path.open("rb") as file:
             return file.read(size)
+
+    @contextmanager
+    def mapped(self) -> Iterator[mmap.mmap]:
+        """The bytes, to search without reading them all into memory."""
+        with self.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            yield content
 
     def warn(self, message: str) -> None:
         warn(self.worded(message))

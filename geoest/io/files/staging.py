@@ -24,7 +24,7 @@ from geoest.errors import InputError, listed
 from geoest.io.files.paths import split_choices
 from geoest.io.files.scratch import publishing, scratch_folder
 
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".qix", ".qpj", ".sbn", ".sbx")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qpj", ".sbn", ".sbx")
 _RASTERS_WITH_PRJ = (".asc", ".bil", ".flt", ".sdat", ".grd", ".dem")  # a shapefile of the same stem would take it
 _SIDECARS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _REMEDIES = {
@@ -194,7 +194,7 @@ def _companions(path: Path) -> list[Path]:
         return []
     names = [path.name + ending for ending in _SIDECARS]
     if path.suffix.lower() == ".shp":
-        names += [path.stem + spelling for part in _SHAPEFILE_PARTS[1:] for spelling in (part, part.upper())]
+        names += [path.stem + spelling for part in _SHAPEFILE_PARTS for spelling in (part, part.upper())]
     return [path.with_name(name) for name in names]
 
 

@@ -12,13 +12,7 @@ from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.files.paths import RasterFile
 from geoest.io.legends import legend_in
-from geoest.io.rasters.opening import (
-    band_number,
-    find_raster,
-    gdal_frame,
-    open_netcdf,
-    open_with_gdal,
-)
+from geoest.io.rasters.opening import band_number, find_raster, gdal_frame, open_netcdf, open_with_gdal
 from geoest.io.rasters.text_grids import TextBand, is_beyond_gdal
 from geoest.spatial.classes import Legend
 from geoest.spatial.frame import Frame
@@ -140,7 +134,7 @@ class _LabelledBand:
         self.legend = _flags(array.attrs)
 
     def read(self, window: Window) -> Floats:
-        from geoest.io.rasters.labelled import unpacked
+        from geoest.io.rasters.cf import unpacked
 
         try:  # in this thread: the caller may itself be a Dask task
             return unpacked(self._plane[window].compute(scheduler="synchronous"))

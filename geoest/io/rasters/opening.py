@@ -126,8 +126,6 @@ def open_netcdf(file: RasterFile) -> Any:
 
 
 def _narrowed(dataset: Any, file: RasterFile) -> Any:
-    from geoest.io.rasters.labelled import extra_dimensions
-
     if not file.choices:
         return dataset
     name, *layer = file.choices
@@ -135,18 +133,22 @@ def _narrowed(dataset: Any, file: RasterFile) -> Any:
         raise InputError(f"{file.path} has no variable {name!r}. It has: {listed(dataset.data_vars)}.")
     chosen = dataset[[name, *(key for key in dataset.data_vars if key != name and dataset[key].ndim < 2)]]
     chosen = chosen.drop_dims([dimension for dimension in chosen.dims if dimension not in dataset[name].dims])
-    if not layer:
-        return chosen
-    extra = extra_dimensions(chosen, str(file.path))
+    return _one_layer(chosen, name, layer, file.path) if layer else chosen
+
+
+def _one_layer(dataset: Any, name: str, layer: list[str], path: Path) -> Any:
+    """`layer` holds a number, from 1, for each of the variable's dimensions beside x and y."""
+    from geoest.io.rasters.labelled import extra_dimensions
+
+    extra = extra_dimensions(dataset, str(path))
     extra = [dimension for dimension in dataset[name].dims if dimension in extra]
     sizes = [dataset.sizes[dimension] for dimension in extra]
     counts = sizes if len(layer) > 1 else [math.prod(sizes)]  # one number counts through them all, like GDAL's bands
     numbers = [int(each) - 1 if each.isdecimal() and len(each) < 12 else -1 for each in layer]
-    if len(numbers) != len(counts) or not all(
-        0 <= number < count for number, count in zip(numbers, counts, strict=True)
-    ):
+    in_range = (0 <= number < count for number, count in zip(numbers, counts, strict=True))
+    if len(numbers) != len(counts) or not all(in_range):
         dimensions = listed(f"{dimension} ({size:,})" for dimension, size in zip(extra, sizes, strict=True))
         layers = f"Give a number, from 1, for each of: {dimensions}." if extra else "It has only one."
-        raise InputError(f"{file.path}:{name} has no layer {':'.join(layer)!r}. {layers}")
+        raise InputError(f"{path}:{name} has no layer {':'.join(layer)!r}. {layers}")
     positions = numbers if len(layer) > 1 else np.unravel_index(numbers[0], sizes or [1])
-    return chosen.isel(dict(zip(extra, map(int, positions), strict=False)))
+    return dataset.isel(dict(zip(extra, map(int, positions), strict=False)))

@@ -12,7 +12,7 @@ from geoest._types import Floats, Integers
 from geoest.errors import InputError, warn
 from geoest.io.rasters.bands import open_band, read_known
 from geoest.spatial.classes import Legend, label_of
-from geoest.spatial.crs import crs_name, full_turn, reproject, wrap_longitudes
+from geoest.spatial.crs import crs_name, full_turn, reproject_near
 from geoest.spatial.nodata import warn_of_codes
 
 _WINDOW = 1024  # no read covers more cells than a square of this side
@@ -84,8 +84,7 @@ class RasterSource:
     def _positions(self, xy: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
         """In rows and columns from the raster's first corner."""
         transform, (_, width), own = self.frame
-        with np.errstate(invalid="ignore"):
-            xy = wrap_longitudes(reproject(xy, crs, own), own or crs, transform.c + transform.a * width / 2)
+        xy = reproject_near(xy, crs, own, transform.c + transform.a * width / 2)
         return (xy[:, 1] - transform.f) / transform.e, (xy[:, 0] - transform.c) / transform.a
 
     def _sample(self, xy: Floats, crs: CRS | None, classes: bool) -> Floats:

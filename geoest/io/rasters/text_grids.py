@@ -54,9 +54,8 @@ class TextBand:
         null = fields.get("null") or fields.get("nodata_value") or "*"
         try:
             transform, shape = _grass_cells(fields) if "rows" in fields else _esri_cells(fields)
-            if not (
-                all(abs(term) < _FARTHEST for term in transform) and transform.a and transform.e and min(shape) > 0
-            ):
+            has_cells = transform.a and transform.e and min(shape) > 0
+            if not (has_cells and all(abs(term) < _FARTHEST for term in transform)):
                 raise ValueError
             cells = [np.nan if cell in ("*", null) else float(cell) for cell in text[start:].split()]
             self._values = np.array(cells).reshape(shape)

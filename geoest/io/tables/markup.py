@@ -1,7 +1,6 @@
 """GeoJSON, KML and GPX as they are really saved: in any encoding, and with features that GDAL silently skips."""
 
 import json
-import mmap
 import re
 import shutil
 from collections.abc import Iterator
@@ -39,7 +38,7 @@ def in_utf8(source: Source) -> Iterator[Source]:
 @contextmanager
 def with_plain_coordinates(source: Source) -> Iterator[Source]:
     """The GeoJSON file itself, or a temporary copy if it has coordinates in quotation marks, which GDAL reads as 0."""
-    with _mapped(source) as content:
+    with source.mapped() as content:
         is_plain = _QUOTED_COORDINATES.search(content) is None
     if is_plain:
         yield source
@@ -53,15 +52,9 @@ def _unquoted(coordinates: re.Match[bytes]) -> bytes:
     return b'"coordinates":' + coordinates[1].replace(b'"', b"")
 
 
-@contextmanager
-def _mapped(source: Source) -> Iterator[mmap.mmap]:
-    with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        yield content
-
-
 def warn_of_skipped_features(source: Source, rows: int) -> None:
     """Counting a word is quick, and only a file that has too many of it is parsed."""
-    with _mapped(source) as content:
+    with source.mapped() as content:
         if sum(1 for _ in re.finditer(rb'"geometry"\s*:', content)) <= rows:
             return
     features = _features(source.path.read_text(encoding="utf-8-sig", errors="replace"))

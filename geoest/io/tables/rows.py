@@ -16,6 +16,8 @@ from geoest.io.tables.vectors import VECTOR_SUFFIXES, read_parquet, read_vector
 _PARQUET = {".parquet", ".geoparquet", ".pq"}
 _WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
 _ARCHIVES = {".zip", ".kmz", ".shz"}
+FEATURE_SUFFIXES = VECTOR_SUFFIXES | _PARQUET | _ARCHIVES
+"""Of the files that may store geometries."""
 _PREFERRED_IN_ARCHIVES = (
     (VECTOR_SUFFIXES | _PARQUET) - {".json"},
     _WORKBOOKS | {".csv", ".tsv"},

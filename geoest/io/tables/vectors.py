@@ -1,6 +1,5 @@
 """Vector files, read through GDAL, and Parquet."""
 
-import mmap
 import re
 import warnings
 from collections.abc import Iterator
@@ -85,7 +84,7 @@ def _check_content(source: Source, name: str, signature: bytes) -> None:
     if _REDIRECTION.search(head.partition(b"\0")[0]):
         raise InputError("It only points to data elsewhere. Export the data themselves to a local file.")
     if name == "GeoJSON":
-        with source.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        with source.mapped() as content:
             if _LINKED_CRS.search(content) is not None:
                 raise InputError('Its CRS is a link, which is not followed. Remove "crs" from it and give --crs.')
 

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from geoest.errors import InputError, listed
-from geoest.io.rasters.cf import PACKING
-from geoest.io.rasters.labelled import as_plane, extra_dimensions, labelled_frame, map_variables, unpacked
+from geoest.io.rasters.cf import PACKING, unpacked
+from geoest.io.rasters.labelled import as_plane, extra_dimensions, labelled_frame, map_variables
 from geoest.io.write.layout import AnyTile, Layout
 from geoest.spatial.grid import frame_grid, windows
 from geoest.spatial.steps import Steps, step_labels
