@@ -217,6 +217,11 @@ def positions(xy: Floats, crs: CRS | None) -> Floats:
     return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), normal * squashed * sine])
 
 
+def upright_positions(xy: Floats, position: Floats, crs: CRS | None) -> Floats:
+    """The positions, turned so that their middle meridian is 0: the same for a survey at any longitude."""
+    return positions(xy - [(xy[:, 0].min() + xy[:, 0].max()) / 2, 0], crs) if is_geographic(crs) else position
+
+
 def utm_zone(xy: Floats, crs: CRS) -> CRS:
     """The UTM zone, or polar stereographic cap, at the middle of the points."""
     degrees = CRS.from_epsg(4326)

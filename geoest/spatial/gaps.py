@@ -57,7 +57,8 @@ class Gaps:
         cells = inner_places(observations) if cells is None else cells
         if observations.vertical is not None:
             check_several(observations.borehole)
-        wanted = _distances(_plan(observations), observations.positions(cells)[: len(_plan(observations))])
+        plan = _plan(observations)
+        wanted = _distances(plan, observations.positions(cells)[: len(plan)])
         folds, size = _folds(observations, observations.borehole), None
         if (far := np.quantile(wanted, _FAR)) > _SLACK * _reach(folds):
             blocks, size = _block_folds(observations, far)
@@ -151,15 +152,16 @@ def _folds(observations: Observations, block: Integers) -> list[Gap]:
     """Deal the blocks to the folds, and take as many of those as give enough sites to score."""
     random, counts = np.random.default_rng(0), np.bincount(block)
     folds = min(_FOLDS, len(counts))
-    fold = (dealt(counts, folds, random) if len(counts) < 100 * folds else random.permutation(len(counts)) % folds)[
-        block
-    ]
-    taken = int(np.clip(np.ceil(folds * _MOST_SCORED / len(block)), 1 if len(counts) > 100 * folds else 4, folds))
+    many = 100 * folds  # so many blocks even out the folds by chance
+    fold_of_block = dealt(counts, folds, random) if len(counts) < many else random.permutation(len(counts)) % folds
+    fold, plan = fold_of_block[block], _plan(observations)
+    fewest, needed = 1 if len(counts) > many else 4, math.ceil(folds * _MOST_SCORED / len(block))
+    taken = min(max(needed, fewest), folds)
     gaps = []
-    for number in range(min(taken, folds)):
+    for number in range(taken):
         held = fold == number
-        scored = np.sort(random.permutation(np.flatnonzero(held))[: -(-_MOST_SCORED // taken)])
-        distance = _distances(_plan(observations)[:, ~held], _plan(observations)[:, scored])
+        scored = np.sort(random.permutation(np.flatnonzero(held))[: math.ceil(_MOST_SCORED / taken)])
+        distance = _distances(plan[:, ~held], plan[:, scored])
         gaps.append(Gap(held, scored, distance, np.bincount(block[scored])[block[scored]]))
     return gaps
 

@@ -15,7 +15,14 @@ from geoest.spatial.censored import censored_column
 from geoest.spatial.classes import MIXED, Legend
 from geoest.spatial.coincident import coincidence_tolerance, group_coincident
 from geoest.spatial.columns import find_column
-from geoest.spatial.crs import compact_longitudes, earth_radii, is_geographic, looks_like_degrees, positions
+from geoest.spatial.crs import (
+    compact_longitudes,
+    earth_radii,
+    is_geographic,
+    looks_like_degrees,
+    positions,
+    upright_positions,
+)
 from geoest.spatial.depth.arrays import BARE_NAME
 from geoest.spatial.depth.boreholes import boreholes
 from geoest.spatial.depth.vertical import Vertical
@@ -28,6 +35,10 @@ ValuesLike: TypeAlias = Any
 
 MERGED = "Merged"
 """The first word of the note on coincident rows."""
+_COULD_BE_DEGREES = (
+    "The points have no CRS and could be degrees; they are treated as a plane. If they are "
+    "longitude and latitude, say so with --crs EPSG:4326 (in Python, pass a GeoDataFrame that has that CRS)."
+)
 
 
 @dataclass(frozen=True)
@@ -127,7 +138,7 @@ class Observations:
         """The diagonal of the box around the sites, in units of distance. It is the same on any meridian."""
         if self.vertical is not None:
             return float(np.linalg.norm(np.ptp(self.position[:2], axis=1)))
-        return float(np.linalg.norm(np.ptp(_upright(self.xy, self.position, self.crs), axis=1)))
+        return float(np.linalg.norm(np.ptp(upright_positions(self.xy, self.position, self.crs), axis=1)))
 
     @cached_property
     def centre(self) -> float:
@@ -240,62 +251,76 @@ def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike =
 
 def clean(samples: Samples) -> Observations:
     """Drop the rows that cannot be used and average coincident ones. The notes count them."""
-    places, (usable, notes) = samples.places, _usable_rows(samples)
-    rows = slice(None) if usable.all() else usable
+    usable, notes = _usable_rows(samples)
+    if not usable.all():
+        samples = samples.subset(np.flatnonzero(usable))
     for label, column in [(samples.name, samples.values), *samples.covariates.items()]:
-        _check_magnitude(label, column[rows])
-    xy = compact_longitudes(places.xy[rows], places.crs)
-    if places.crs is None and samples.from_table and looks_like_degrees(xy):
-        notes.append(
-            "The points have no CRS and could be degrees; they are treated as a plane. If they are "
-            "longitude and latitude, say so with --crs EPSG:4326 (in Python, pass a GeoDataFrame that has that CRS)."
-        )
-    z, vertical = None if samples.z is None else samples.z[rows], None
-    if z is None:
-        position = positions(xy, places.crs)
-    else:
-        _check_magnitude(samples.z_name, z)
-        vertical = Vertical.of(samples.z_name, xyz := np.column_stack([xy, z]), places.crs)
-        position = vertical.positions(xyz, places.crs)
+        _check_magnitude(label, column)
+    crs, xy = samples.places.crs, compact_longitudes(samples.places.xy, samples.places.crs)
+    if crs is None and samples.from_table and looks_like_degrees(xy):
+        notes.append(_COULD_BE_DEGREES)
+    position, vertical = _positioned(samples, xy)
     tolerance = coincidence_tolerance(position)
-    site, first = group_coincident(position if vertical else _upright(xy, position, places.crs), tolerance)
-    noise = None if samples.noise is None else samples.noise[rows]
-    merger = Merger(site, first, noise)
+    site, first = group_coincident(position if vertical else upright_positions(xy, position, crs), tolerance)
+    merger = Merger(site, first, samples.noise)
     if len(first) < len(site):
-        copies, how = np.bincount(site), "" if noise is None else " by their precision"
-        notes.append(
-            f"{MERGED} {counted(int(copies[copies > 1].sum()), 'coincident point')} into "
-            f"{counted(int((copies > 1).sum()), 'site')}, averaging their values{how}."
-        )
-    values, bounds = merger.mean(samples.values[rows]), None
-    if samples.sides is not None and (sides := samples.sides[rows]).any():
-        values, bounds = merger.censored(samples.values[rows], sides)
-        if not np.isnan(bounds).any():
-            raise InputError(
-                f"Every value of {samples.name!r} is censored, as <0.5 is, so there is nothing to measure the rest by. "
-                "To map which side each sample is on, give a column of 0 and 1."
-            )
-        notes.append(_censoring_note(samples.name, samples.values[rows], sides, places.labels[rows]))
+        notes.append(_merging_note(site, by_precision=samples.noise is not None))
+    values, bounds = _merged_values(samples, merger)
+    if samples.sides is not None and bounds is not None:
+        notes.append(_censoring_note(samples.name, samples.values, samples.sides, samples.places.labels))
     covariates = [
-        merger.agreed(each[rows], MIXED) if name in samples.legends else merger.mean(each[rows])
+        merger.agreed(each, MIXED) if name in samples.legends else merger.mean(each)
         for name, each in samples.covariates.items()
     ]
     return Observations(
         name=samples.name,
-        crs=places.crs,
+        crs=crs,
         xy=xy.take(first, axis=0),
         position=position.take(first, axis=1),
         values=values,
         covariates=np.array(covariates).reshape(-1, len(first)),
-        noise=None if noise is None else merger.error_variance(noise),
-        labels=places.labels[rows],
+        noise=None if samples.noise is None else merger.error_variance(samples.noise),
+        labels=samples.places.labels,
         site=site,
         tolerance=tolerance,
         bounds=bounds,
         notes=tuple(notes),
         classes={row: samples.legends[name] for row, name in enumerate(samples.covariates) if name in samples.legends},
-        z=None if z is None else z[first],
+        z=None if samples.z is None else samples.z[first],
         vertical=vertical,
+    )
+
+
+def _positioned(samples: Samples, xy: Floats) -> tuple[Floats, Vertical | None]:
+    """Each row's position, and in 3-D the vertical axis."""
+    crs = samples.places.crs
+    if samples.z is None:
+        return positions(xy, crs), None
+    _check_magnitude(samples.z_name, samples.z)
+    xyz = np.column_stack([xy, samples.z])
+    vertical = Vertical.of(samples.z_name, xyz, crs)
+    return vertical.positions(xyz, crs), vertical
+
+
+def _merged_values(samples: Samples, merger: Merger) -> tuple[Floats, Floats | None]:
+    """Each site's value, and the bounds if any row is censored."""
+    if samples.sides is None or not samples.sides.any():
+        return merger.mean(samples.values), None
+    values, bounds = merger.censored(samples.values, samples.sides)
+    if not np.isnan(bounds).any():
+        raise InputError(
+            f"Every value of {samples.name!r} is censored, as <0.5 is, so there is nothing to measure the rest by. "
+            "To map which side each sample is on, give a column of 0 and 1."
+        )
+    return values, bounds
+
+
+def _merging_note(site: Integers, *, by_precision: bool) -> str:
+    copies = np.bincount(site)
+    shared, how = copies[copies > 1], " by their precision" if by_precision else ""
+    return (
+        f"{MERGED} {counted(int(shared.sum()), 'coincident point')} into {counted(len(shared), 'site')}, "
+        f"averaging their values{how}."
     )
 
 
@@ -306,11 +331,6 @@ def _censoring_note(name: str, values: Floats, sides: Floats, labels: pd.Index) 
         f"{name!r} has {counted(int(np.count_nonzero(sides)), 'censored value')}, such as {example!r} in "
         f"{named_rows(labels[[first]])}. A map takes each to lie somewhere beyond its number."
     )
-
-
-def _upright(xy: Floats, position: Floats, crs: CRS | None) -> Floats:
-    """The positions, turned so that their middle meridian is 0: the same for a survey at any longitude."""
-    return positions(xy - [(xy[:, 0].min() + xy[:, 0].max()) / 2, 0], crs) if is_geographic(crs) else position
 
 
 def _read_values(points: PointsLike, values: ValuesLike, labels: pd.Index) -> tuple[str, Floats, Floats | None]:

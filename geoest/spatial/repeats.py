@@ -37,10 +37,11 @@ def _advice(name: str, cells: pd.Series, dates: bool, flat: bool) -> str | None:
     typed, first = name if re.fullmatch(r"\w+", name) else f'"{name}"', cells.dropna().head(5)
     if cells.dtype.name == "geometry":
         return None
-    each = f"--where picks some, and interpolate --by {typed} (by= in Python) makes a map of each"
-    each = each if flat else "--where picks some"
+    remedy = "--where picks some"
+    if dates and flat:
+        remedy += f", and interpolate --by {typed} (by= in Python) makes a map of each"
     if _DEPTH.search(name):
         in_depth = f"; --z {typed} kriges in depth" * (cells.dtype.kind in "fiu" and flat)
-        return f"They differ in {name!r}: {each if dates else '--where picks some'}{in_depth}."
+        return f"They differ in {name!r}: {remedy}{in_depth}."
     is_time = _TIME.search(name) or (len(first) and all(map(readings, first)))
-    return f"They differ in {name!r}: {each}." if dates and is_time else None
+    return f"They differ in {name!r}: {remedy}." if dates and is_time else None
