@@ -13,7 +13,7 @@ from pyproj import CRS
 from geoest._types import FilePath
 from geoest.errors import InputError, listed, warn
 from geoest.io.files.source import Source, in_memory, opened
-from geoest.io.observed import as_vertices, without_codes, without_strays
+from geoest.io.observed import as_single_points, as_vertices, without_codes, without_strays
 from geoest.io.rasters.cells import is_raster, read_cells
 from geoest.io.tables.conditions import chosen_rows
 from geoest.io.tables.coordinates import Geometries, table_geometries
@@ -21,7 +21,7 @@ from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading, given
 from geoest.spatial.crs import as_crs, check_angles, crs_name, reproject, same_crs, utm_zone
 from geoest.spatial.grid import Grid
-from geoest.spatial.places import PointsLike, are_polygons, locate, places_of, point_coordinates
+from geoest.spatial.places import PointsLike, are_polygons, locate, places_of
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
 _OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
@@ -35,12 +35,19 @@ class Loaded(NamedTuple):
 
 
 def load_points(
-    source: Any, reading: Reading | None = None, values: object = None, *, surveyed: bool = False, areas: bool = False
+    source: Any,
+    reading: Reading | None = None,
+    values: object = None,
+    *,
+    surveyed: bool = False,
+    areas: bool = False,
+    axes: tuple[str, ...] = (),
 ) -> Loaded:
     """Read a file, a raster or a plain table, or take points as they are; declare their CRS, and reproject them.
 
     `values` picks and names the band of a raster. Points that are `surveyed` are observations, and not targets:
     lines give their vertices, and rows that lie where they cannot be lose their place. With `areas`, polygons stay.
+    For `axes`, see `Source`.
     """
     reading, grid = reading or Reading(), None
     by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
@@ -50,7 +57,7 @@ def load_points(
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
         with opened(source, reading, kind="Point", unreached=() if surveyed else _OF_THE_OBSERVATIONS) as file:
-            points = _as_points(source_features(file), file, surveyed, by_vertex, areas)
+            points = _as_points(source_features(replace(file, axes=axes)), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
             points = _as_points(_frame_features(source, table), table, surveyed, by_vertex, areas)
@@ -73,12 +80,16 @@ def read_as_points(source: Any, reading: Reading) -> gpd.GeoDataFrame:
 
 
 def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
-    """Read a second file, of points or polygons. The first one's x, y and crs apply only where it needs them."""
+    """Read a second file, of points or polygons.
+
+    The first one's x and y apply to a table that has such columns, and its crs to a file that states none.
+    """
     text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
+    axes = tuple(name for name in (reading.x, reading.y) if name is not None)
     try:
-        targets = load_points(path, text, areas=True).points
-    except InputError:
-        if reading.x is None and reading.y is None:
+        targets = load_points(path, text, areas=True, axes=axes).points
+    except InputError:  # it may take those names to find the header
+        if not axes:
             raise
         targets = load_points(path, replace(text, x=reading.x, y=reading.y), areas=True).points
     if targets.crs is None and reading.crs is None and reading.to_crs is not None:
@@ -138,7 +149,7 @@ def _as_points(
     features = chosen_rows(features, source.reading)
     if areas and are_polygons(features):
         return features
-    points = _single_points(as_vertices(features, source.warn) if by_vertex else features)
+    points = as_single_points(as_vertices(features, source.warn) if by_vertex else features)
     return without_strays(points, source.warn, surveyed=surveyed, keep_remote=source.reading.keep_remote)
 
 
@@ -155,17 +166,6 @@ def _given_points(points: PointsLike, reading: Reading, surveyed: bool, by_verte
     if not (surveyed and is_table):
         return points
     return without_strays(points, warn, surveyed=True, keep_remote=reading.keep_remote)
-
-
-def _single_points(features: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    shapes = features.geometry.to_numpy()
-    others = (shapely.get_type_id(shapes) > shapely.GeometryType.POINT) | shapely.is_empty(shapes)
-    if not others.any():
-        return features
-    xy = point_coordinates(shapes)
-    points = np.where(np.isnan(xy[:, 0]), np.array(None), shapely.points(xy))
-    features.geometry = gpd.array.from_shapely(np.where(others, points, shapes), features.crs)
-    return features
 
 
 def _raster_points(raster: Any, reading: Reading, column: object) -> tuple[gpd.GeoDataFrame, Grid]:

@@ -1,6 +1,7 @@
 """A file to read, with the options that settle what the file leaves open."""
 
 import codecs
+import mmap
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -36,6 +37,8 @@ class Source:
         "Point" or "Polygon", if that may decide between layers.
     unreached
         The flags that describe the observations and not this file, such as a mask. They are no remedy for its faults.
+    axes
+        The columns of x and y in the observations. In a table that has them too, they go before the usual ones.
     """
 
     path: Path
@@ -44,6 +47,7 @@ class Source:
     layer: str | None = None
     kind: str | None = None
     unreached: tuple[str, ...] = ()
+    axes: tuple[str, ...] = ()
 
     @property
     def suffix(self) -> str:
@@ -52,6 +56,12 @@ class Source:
     def head(self, size: int = 4096) -> bytes:
         with self.path.open("rb") as file:
             return file.read(size)
+
+    @contextmanager
+    def mapped(self) -> Iterator[mmap.mmap]:
+        """The bytes, to search without reading them all into memory."""
+        with self.path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            yield content
 
     def warn(self, message: str) -> None:
         warn(self.worded(message))
