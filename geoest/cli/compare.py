@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Method, Points
-from geoest.cli.place import unit_of
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Folding, Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
@@ -33,6 +32,7 @@ def cross_validate(
 ) -> None:
     """Predict each point from the others, and score one method's errors."""
     from geoest.fit.survey import Survey
+    from geoest.spatial.crs import distance_unit
     from geoest.workflow.diagnosis import cross_validation
     from geoest.workflow.recipe import Recipe
     from geoest.workflow.summary import method_line
@@ -42,7 +42,7 @@ def cross_validate(
     result, fitted = cross_validation(
         survey, lambda: recipe.suited_to(survey).fit(survey), folding, output, figure, recipe.inputs
     )
-    tags = fitted.tags() | {"distance_unit": unit_of(survey)}
+    tags = fitted.tags() | {"distance_unit": distance_unit(fitted.observations.crs)}
     if as_json:
         scores = {**result.scores.to_dict(), "count": int(result.scores["count"])}
         rows = result.table.rename_axis("row").reset_index()

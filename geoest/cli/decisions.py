@@ -1,12 +1,13 @@
 """`geoest simulate`, `geoest summarise` and `geoest suggest`."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from geoest.cli.options import Column, Figure, Json, Method, Points, Quiet, Scheduler, Seed
+from geoest.cli.options import Column, Figure, Json, MapFile, Method, Points, Quiet, Scheduler, Seed
 from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
 from geoest.errors import InputError
 from geoest.options import Gridding, Modelling, Observing, Reading, Tuning
@@ -14,7 +15,6 @@ from geoest.options import Gridding, Modelling, Observing, Reading, Tuning
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 40
 _Table = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write it: .csv, .xlsx, .gpkg, ...")]
 
 
@@ -22,9 +22,7 @@ def simulate(
     points: Points,
     column: Column,
     *,
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
-    ],
+    output: MapFile,
     realisations: Annotated[int, Option("--realisations", "--realizations", "-n", metavar="N", help="How many.")] = 100,
     seed: Seed = 0,
     method: Method = "auto",
@@ -48,8 +46,8 @@ def simulate(
 
     survey = Survey(points, column, observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
-    delivery = Delivery(["prediction"], output, at, None, scheduler, partial(with_progress, quiet=quiet))
-    facts = Simulation(survey, recipe, Extent(gridding), delivery, realisations, seed).execute().summary
+    delivery = Delivery(["prediction"], output, at, scheduler=scheduler, progress=partial(with_progress, quiet=quiet))
+    facts = Simulation(survey, recipe, Extent(gridding), delivery, realisations, seed).execute().facts
     if as_json:
         say_json(facts)
     elif not quiet:
@@ -89,10 +87,8 @@ def summarise(
 
     options = Summarising(_limits(above or [], columns), interval, area_unit, realisations, seed)
     survey = Survey(points, columns[0], observing, reading)
-    recipe, surveys = (
-        Recipe(method, modelling, vars(tuning), survey.covariates),
-        list(map(survey.of, dict.fromkeys(columns))),
-    )
+    recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
+    surveys = [survey.of(column) for column in dict.fromkeys(columns)]
     table, found = summarise_zones(surveys, recipe, zones, mask, options, (output, figure))
     facts = [{**fit_facts(each.predictor), "rows": len(survey.table), "files": []} for each in found]
     if as_json:
@@ -102,7 +98,7 @@ def summarise(
         for each, own in zip(found, facts, strict=True):
             say_fields(summary_fields(own))
             say()
-            say_rows(_worded_zones(each.table, each.limits), _MOST_ROWS)
+            say_rows(_worded_zones(each.table, each.limits))
             say()
         say(f"In brackets: {interval:.0%} intervals. A total is mean times area in {table.attrs['area_unit']}.")
         if files := _files(output, figure):
@@ -145,7 +141,7 @@ def suggest(
         say_fields(summary_fields(facts))
         say()
         words = {"order": "{}", "x": "{:.8g}", "y": "{:.8g}", "gain": "{:.1%}", "total_gain": "{:.1%}"}
-        say_rows(places[list(words)].apply(lambda cells: cells.map(words[cells.name].format)), _MOST_ROWS)
+        say_rows(places[list(words)].apply(lambda cells: cells.map(words[cells.name].format)))
         what = "mean variance" if above is None else f"doubt about {above:g}"
         say(f"\nA gain is the share of the map's {what} that a sample is expected to remove.")
 
@@ -171,7 +167,7 @@ def _worded_zones(table: Any, limits: list[float]) -> "pd.DataFrame":
 
     def spanned(name: str) -> list[str]:
         rows = table[[name, f"{name}_low", f"{name}_high"]].to_numpy()
-        return ["-" if row[0] != row[0] else "{} ({} to {})".format(*map(number, row)) for row in rows]
+        return ["-" if math.isnan(row[0]) else "{} ({} to {})".format(*map(number, row)) for row in rows]
 
     unit = table.attrs["area_unit"]
     columns = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
-from geoest.cli.place import At, Top, say_heaviest, unit_of
+from geoest.cli.place import At, Top, say_heaviest
 from geoest.cli.printing import say, say_fields, say_json, say_table
 from geoest.options import Modelling, Observing, Reading, Tuning
 from geoest.predictors.registry import METHODS
@@ -48,12 +48,14 @@ def explain(
             tables["secondary"] = {name: labelled(weights) for name, weights in result.secondary.items()}
         say_json({"at": result.at, "models": result.models, **tables, "output": output, "figure": figure})
     else:
-        _summarise(result, top, unit_of(survey))
+        _summarise(result, top)
 
 
-def _summarise(result: "Explanation", top: int, unit: str) -> None:
+def _summarise(result: "Explanation", top: int) -> None:
     from geoest.diagnostics.place import describe
+    from geoest.spatial.crs import distance_unit
 
+    unit = distance_unit(result.crs)
     users: dict[str, list[str]] = {}
     for method, model in result.models.items():
         users.setdefault(str(model), []).append(method)

@@ -1,19 +1,17 @@
 """`geoest interpolate`."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from geoest.cli.options import Figure, Json, Method, Points, Quiet, Scheduler
+from geoest.cli.options import Figure, Json, MapFile, Method, Points, Quiet, Scheduler
 from geoest.cli.printing import say, say_fields, say_json, say_rows, with_progress
 from geoest.errors import InputError
 from geoest.fit.outputs import DEFAULT_OUTPUTS, OUTPUTS
 from geoest.options import Gridding, Modelling, Observing, Reading, Stepping, Tuning
 
-_MOST_ROWS = 40
 _DEFAULT_OUTPUTS = ",".join(DEFAULT_OUTPUTS)
 _OUTPUTS_HELP = f"From: {', '.join(OUTPUTS)}, quantile_P (such as quantile_0.95), exceedance_VALUE; "
 _OUTPUTS_HELP += "and from some methods drift, residual, redundancy; for classes, probability_CLASS, probabilities."
@@ -25,9 +23,7 @@ def interpolate(
         list[str], Argument(metavar="COLUMN...", help="The columns that hold the values, or a raster's bands.")
     ],
     *,
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
-    ],
+    output: MapFile,
     method: Method = "auto",
     stepping: Stepping,
     modelling: Modelling,
@@ -54,20 +50,29 @@ def interpolate(
     """Make a map of each column, with companion rasters of its variance and weight sparsity."""
     from geoest.fit.survey import Survey
     from geoest.mapping.extent import Extent
-    from geoest.workflow.job import Delivery, check_one_axis
+    from geoest.workflow.job import Delivery
     from geoest.workflow.recipe import Recipe
     from geoest.workflow.run import Run
     from geoest.workflow.summary import summary_fields
     from geoest.workflow.surveys.run import job_for
 
-    survey = Survey(points, columns if len(columns) > 1 else columns[0], observing, reading)
+    several = columns if len(columns) > 1 else None
+    survey = Survey(points, several or columns[0], observing, reading)
     recipe = Recipe(method, modelling, vars(tuning), survey.covariates)
     delivery = Delivery(
-        outputs, output, at, report, scheduler, partial(with_progress, quiet=quiet), as_json or not quiet
+        outputs=outputs,
+        output=output,
+        at=at,
+        report=report,
+        scheduler=scheduler,
+        progress=partial(with_progress, quiet=quiet),
+        summarised=as_json or not quiet,
+        figure=figure,
+        title=title,
+        units=units,
+        levels=_parse_levels(levels),
     )
-    delivery = replace(delivery, figure=figure, title=title, units=units, levels=_parse_levels(levels))
-    check_one_axis(survey, stepping, several=len(columns) > 1)
-    run = job_for(survey, columns if len(columns) > 1 else None, stepping, recipe, Extent(gridding), delivery).execute()
+    run = job_for(survey, several, stepping, recipe, Extent(gridding), delivery).execute()
     if as_json:
         say_json({**run.facts, "cross_validation": run.leave_one_out()} if isinstance(run, Run) else run.facts)
     elif not quiet and isinstance(run, Run):
@@ -88,5 +93,5 @@ def _summarise_many(facts: dict[str, Any]) -> None:
 
     say_fields(summary_fields(facts))
     say()
-    say_rows(summary_table(facts), _MOST_ROWS)
+    say_rows(summary_table(facts))
     say(f"\n{table_key(facts)} --json and --report have all of each map's facts.")

@@ -23,6 +23,9 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Figure = Annotated[Path | None, Option("--figure", "--plot", metavar="FILE", help="Draw it: .png, .svg or .pdf.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of whatever is random.")]
 Method = Annotated[str, Option(metavar="NAME", help=f"One of: auto, {', '.join(ALL_METHODS)}.")]
+MapFile = Annotated[
+    Path, Option("--output", "-o", metavar="FILE", help="OUT.tif, OUT.nc or OUT.zarr; a table with --at.")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Scheduler = Annotated[
     str | None,

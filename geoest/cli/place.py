@@ -9,21 +9,11 @@ from geoest.cli.printing import ROW_NUMBERS, say, say_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geoest.fit.survey import Survey
-
 At = Annotated[
     tuple[float, float] | None,
     Option(metavar="X Y", help="The place, in the points' CRS or that of --to-crs. Default: the middle of the data."),
 ]
 Top = Annotated[int, Option(metavar="N", min=1, help="How many of the heaviest observations to print.")]
-
-
-def unit_of(survey: "Survey") -> str:
-    """The unit of distances among a survey's points."""
-    from geoest.spatial.crs import distance_unit
-    from geoest.spatial.places import locate
-
-    return distance_unit(locate(survey.table).crs)
 
 
 def say_heaviest(weights: "pd.DataFrame", top: int, unit: str) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from geoest.io.write.layout import AnyTile
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_ROWS_AT_AN_END = 20
 
 ROW_NUMBERS = "Rows are counted from 0, which is the first row of data."
 
@@ -48,11 +49,11 @@ def say_table(table: "pd.DataFrame", *, index: bool = True) -> None:
     say(table.to_string(index=index, float_format=lambda number: f"{number:.5g}", na_rep="-"))
 
 
-def say_rows(table: "pd.DataFrame", most: int) -> None:
-    """Print a table of text, aligned on the left. Of more than `most` rows, print those at both ends."""
+def say_rows(table: "pd.DataFrame") -> None:
+    """Print a table of text, aligned on the left. Of a long one, print the rows at both ends."""
     rows = [list(table.columns), *table.to_numpy().tolist()]
-    if len(table) > most:
-        rows[most // 2 + 1 : -(most // 2)] = [["..."] + [""] * (table.shape[1] - 1)]
+    if len(table) > 2 * _ROWS_AT_AN_END:
+        rows[1 + _ROWS_AT_AN_END : -_ROWS_AT_AN_END] = [["..."] + [""] * (table.shape[1] - 1)]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     for row in rows:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -5,7 +5,6 @@ from typing import Annotated
 from typer import Option
 
 from geoest.cli.options import Column, Figure, Json, Points
-from geoest.cli.place import unit_of
 from geoest.cli.printing import say, say_json, say_table
 from geoest.errors import InputError
 from geoest.options import Lagging, Modelling, Observing, Reading
@@ -33,6 +32,7 @@ def variogram(
 ) -> None:
     """Print the empirical variogram and a fitted model, and draw them."""
     from geoest.fit.survey import Survey
+    from geoest.spatial.crs import distance_unit
     from geoest.workflow.models import cross_variogram_and_model, variogram_and_model
 
     survey = Survey(points, column, observing, reading)
@@ -54,7 +54,7 @@ def variogram(
         name, _, file = secondary.partition("=")
         options = Modelling(model, transform=transform, families=family)
         empirical, fitted = cross_variogram_and_model(survey, {name: file or None}, lagging, options, figure, degree)
-    unit = unit_of(survey)
+    unit = distance_unit(survey.samples.places.crs)
     if as_json:
         say_json({"table": empirical.table, "model": str(fitted), "distance_unit": unit, "figure": figure})
     else:

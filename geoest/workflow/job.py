@@ -2,11 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+import geopandas as gpd
 
 from geoest._types import FilePath
 from geoest.engine.threads import thread_count
@@ -14,6 +16,7 @@ from geoest.errors import InputError, warning_once
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.survey import Survey
 from geoest.io.files.staging import check_writable, staged
+from geoest.io.points import load_targets
 from geoest.io.write.layout import AnyTile, Layout, gathered
 from geoest.io.write.results import check_table_format
 from geoest.io.write.surfaces import output_paths, write_tiles
@@ -21,7 +24,7 @@ from geoest.mapping.dask.lazy import ChunksLike
 from geoest.mapping.dask.scheduler import Cluster, connected
 from geoest.mapping.extent import Extent, question_resolution
 from geoest.mapping.levels import NO_Z
-from geoest.mapping.mapper import check_memory
+from geoest.mapping.mapper import Mapper, check_memory
 from geoest.options import Stepping, given
 from geoest.report.saving import figure_path
 from geoest.spatial.depth.levels import LevelsLike, check_levels
@@ -29,6 +32,7 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.observations import Observations, only_flat
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.repeating import command_line, python_call
+from geoest.workflow.summary import grid_facts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,7 +93,11 @@ class Job:
         self.survey, self.recipe, self.extent, self.delivery = survey, recipe, extent, delivery
         self.outputs = recipe.outputs(delivery.outputs)
         self.grid: Grid | None = None
-        self._targets, self.levels = 0, check_levels(delivery.levels)
+        self.levels = check_levels(delivery.levels)
+        self._target_count = 0
+        self._cluster: Cluster | None = None
+        self._warnings: list[str] = []
+        """Those that have been given so far."""
         if self.levels is not None and survey.z is None:
             raise InputError(NO_Z)
         if survey.z is not None and recipe.groups()[1].secondary is not None:
@@ -110,18 +118,17 @@ class Job:
         inputs = [*self.survey.inputs, *self.recipe.inputs, *self.extent.inputs, delivery.at]
         check_writable(self.files, inputs)
         connection = nullcontext() if delivery.scheduler is None else connected(delivery.scheduler)
-        with warning_once() as warnings, staged(inputs=inputs), connection as cluster:
+        with warning_once() as self._warnings, staged(inputs=inputs), connection as self._cluster:
             self._suit()
             self.files = self._destinations()
             check_writable(self.files, inputs)
-            self._work(cluster, warnings)
+            self._work()
         return self
 
     def _suit(self) -> None:
         """Settle what only the data tell: whether they are classes, which have outputs of their own."""
 
-    def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
-        """`warnings` grows as the work goes on."""
+    def _work(self) -> None:
         raise NotImplementedError
 
     def _layers(self) -> list[str]:
@@ -141,15 +148,22 @@ class Job:
         return [*files, Path(report).expanduser()]
 
     @property
-    def _source_name(self) -> str:
-        source = self.survey.source
-        return Path(source).name if isinstance(source, str | os.PathLike) else "data in Python"
-
-    @property
     def _filling(self) -> bool:
         """Whether the map is the raster that the observations came from, with its gaps filled."""
         is_raster = self.survey.loaded.grid is not None
         return is_raster and self.extent.leaves_cells_open and self.survey.reading.to_crs is None
+
+    @property
+    def _where(self) -> dict[str, Any]:
+        """The facts of the grid, or of the targets."""
+        return {"targets": self._target_count} if self.grid is None else grid_facts(self.grid)
+
+    def _read_targets(self, at: Path) -> gpd.GeoDataFrame:
+        _ = self.survey.table  # its faults come before those of the targets
+        return load_targets(at, self.survey.reading)
+
+    def _tiles_of(self, mapper: Mapper) -> Iterator[Any]:
+        return mapper.tiles() if self._cluster is None else self._cluster.tiles(mapper)
 
     def _lay_grid(self, observations: Observations, steps: int = 1) -> Grid:
         grid = self.extent.grid(observations, self.survey.loaded.grid if self._filling else None)
@@ -169,16 +183,35 @@ class Job:
         layout = replace(layout, variables=variables, attrs=_as_text(layout.attrs))
         write_tiles(self.delivery.output, layout, (tile for tile in tiles if tile[1]), threads=thread_count())
 
+    def _for_any_page(self, fields: Mapping[str, Any], *told_elsewhere: str) -> dict[str, Any]:
+        """What the report of one map and that of many both take. `fields` are the labelled lines of the summary."""
+        source, left_out = self.survey.source, ("Why", "To repeat", *told_elsewhere)
+        return {
+            "source": Path(source).name if isinstance(source, str | os.PathLike) else "data in Python",
+            "details": {label: lines for label, lines in fields.items() if label not in left_out},
+            "warnings": self._warnings,
+            "repeat": fields["To repeat"],
+            "title": self.delivery.title,
+            "units": self.delivery.units,
+        }
+
     def _repeat(self, values: Any, method: str | None, groups: list[Any]) -> str:
         """`groups` are the options beside those of the grid and the reader."""
         survey, delivery, gridding = self.survey, self.delivery, self.extent.gridding
         if self.grid is not None and gridding.like is None and not self._filling:
             gridding = replace(gridding, resolution=self.grid.resolution[0])
         groups = [*groups, gridding, survey.reading]
-        outputs = None if tuple(asked := self.recipe.outputs(delivery.outputs)) == DEFAULT_OUTPUTS else asked
-        own = {"method": method, "at": delivery.at, "outputs": outputs, "report": delivery.report}
-        own |= {"levels": None if self.levels is None else self.levels.tolist()}
-        own |= {"figure": delivery.figure, "title": delivery.title, "units": delivery.units}
+        outputs = self.recipe.outputs(delivery.outputs)
+        own = {
+            "method": method,
+            "at": delivery.at,
+            "outputs": None if tuple(outputs) == DEFAULT_OUTPUTS else outputs,
+            "report": delivery.report,
+            "levels": None if self.levels is None else self.levels.tolist(),
+            "figure": delivery.figure,
+            "title": delivery.title,
+            "units": delivery.units,
+        }
         if delivery.output is None:
             return python_call(survey.source, values, own, groups)
         return command_line(survey.source, values, delivery.output, own, groups)

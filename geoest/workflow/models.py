@@ -66,7 +66,7 @@ def cross_variogram_and_model(
     with drawing(figure, inputs=[*survey.inputs, *secondary_inputs(secondary)], size=(13.0, 4.2)) as canvas:
         first, second = _pair(survey, secondary, options.transform)
         cross = cross_variogram(first, second, lagging)
-        model = joint_model(survey, secondary, "reml", replace(options, families=_spelled(options.families)), degree)
+        model = joint_model(survey, secondary, "reml", options, degree)
         if canvas is not None:
             alike = replace(lagging, cutoff=cross.cutoff, width=cross.width)
             variograms = [*(checked_variogram(each, alike, 0) for each in (first, second)), cross]
@@ -84,8 +84,10 @@ def _pair(survey: Survey, secondary: SecondaryLike, transform: str | None) -> tu
 
 
 def _spelled(families: Sequence[str] | None) -> Sequence[str] | None:
+    """Names are taken in any letter case."""
     spellings = {name.lower(): name for name in FAMILIES}
-    return families and [spellings.get(each.lower(), each) for each in families]
+    names = [families] if isinstance(families, str) else families
+    return None if names is None else [spellings.get(str(name).lower(), name) for name in names]
 
 
 def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:
@@ -98,7 +100,7 @@ def fitted_model(observations: Observations, method: str, options: Modelling, de
         return fit_model_of(observations, mean, options, robust=False)[0].model
     if observations.noise is not None:
         raise InputError('Known measurement errors need method="reml" (--fit reml).')
-    return fit_least_squares(residuals(observations, drift), families=options.families)
+    return fit_least_squares(residuals(observations, drift), families=_spelled(options.families))
 
 
 def variogram_and_model(
@@ -119,11 +121,8 @@ def variogram_and_model(
     with drawing(figure, inputs=survey.inputs) as canvas:
         observations = transformed(survey, transform)
         empirical = residual_variogram(observations, lagging, degree=degree)
-        fitted = (
-            fitted_model(observations, method, Modelling(families=_spelled(families)), degree)
-            if model is None
-            else parse_model(model)
-        )
+        options = Modelling(families=families)
+        fitted = fitted_model(observations, method, options, degree) if model is None else parse_model(model)
         if canvas is not None:
             left = less_the_drift(observations, _drift(observations, degree))
             plot_variograms(canvas, empirical, in_every_direction(left, empirical.cutoff) if with_map else None, fitted)

@@ -18,7 +18,7 @@ from geoest.options import Analysing, Graphing, Reading
 from geoest.report.multispati import figure_size, plot_multispati
 from geoest.report.saving import drawing
 from geoest.spatial.crs import distance_unit
-from geoest.structure.duality import Ordination, title_of
+from geoest.structure.duality import Axes, Ordination, title_of
 from geoest.structure.multispati import multispati
 from geoest.structure.ordinations import ca, mixed_pca, pca
 from geoest.structure.weights import aligned_weights, describe_graph
@@ -74,14 +74,7 @@ def analyse_file(
             write_table(with_results(sites, axes.scores.assign(**axes.lagged_scores.add_suffix("_lag"))), output)
         if canvas is not None:
             plot_multispati(axes, sites, figure=canvas)
-        mapped, rasters = {}, []
-        if maps is not None:
-            maps.survey.loaded = Loaded(sites)
-            for name, run in map_axes(maps.survey, axes, None, maps.recipe, maps.extent, maps.delivery):
-                assert run.grid is not None
-                mapped[name] = run.fitted.tags() | grid_facts(run.grid)
-                mapped[name]["distance_unit"] = distance_unit(run.fitted.observations.crs)
-                rasters += run.files
+        mapped, rasters = ({}, []) if maps is None else _map_each(axes, sites, maps)
         test = axes.test(permutations, seed=seed) if permutations else None
     facts = {
         "sites": len(sites),
@@ -96,6 +89,17 @@ def analyse_file(
         "files": [str(file) for file in (output and output.expanduser(), *rasters, figure) if file],
     }
     return facts, title_of(ordination)
+
+
+def _map_each(axes: Axes, sites: Any, maps: AxisMaps) -> tuple[dict[str, Any], list[Path]]:
+    """The facts of each axis's map, and all their files."""
+    maps.survey.loaded, facts, files = Loaded(sites), {}, []
+    for name, run in map_axes(maps.survey, axes, None, maps.recipe, maps.extent, maps.delivery):
+        assert run.grid is not None
+        unit = distance_unit(run.fitted.observations.crs)
+        facts[name] = {**run.fitted.tags(), **grid_facts(run.grid), "distance_unit": unit}
+        files += run.files
+    return facts, files
 
 
 def _rasters(maps: AxisMaps, positive: int) -> list[Path]:

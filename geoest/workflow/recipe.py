@@ -141,9 +141,9 @@ def options_of(method: str) -> list[str]:
 
 def build_predictor(method: str, options: Mapping[str, Any]) -> Predictor:
     """The predictor that `--method` names."""
-    for name in sorted(options.keys() - options_of(method)):
-        remedy = remedy_for(name) or f"It takes: {listed(options_of(method))}."
-        raise InputError(f"The method {method!r} has no option {spelled(name)}. {remedy}")
+    if unknown := sorted(options.keys() - options_of(method)):
+        remedy = remedy_for(unknown[0]) or f"It takes: {listed(options_of(method))}."
+        raise InputError(f"The method {method!r} has no option {spelled(unknown[0])}. {remedy}")
     predictor: Predictor = predictor_class(method)(**options)
     return predictor
 

@@ -12,7 +12,6 @@ from pyproj import CRS
 
 from geoest.covariance.models import Model
 from geoest.engine.neighbourhoods import Search
-from geoest.fit.covariates import Covariates
 from geoest.flags import flags_of
 from geoest.options import Modelling, Observing, Tuning, given, pick
 from geoest.predictors.base import Predictor, state_of
@@ -22,13 +21,10 @@ def settled_options(predictor: Predictor, observing: Observing) -> list[Any]:
     """The groups of options that give this fitted predictor, with nothing left to choose."""
     fitted = state_of(predictor)
     if fitted.method.name != "indicator":  # whose `categorical` is about the values
-        observing = with_covariates(observing, fitted.covariates)
+        kept = fitted.covariates
+        categorical = kept.categorical if kept.names else None
+        observing = dataclasses.replace(observing, covariates=kept.given or None, categorical=categorical)
     return [pick(Modelling, fitted.method.options), observing, pick(Tuning, fitted.method.options)]
-
-
-def with_covariates(observing: Observing, covariates: Covariates) -> Observing:
-    categorical = covariates.categorical if covariates.names else None
-    return dataclasses.replace(observing, covariates=covariates.given or None, categorical=categorical)
 
 
 def command_line(
@@ -66,7 +62,8 @@ def _flags(group: Any) -> Iterator[str]:
             continue
         for each in typed if isinstance(typed, list) else [typed]:
             yield flag.names[-1].removeprefix(" /") if each is False else flag.names[0]
-            yield from map(_word, () if isinstance(each, bool) else each if isinstance(each, tuple) else (each,))
+            if not isinstance(each, bool):
+                yield from map(_word, each if isinstance(each, tuple) else [each])
 
 
 def _word(value: object) -> str:

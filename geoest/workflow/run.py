@@ -13,13 +13,11 @@ from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
 from geoest.fit.indicators.accuracy import ClassAccuracy, assess_classes
 from geoest.fit.indicators.reading import ClassSurvey
-from geoest.io.points import load_targets
 from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.mapping.accuracy import Accuracy, assess, stating
 from geoest.mapping.checks import warn_of_accuracy, warn_of_extrapolation, warn_of_skew
 from geoest.mapping.dask.lazy import lazy_surface
-from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.gaps import keeping_known_cells
 from geoest.mapping.levels import LevelMapper, mapper_for, steps_at, warn_of_reach
 from geoest.mapping.mapper import Mapper
@@ -29,13 +27,14 @@ from geoest.report.preview import MapPreview, TargetsPreview
 from geoest.report.saving import figure_path
 from geoest.report.survey.glimpses import Glimpses
 from geoest.spatial.grid import Grid
+from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike
 from geoest.spatial.steps import Steps
 from geoest.workflow.classes import class_facts
 from geoest.workflow.job import Job
 from geoest.workflow.levels import LEVEL_KEY, at_each_level, glimpsed, level_facts, level_table, seen_at, through_levels
 from geoest.workflow.repeating import settled_options
-from geoest.workflow.summary import accuracy_facts, fit_facts, grid_facts, summary_fields
+from geoest.workflow.summary import accuracy_facts, fit_facts, summary_fields
 
 _MOST_VALIDATED = 2_000
 
@@ -77,14 +76,13 @@ class Run(Job):
     @cached_property
     def facts(self) -> dict[str, Any]:
         """All that is said of the run, as plain values for JSON."""
-        where = {"targets": self._targets} if self.grid is None else grid_facts(self.grid)
         settled = settled_options(self.predictor, self.survey.observing)
         return {
             **fit_facts(self.predictor),
             **accuracy_facts(self.accuracy),
             **class_facts(self.fitted, self.class_accuracy),
             "rows": len(self.survey.table),
-            **where,
+            **self._where,
             **({} if self.levels is None else {"levels": self.levels.tolist()}),
             **({"support": "polygon"} if self._are_polygons else {}),
             "files": self.files,
@@ -95,10 +93,7 @@ class Run(Job):
         """Fit, and check the fit for a grid: one that is `shared` with other maps, or else its own."""
         observations = self.recipe.observed(self.survey)
         # A faulty grid or mask is found before the fit. But one site has no extent, and the fit says so best.
-        steps = steps_at(observations, self.levels, self.outputs)
-        if steps is not None and len(steps) > 1 and self.delivery.figure is not None:
-            raise InputError("--figure draws one map. Give one value as --levels, or see them all with --report.")
-        maps, self.levels = (1, None) if steps is None else (len(steps), steps.values)
+        maps = self._settle_levels(observations)
         grid = shared or (self._lay_grid(observations, maps) if len(observations) > 1 else None)
         self.predictor = self.recipe.fit(self.survey)
         came_back = len(self.fitted.observations) != len(observations)  # rows that lack a covariate that was left out
@@ -117,7 +112,7 @@ class Run(Job):
 
     def predicted(self, points: PointsLike) -> tuple[Located, pd.DataFrame]:
         """Fit, predict at some points, and check the fit for them."""
-        self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
+        self.predictor, self._target_count = self.recipe.fit(self.survey), len(points)
         targets = self.fitted.locate_any(points)
         self._are_polygons = targets.zones is not None
         results = self.fitted.predict(targets, self.outputs)
@@ -133,57 +128,57 @@ class Run(Job):
         if self.delivery.units and isinstance(self.survey, ClassSurvey):
             raise InputError("Classes have no units. Leave out --units (units= in Python).")
 
-    def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
-        delivery = self.delivery
-        if delivery.at is None and self.survey.z is not None and delivery.chunks is None:
-            self._map_levels(cluster, warnings)
+    def _settle_levels(self, observations: Observations) -> int:
+        """The number of maps: one for each level, or one in a plane."""
+        if (steps := steps_at(observations, self.levels, self.outputs)) is None:
+            return 1
+        if len(steps) > 1 and self.delivery.figure is not None:
+            raise InputError("--figure draws one map. Give one value as --levels, or see them all with --report.")
+        self.levels = steps.values
+        return len(steps)
+
+    def _work(self) -> None:
+        if self.delivery.at is not None:
+            self._predict(self.delivery.at)
+        elif self.delivery.chunks is not None:
+            self.surface = lazy_surface(self.mapper(), self.delivery.chunks)
+        elif isinstance(mapper := self.mapper(), LevelMapper):
+            self._map_levels(mapper)
+        else:
+            self._map(mapper)
+
+    def _map(self, mapper: Mapper) -> None:
+        if not self.delivery.is_drawn:
+            self._deliver(mapper.layout, self._tiles_of(mapper))
             return
-        preview = self._map(cluster) if delivery.at is None else self._predict(delivery.at)
-        if preview is not None and delivery.figure is not None:
-            path = figure_path(delivery.figure)
-            write_figure(path, self.fitted, preview, title=delivery.title, units=delivery.units)
-        if preview is not None and delivery.report is not None:
-            self._report(preview, warnings)
+        preview = MapPreview(mapper)
+        self._deliver(mapper.layout, preview.watch(self._tiles_of(mapper)))
+        self._draw(preview)
 
-    def _map(self, cluster: Cluster | None) -> MapPreview | None:
-        mapper = self.mapper()
-        if self.delivery.chunks is not None:
-            self.surface = lazy_surface(mapper, self.delivery.chunks)
-            return None
-        tiles = cluster.tiles(mapper) if cluster else mapper.tiles()
-        preview = MapPreview(mapper) if self.delivery.is_drawn else None
-        self._deliver(mapper.layout, tiles if preview is None else preview.watch(tiles))
-        return preview
-
-    def _map_levels(self, cluster: Cluster | None, warnings: list[str]) -> None:
-        mapper, delivery, glimpses = self.mapper(), self.delivery, Glimpses()
-        assert isinstance(mapper, LevelMapper)
-        steps, tiles = mapper.steps, cluster.tiles(mapper) if cluster else mapper.tiles()
+    def _map_levels(self, mapper: LevelMapper) -> None:
+        delivery, steps, tiles, glimpses = self.delivery, mapper.steps, self._tiles_of(mapper), Glimpses()
         if delivery.report is not None:
             tiles = glimpsed(mapper, tiles, glimpses)
-        preview = None if delivery.figure is None else MapPreview(mapper.planes[0])
-        if preview is not None:
-            tiles = through_levels(tiles, lambda _, flat: preview.watch(flat))
-        self._deliver(mapper.layout, tiles, len(mapper.planes))
-        if preview is not None and delivery.figure is not None:
-            shown = seen_at(self.fitted, steps.values[0])
+        if delivery.figure is None:
+            self._deliver(mapper.layout, tiles, len(steps))
+        else:  # of the only level
+            preview, shown = MapPreview(mapper.planes[0]), seen_at(self.fitted, steps.values[0])
+            self._deliver(mapper.layout, through_levels(tiles, lambda _, flat: preview.watch(flat)))
             title = delivery.title or f"{shown.observations.name} at {steps.name} {steps.labels[0]}"
             write_figure(figure_path(delivery.figure), shown, preview, title=title, units=delivery.units)
         if delivery.report is not None:
-            self._report_levels(steps, glimpses, warnings)
+            self._report_levels(steps, glimpses)
 
-    def _predict(self, at: Path) -> TargetsPreview | None:
+    def _predict(self, at: Path) -> None:
         assert self.delivery.output is not None
-        _ = self.survey.table  # its faults come before those of the targets
-        points = load_targets(at, self.survey.reading)
+        points = self._read_targets(at)
         if self.levels is not None:
             points = at_each_level(points, self.survey.samples.z_name, self.levels)
         targets, results = self.predicted(points)
         write_table(with_results(points, results), self.delivery.output)
-        if not self.delivery.is_drawn:
-            return None
-        preview = TargetsPreview.of(self.fitted, targets, results)
-        return preview._replace(xy=preview.xy[:, :2])
+        if self.delivery.is_drawn:
+            preview = TargetsPreview.of(self.fitted, targets, results)
+            self._draw(preview._replace(xy=preview.xy[:, :2]))
 
     def _check(self) -> None:
         if "prediction" in self.outputs:
@@ -191,33 +186,32 @@ class Run(Job):
         if self.is_tested:
             warn_of_accuracy(self.fitted, self.accuracy)
 
-    def _report(self, preview: MapPreview | TargetsPreview, warnings: list[str]) -> None:
+    def _draw(self, preview: MapPreview | TargetsPreview) -> None:
+        delivery = self.delivery
+        if delivery.figure is not None:
+            write_figure(figure_path(delivery.figure), self.fitted, preview, title=delivery.title, units=delivery.units)
+        if delivery.report is not None:
+            self._report(preview)
+
+    def _report(self, preview: MapPreview | TargetsPreview) -> None:
         from geoest.report.page import Page, write_page  # matplotlib is slow to import
 
-        facts = self.facts
-        told_elsewhere = ("Why", "Expected error", "To repeat")
         page = Page(
-            source=self._source_name,
             fitted=self.fitted,
             preview=preview,
             accuracy=self.accuracy,
-            details={label: lines for label, lines in summary_fields(facts).items() if label not in told_elsewhere},
-            warnings=warnings,
-            repeat=facts["repeat"],
-            in_python=self.delivery.output is None,
-            title=self.delivery.title,
-            units=self.delivery.units,
             class_accuracy=self.class_accuracy,
+            in_python=self.delivery.output is None,
+            **self._for_any_page(summary_fields(self.facts), "Expected error"),
         )
         write_page(self.files[-1], page)
 
-    def _report_levels(self, steps: Steps, glimpses: Glimpses, warnings: list[str]) -> None:
+    def _report_levels(self, steps: Steps, glimpses: Glimpses) -> None:
         from geoest.report.survey.page import SurveyPage, write_survey_page  # matplotlib is slow to import
 
         facts, levels = self.facts, level_facts(self.fitted.observations, steps, self.accuracy)
         glimpses.add_errors(0, self.accuracy)
         page = SurveyPage(
-            source=self._source_name,
             variables=[facts["variable"]],
             steps=steps,
             maps=levels,
@@ -225,10 +219,6 @@ class Run(Job):
             table=level_table(steps, levels),
             key=LEVEL_KEY,
             glimpses=glimpses,
-            details={label: each for label, each in summary_fields(facts).items() if label not in ("Why", "To repeat")},
-            warnings=warnings,
-            repeat=facts["repeat"],
-            title=self.delivery.title,
-            units=self.delivery.units,
+            **self._for_any_page(summary_fields(facts)),
         )
         write_survey_page(self.files[-1], page)

@@ -1,8 +1,10 @@
 """What is said of a run: as plain facts for JSON, and as labelled lines."""
 
+import ast
 from typing import Any
 
 from geoest.errors import counted, listed
+from geoest.fit.distributions.limits import check_limits
 from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
@@ -10,6 +12,7 @@ from geoest.predictors.registry import ALL_METHODS
 from geoest.spatial.classes import label_of
 from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
+from geoest.workflow.automatic.limits import limits_in_words
 from geoest.workflow.classes import class_fields
 
 
@@ -48,6 +51,13 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
         "Why": result["reasons"],
         "Expected error": _accuracy_line(result.get("expected_rmse"), result.get("held_out"), result.get("support")),
         **class_fields(result),
+    }
+    return with_closing_fields(fields, result)
+
+
+def with_closing_fields(fields: dict[str, Any], result: dict[str, Any]) -> dict[str, str | list[str]]:
+    """Add the lines that end the summary of any run, and leave out those that are empty."""
+    fields = fields | {
         "Grid": result["grid"]["description"] if "grid" in result else "",
         "Levels": f"{result['z']} {listed(map(label_of, result['levels']), 20)}" if "levels" in result else "",
         "Targets": f"{result['targets']:,}" if "targets" in result else "",
@@ -58,25 +68,20 @@ def summary_fields(result: dict[str, Any]) -> dict[str, str | list[str]]:
 
 
 def method_line(tags: dict[str, Any]) -> str:
-    return ", ".join([ALL_METHODS[tags["method"]].title, *_settings(tags)])
+    names = ["transform", "limits", "calibrated"]
+    names += ["vertical_degree"] if tags.get("vertical_degree") != "0" else []
+    names += [name for name in option_names(Tuning) if not name.startswith("secondary")]
+    settings = (_setting(name.replace("_", " "), tags[name]) for name in names if name in tags)
+    return ", ".join([ALL_METHODS[tags["method"]].title, *settings])
 
 
-def _settings(result: dict[str, Any]) -> list[str]:
-    def worded(name: str, text: str) -> str:
-        if name == "limits":
-            low, high = (each if each == "None" else f"{float(each):g}" for each in text.strip("()").split(", "))
-            return (
-                f"at least {low}" if high == "None" else f"at most {high}" if low == "None" else f"from {low} to {high}"
-            )
-        if text in ("True", "False"):
-            return name if text == "True" else f"not {name}"
-        return f"{name} {text if name in ('transform', 'kernel') else format(float(text), '.6g')}"
-
-    return [
-        worded(name.replace("_", " "), result[name])
-        for name in ("transform", "limits", "calibrated", "vertical_degree", *option_names(Tuning))
-        if name in result and not name.startswith("secondary") and (name, result[name]) != ("vertical_degree", "0")
-    ]
+def _setting(name: str, text: str) -> str:
+    """An option in words, from the text of its tag."""
+    if name == "limits":
+        return limits_in_words(check_limits(ast.literal_eval(text)))
+    if text in ("True", "False"):
+        return name if text == "True" else f"not {name}"
+    return f"{name} {text}" if name in ("transform", "kernel") else f"{name} {float(text):.6g}"
 
 
 def _drift_lines(coefficients: Any) -> list[str]:

@@ -39,6 +39,7 @@ LEAST_FOR_CHOICES = 15
 _LEAST_SLOPE = 1.5  # standard errors: about where a slope starts to lower the error of prediction
 _LEAST_TREND = 16.0  # of Wald's statistic; high, as a model of residuals takes too much of a long wave for trend
 _WEAK_STRUCTURE = 3.0  # in log likelihood
+CALIBRATED = " The size and shape of the error are calibrated on held-out sites."
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ class _Mean:
 
 
 def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predictor:
-    """The fitted predictor of the automatic map. By default it is robust, but a raster's cliffs are no outliers."""
-    robust = survey.loaded.grid is None if robust is None else bool(robust)
+    """The fitted predictor of the automatic map."""
+    robust = is_robust(survey, robust)
     chosen, reasons = _choose(survey.observations, survey.covariates, options, robust)
     kept, observations = covariates_of(chosen), survey.observations
     if kept.names != survey.covariates.names:  # rows that lacked only a rejected covariate come back
@@ -70,13 +71,15 @@ def fit_chosen(survey: Survey, options: Modelling, robust: bool | None) -> Predi
     asked = as_asked(options, survey.covariates, robust)
     refit = None
     if kept.names:  # some may have been kept by chance
-        offered, sites = (
-            (survey.covariates, survey.observations)
-            if len(observations) == len(survey.observations)
-            else (kept, observations)
-        )
+        came_back = len(observations) != len(survey.observations)
+        offered, sites = (kept, observations) if came_back else (survey.covariates, survey.observations)
         refit = Refit(sites, offered.names, functools.partial(choose_again, offered, asked))
     return mark_chosen(fitted, (*reasons, _neighbourhood_reason(fitted)), asked, refit)
+
+
+def is_robust(survey: Survey, asked: bool | None) -> bool:
+    """By default the automatic map is, but a raster's cliffs are no outliers."""
+    return survey.loaded.grid is None if asked is None else bool(asked)
 
 
 def as_asked(options: Modelling, offered: Covariates, robust: bool) -> dict[str, Any]:
@@ -209,7 +212,7 @@ def _model_reason(fit: Fit, options: Modelling) -> str:
     extras = [f"{name} (+{gain:.3g})" for name, gain in fit.gains.items() if name != "structure"]
     gain = f", gaining {fit.gains['structure']:,.1f} in log likelihood over pure noise" if fit.gains else ""
     kept = f"kept {' and '.join(extras)}" if extras else "neither anisotropy nor a second structure paid for itself"
-    calibration = " The size and shape of the error are calibrated on held-out sites." if options.calibrated else ""
+    calibration = CALIBRATED if options.calibrated else ""
     return f"The model has the greatest restricted likelihood{gain}; {kept}.{calibration}"
 
 

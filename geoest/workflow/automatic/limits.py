@@ -36,14 +36,16 @@ def infer_limits(observations: Observations) -> tuple[Limits, str]:
         causes.append(f"{copies[-1]:,} values pile up at {high:g}")
     if not causes:
         return Limits(), "No limits: there are negative values."
-    span = (
-        f"from {low:g} to {high:g}"
-        if math.isfinite(low + high)
-        else f"at least {low:g}"
-        if high == math.inf
-        else f"at most {high:g}"
-    )
-    return Limits(low, high), f"Values are taken to be {span}, since {' and '.join(causes)} (--limits changes that)."
+    limits, cause = Limits(low, high), " and ".join(causes)
+    return limits, f"Values are taken to be {limits_in_words(limits)}, since {cause} (--limits changes that)."
+
+
+def limits_in_words(limits: Limits) -> str:
+    """For one limit, or two."""
+    low, high = limits
+    if high == math.inf:
+        return f"at least {low:g}"
+    return f"at most {high:g}" if low == -math.inf else f"from {low:g} to {high:g}"
 
 
 def _piles_up(copies: np.ndarray, sites: int) -> bool:

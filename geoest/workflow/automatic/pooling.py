@@ -12,7 +12,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from geoest._types import Booleans, Floats
+from geoest._types import Booleans
 from geoest.covariance.models import Model
 from geoest.covariance.residuals import check_families
 from geoest.engine.progress import tracked
@@ -30,11 +30,13 @@ from geoest.workflow.automatic.choice import (
     as_asked,
     choose_again,
     fit_chosen,
+    is_robust,
     kriging_with,
     warn_of_left_out,
 )
 from geoest.workflow.automatic.limits import infer_limits
 from geoest.workflow.automatic.shape import Replicate, pooled_shape
+from geoest.workflow.automatic.transform import quantile_losses
 
 _Item = TypeVar("_Item")
 _ENOUGH_ALONE = 150  # sites: the usual number for a reliable variogram
@@ -61,12 +63,8 @@ class _Trial(NamedTuple):
 
 def plan_steps(parts: Sequence[Survey], options: Modelling, robust: bool | None) -> Plan:
     """For the steps that have enough sites, which all carry the same covariates."""
-    steps, offered, robust, reasons = (
-        [part.observations for part in parts],
-        parts[0].covariates,
-        robust is not False,
-        [],
-    )
+    steps, offered = [part.observations for part in parts], parts[0].covariates
+    robust, reasons = is_robust(parts[0], robust), []
     if options.limits is None and np.ptp((stacked := _stacked(steps)).values) > 0:
         limits, reason = infer_limits(stacked)  # one mild day is no sign that a temperature cannot be negative
         options, reasons = replace(options, limits=limits.as_option() or False), [reason]
@@ -120,8 +118,9 @@ class _Pool:
 
     def choices(self) -> str:
         transform = "no transform" if self.options.transform == "none" else f"the {self.options.transform} transform"
-        mean = "a linear trend" if self.degree else "no trend"
-        return f"{transform}, and {f'a drift on {listed(self.kept.names)}' if self.kept.names else mean}"
+        if self.kept.names:
+            return f"{transform}, and a drift on {listed(self.kept.names)}"
+        return f"{transform}, and {'a linear trend' if self.degree else 'no trend'}"
 
     def shape(self, steps: Sequence[Observations]) -> Model | None:
         replicates = [each for step in _spread(steps, _MOST_POOLED) if (each := self._replicate(self._own(step)))]
@@ -216,5 +215,5 @@ def _loss(fitted: Fitted, sites: Observations, held: Booleans, offered: Covariat
     """The mean loss of the quantiles, which is low only if both the prediction and its stated error are right."""
     scored = np.flatnonzero(held)
     found = Refit(sites, offered.names, lambda _: fitted).predict(held, scored, _QUANTILES)[0]
-    errors: Floats = np.array([nearest_possible(sites, scored, found[name]) - found[name] for name in _QUANTILES])
-    return float(np.maximum(_LEVELS[:, None] * errors, (_LEVELS[:, None] - 1) * errors).mean())
+    errors = np.array([nearest_possible(sites, scored, found[name]) - found[name] for name in _QUANTILES])
+    return float(quantile_losses(_LEVELS, errors).mean())

@@ -29,7 +29,8 @@ from geoest.predictors.base import Predictor, fit_to, mark_chosen, state_of
 from geoest.predictors.cokriging import CoKriging
 from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
-from geoest.workflow.automatic.choice import choose_again
+from geoest.workflow.automatic.choice import CALIBRATED, choose_again
+from geoest.workflow.automatic.transform import LEAST_SKEW
 
 _LEAST_SITES = 8
 _RELATION_PRICE = 4.0  # in log likelihood; about 3 in 100 unrelated variables gain so much
@@ -38,7 +39,6 @@ _CHANCE = 1.5  # standard errors
 _MOST_LOSS = 0.1  # in RMSE between the sites, even if chance could explain it
 _MOST_REJECTED = 2
 _POWERS = ("none", "box-cox:0.5", "log")
-_LEAST_SKEW = 0.5
 
 
 class _Candidate(NamedTuple):
@@ -67,6 +67,11 @@ class _Trial(NamedTuple):
     promise: float
 
 
+class _Chosen(NamedTuple):
+    predictor: CoKriging
+    trial: _Trial
+
+
 def with_secondary(choose: Callable[[Survey], Predictor], survey: Survey, secondary: SecondaryLike) -> Predictor:
     """The automatic map that `choose` makes; or co-kriging, with the secondary variables that improve on it."""
     if not (sources := check_secondary(secondary)):
@@ -77,16 +82,17 @@ def with_secondary(choose: Callable[[Survey], Predictor], survey: Survey, second
     state = state_of(single)
     assert state.asked is not None
     asked, offered = {**state.asked, "secondary": sources}, observations.names[1:]
-    chosen, best = _choose(state, asked, observations) or (None, None)
-    if dropped := [name for name in offered if best is None or name not in best.candidate.names]:
+    found = _choose(state, asked, observations)
+    kept = [] if found is None else found.trial.candidate.names
+    if dropped := [name for name in offered if name not in kept]:
         warn(
             f"Left out of co-kriging, as not improving the map at held-out sites: {listed(dropped)}. "
             "To keep them, use --method cokriging."
         )
-    if chosen is None or best is None:
+    if found is None:
         reason = f"No co-kriging: {listed(offered)} would not lower the error at held-out sites."
         return mark_chosen(copy.copy(single), (*state.reasons, reason), asked, state.method.refit)
-    return mark_chosen(chosen, _reasons(state, state_of(chosen), best), asked, None)
+    return mark_chosen(found.predictor, _reasons(state, state_of(found.predictor), found.trial), asked, None)
 
 
 def refit_with_secondary(survey: Survey, asked: Mapping[str, Any]) -> Refit:
@@ -95,15 +101,13 @@ def refit_with_secondary(survey: Survey, asked: Mapping[str, Any]) -> Refit:
     def fit(rest: Observations) -> Fitted:
         assert isinstance(rest, JointObservations)
         single = choose_again(survey.covariates, asked, rest.variables[0])
-        return state_of(found[0]) if (found := _choose(single, asked, rest)) else single
+        return state_of(found.predictor) if (found := _choose(single, asked, rest)) else single
 
     others = [each.measured for each in observe_jointly(survey, asked["secondary"]).secondary]
     return Refit(JointObservations.of(survey.observations, others), survey.covariates.names, fit)
 
 
-def _choose(
-    single: Fitted, asked: Mapping[str, Any], observations: JointObservations
-) -> tuple[CoKriging, _Trial] | None:
+def _choose(single: Fitted, asked: Mapping[str, Any], observations: JointObservations) -> _Chosen | None:
     """`observations` have a secondary variable for each that was `asked` for, in turn."""
     if len(single.observations) < _LEAST_SITES or np.ptp(single.observations.values) == 0:
         return None
@@ -118,7 +122,7 @@ def _choose(
     kept, calibrated = {name: sources[name] for name in candidate.names}, single.method.options.get("calibrated")
     sites = JointObservations.of(observations.with_covariates([]), [offered[name] for name in kept])
     chosen = fit_to(CoKriging(model, **candidate.options, secondary=kept, calibrated=calibrated), sites)
-    return chosen, best._replace(candidate=candidate)
+    return _Chosen(chosen, best._replace(candidate=candidate))
 
 
 class _Judge:
@@ -162,16 +166,15 @@ class _Judge:
         """
         values = self._first.values
         is_open = self._options.transform is None and not self._scaled.bounded.any()
-        if not is_open or values.min() <= 0 or skewness(values) < _LEAST_SKEW:
+        if not is_open or values.min() <= 0 or skewness(values) < LEAST_SKEW:
             return candidate
         names = [name for name in _POWERS[1:] if name != self._transform]
         rivals = filter(None, (self._candidate(candidate.names, name) for name in names))
         best = max([candidate, *rivals], key=lambda each: each.fit.gains["relation"])
-        if best is candidate or self._is_clearly_worse(
-            *(self._squares(each.fitted, each.fitted)[0] for each in (best, candidate))
-        ):
+        if best is candidate:
             return candidate
-        return best
+        own, others = (self._squares(each.fitted, each.fitted)[0] for each in (best, candidate))
+        return candidate if self._is_clearly_worse(own, others) else best
 
     def _together(self, names: list[str]) -> _Trial | None:
         """What the secondary variables gain by their relations among themselves says nothing of the mapped one."""
@@ -249,9 +252,9 @@ def _transform_for(other: Observations, scaled: Observations, transform: str | N
         with suppress(InputError):
             skews[name] = abs(skewness(fit_transform(name, other).forward(other.values)))
     own, shared = abs(skewness(scaled.values)), transform or "none"
-    if skews.get(shared, math.inf) <= own + _LEAST_SKEW:
+    if skews.get(shared, math.inf) <= own + LEAST_SKEW:
         return shared
-    return next((name for name, skew in skews.items() if skew <= max(own, _LEAST_SKEW)), "ranks")
+    return next((name for name, skew in skews.items() if skew <= max(own, LEAST_SKEW)), "ranks")
 
 
 def _reasons(single: Fitted, fitted: Fitted, best: _Trial) -> list[str]:
@@ -261,7 +264,7 @@ def _reasons(single: Fitted, fitted: Fitted, best: _Trial) -> list[str]:
     changed = str(fitted.transform) != str(single.transform)
     scale = f" With them, the transform that predicts best is {fitted.transform}." if changed else ""
     gains = best.candidate.fit.gains
-    calibration = " The size and shape of the error are calibrated on held-out sites." if fitted.calibration else ""
+    calibration = CALIBRATED if fitted.calibration else ""
     return [
         *single.reasons[:1],
         f"Co-kriging with {listed(best.candidate.names)}, which changes the held-out error by {best.between - 1:+.0%} "

@@ -1,4 +1,7 @@
-"""One shape of covariance for several sets of observations, each of which keeps its own mean and its own level."""
+"""One shape of covariance for several sets of observations, each of which keeps its own mean and its own level.
+
+`Likelihood(replicates=)` will not do, since its fields share their sites and one level.
+"""
 
 import math
 from collections.abc import Sequence

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoest._types import Floats
 from geoest.covariance.reml import Fit
 from geoest.errors import silenced
 from geoest.fit.distributions.limits import check_limits, fit_scale
@@ -20,7 +21,7 @@ from geoest.options import Modelling
 from geoest.spatial.gaps import Gaps
 from geoest.spatial.observations import Observations
 
-_LEAST_SKEW = 0.5
+LEAST_SKEW = 0.5
 _LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 _OUTPUTS = ["prediction", *(f"quantile_{level}" for level in _LEVELS)]
 _THRESHOLDS = [0.1, 0.3, 0.5, 0.7, 0.9]  # as quantiles of the values
@@ -62,10 +63,10 @@ def choose_transform(observations: Observations, options: Modelling, *, robust: 
     if len(np.unique(values)) == 2 and ties:
         return "ranks", "There are two values, so the map gives the chance of each (the ranks transform).", None
     inner = [value for value in ties if value not in limits]
-    if abs(skew := skewness(values)) < _LEAST_SKEW and not inner:
+    if abs(skew := skewness(values)) < LEAST_SKEW and not inner:
         return "none", f"No transform: the values are hardly skewed ({skew:.2g}).", None
     names = ["none"]
-    if skew >= _LEAST_SKEW and values.min() >= 0:
+    if skew >= LEAST_SKEW and values.min() >= 0:
         names += ["box-cox:0.5", "log" if values.min() > 0 else "box-cox:0.25"]
     trials: dict[str, Trial] = {}
     with silenced(), np.errstate(all="ignore"):
@@ -88,6 +89,11 @@ def choose_transform(observations: Observations, options: Modelling, *, robust: 
         f"{errors[best].quantile_loss / plain.quantile_loss - 1:+.0%}."
     )
     return best, reason, trials[best]
+
+
+def quantile_losses(levels: Floats, errors: Floats) -> Floats:
+    """The pinball loss of each error, which is a value less its quantile. They have a row for each level."""
+    return np.maximum(levels[:, None] * errors, (levels[:, None] - 1) * errors)
 
 
 def _for_ties(errors: dict[str, _Errors], tie: float, gaps: Gaps) -> tuple[str, str]:
@@ -120,7 +126,7 @@ def _errors(trial: Trial, observations: Observations, options: Modelling, robust
         Estimator(setting, rule_for(setting), scale, observations), rule_for, gaps, [*_OUTPUTS, *chances]
     )
     errors = np.array([nearest_possible(observations, gaps.sites, found[name]) - found[name] for name in _OUTPUTS])
-    losses = np.maximum(_LEVELS[:, None] * errors[1:], (_LEVELS[:, None] - 1) * errors[1:]).mean(axis=0)
+    losses = quantile_losses(_LEVELS, errors[1:]).mean(axis=0)
     passed = observations.values[gaps.sites] > thresholds[:, None]
     brier = ((np.array([found[name] for name in chances]) - passed) ** 2).mean(axis=0)
     squared, quantile_loss, brier_score = (

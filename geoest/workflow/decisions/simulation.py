@@ -2,14 +2,13 @@
 
 import math
 import shutil
+from functools import cached_property
 from typing import Any
 
 from geoest.errors import InputError
 from geoest.fit.simulation import check_count
 from geoest.fit.survey import Survey
-from geoest.io.points import load_targets
 from geoest.io.write.results import with_results, write_table
-from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.extent import Extent
 from geoest.mapping.realisations import DIMENSION, VARIABLE, RealisationMapper
 from geoest.mapping.simulating import simulate_points
@@ -18,9 +17,9 @@ from geoest.spatial.observations import Observations
 from geoest.workflow.job import Delivery
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.run import Run
-from geoest.workflow.summary import fit_facts, grid_facts
+from geoest.workflow.summary import fit_facts
 
-_MOST_BANDS, _MOST_COLUMNS = 65_535, 1_900
+_MOST_IN_A_FILE = {".tif": 65_535, ".tiff": 65_535, ".shp": 240, ".gpkg": 1_900}  # bands, or columns
 
 
 class Simulation(Run):
@@ -32,15 +31,13 @@ class Simulation(Run):
         if extent.gridding.support != "point":
             raise InputError("A realisation is of each cell's centre. Leave out --support, and average finer cells.")
         suffix = self.files[0].suffix.lower()
-        most = _MOST_BANDS if suffix.startswith(".tif") else {".shp": 240, ".gpkg": _MOST_COLUMNS}.get(suffix, math.inf)
-        if count > most:
+        if count > (most := _MOST_IN_A_FILE.get(suffix, math.inf)):
             raise InputError(f"A {suffix} file holds up to {most:,} realisations. Ask for fewer, or another format.")
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        where = {"targets": self._targets} if self.grid is None else grid_facts(self.grid)
+    @cached_property
+    def facts(self) -> dict[str, Any]:
         made = {"rows": len(self.survey.samples.values), "realisations": self._count, "seed": self._seed}
-        return {**fit_facts(self.predictor), **where, **made, "files": self.files}
+        return {**fit_facts(self.predictor), **self._where, **made, "files": self.files}
 
     def _layers(self) -> list[str]:
         return [VARIABLE]
@@ -48,11 +45,8 @@ class Simulation(Run):
     def _lay_grid(self, observations: Observations, steps: int = 1) -> Grid:
         """A GeoTIFF needs room for its draft too."""
         grid, mask = super()._lay_grid(observations), self.extent.mask
-        cells = (
-            math.prod(grid.shape)
-            if mask is None
-            else min(math.prod(grid.shape), mask.area / math.prod(grid.resolution))
-        )
+        inside = math.inf if mask is None else mask.area / math.prod(grid.resolution)
+        cells = min(math.prod(grid.shape), inside)
         needed, free = 8 * cells * self._count, shutil.disk_usage(self.files[0].absolute().parent).free
         if needed > free:
             raise InputError(
@@ -61,15 +55,14 @@ class Simulation(Run):
             )
         return grid
 
-    def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
+    def _work(self) -> None:
         if self.delivery.at is None:
             cube = RealisationMapper.simulating(self.mapper(), self._count, self._seed, is_stored=True)
-            self._deliver(cube.layout, cluster.tiles(cube) if cluster else cube.tiles(), self._count)
+            self._deliver(cube.layout, self._tiles_of(cube), self._count)
             return
-        _ = self.survey.table  # its faults come before those of the targets
-        points = load_targets(self.delivery.at, self.survey.reading)
+        points = self._read_targets(self.delivery.at)
         check_count(self._count, len(points))
-        self.predictor, self._targets = self.recipe.fit(self.survey), len(points)
+        self.predictor, self._target_count = self.recipe.fit(self.survey), len(points)
         table = simulate_points(self.fitted, points, self._count, self._seed)
         prefix = "r" if self.files[0].suffix.lower() == ".shp" else f"{DIMENSION}_"
         write_table(with_results(points, table.add_prefix(prefix)), self.files[0])

@@ -56,10 +56,6 @@ def read_steps(survey: Survey, stepping: Stepping) -> tuple[Steps, list[Integers
     return steps, np.split(order, np.searchsorted(step[order], np.arange(len(steps))))[1:]
 
 
-def whole_part(column: int, survey: Survey, recipe: Recipe, subject: Subject) -> Part:
-    return Part(column, None, subject, survey, recipe, len(survey.observations))
-
-
 def step_parts(
     whole: Part, steps: Steps, rows: list[Integers], remarks: Remarks, *, averaged: bool
 ) -> tuple[list[Part], list[str]]:
@@ -69,11 +65,7 @@ def step_parts(
     for step, (label, own) in enumerate(zip(steps.labels, rows, strict=True)):
         survey = whole.survey.part(own, averaged=averaged)
         sites, fault = _judged(survey, least, whole.recipe.degree)
-        parts.append(
-            replace(
-                whole, step=step, subject=whole.subject._replace(step=label), survey=survey, sites=sites, fault=fault
-            )
-        )
+        parts.append(Part(whole.column, step, Subject(whole.subject.column, label), survey, whole.recipe, sites, fault))
     with remarks.about(whole.subject), threads_to_fit(parts):
         _check_steps(parts, steps, rows)
         recipe, reasons = whole.recipe.for_steps([part.survey for part in parts if part.fault is None])
@@ -101,10 +93,9 @@ def _judged(survey: Survey, least: int, degree: int) -> tuple[int, str | None]:
         observations = survey.observations
     except InputError as error:  # the column as a whole has passed, so the fault is this step's
         return 0, str(error)
-    terms = len(Coding.of(observations).owners) + (degree + 1) * (degree + 2) // 2 - 1
-    if len(observations) < least + terms:
-        return len(observations), f"It has {counted(len(observations), 'site')}, and a map needs {least + terms}."
-    return len(observations), None
+    trend_terms = (degree + 1) * (degree + 2) // 2 - 1
+    sites, needed = len(observations), least + len(Coding.of(observations).owners) + trend_terms
+    return sites, f"It has {counted(sites, 'site')}, and a map needs {needed}." if sites < needed else None
 
 
 def _check_steps(parts: list[Part], steps: Steps, rows: list[Integers]) -> None:

@@ -15,26 +15,22 @@ from geoest.fit.indicators.classes import Classified
 from geoest.fit.indicators.fitted import is_probability, legend_attributes
 from geoest.fit.indicators.reading import ClassSurvey
 from geoest.fit.survey import Survey
-from geoest.io.points import load_targets
-from geoest.io.write.layout import AnyTile, Layout, as_dataset
+from geoest.io.write.layout import AnyTile, Layout, Tile, as_dataset
 from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.io.write.surfaces import portable_name
 from geoest.mapping.dask.lazy import lazy_arrays, lazy_stack
-from geoest.mapping.dask.scheduler import Cluster
 from geoest.mapping.extent import Extent
 from geoest.mapping.mapper import Mapper
 from geoest.options import Stepping
 from geoest.report.survey.glimpses import Glimpses
 from geoest.spatial.crs import distance_unit
 from geoest.spatial.steps import Steps, check_period
-from geoest.workflow.job import Delivery, Job
+from geoest.workflow.job import Delivery, Job, check_one_axis
 from geoest.workflow.recipe import Recipe
-from geoest.workflow.repeating import with_covariates
 from geoest.workflow.run import Run
-from geoest.workflow.summary import grid_facts
 from geoest.workflow.surveys.layers import RECORDS, blank_records, check_distinct, layer_name, record_name, shared_tags
-from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit, whole_part
+from geoest.workflow.surveys.parts import Part, all_sites, read_steps, step_parts, threads_to_fit
 from geoest.workflow.surveys.remarks import Remarks, Subject
 from geoest.workflow.surveys.summary import map_facts, summary_fields, summary_table, table_key
 
@@ -43,6 +39,7 @@ def job_for(
     survey: Survey, columns: list[str] | None, stepping: Stepping, recipe: Recipe, extent: Extent, delivery: Delivery
 ) -> "Run | SurveyRun":
     """Without `columns`, the survey's own values are mapped, under the plain names of the outputs."""
+    check_one_axis(survey, stepping, several=columns is not None)
     check_period(stepping.every)
     if stepping.by is None and stepping.every is not None:
         raise InputError("--every averages the dates of a column. Name it with --by (by= in Python).")
@@ -78,7 +75,7 @@ class SurveyRun(Job):
         self._parts: list[Part] = []
         self._variables: list[str] = []
         self._reasons: dict[int, list[str]] = {}
-        self._maps: dict[Subject, dict[str, Any]] = {}
+        self._maps: list[tuple[Subject, dict[str, Any]]] = []
         self._glimpses = Glimpses()
 
     @cached_property
@@ -86,9 +83,7 @@ class SurveyRun(Job):
         """All that is said of the run, as plain values for JSON."""
         survey, steps, samples = self.survey, self.steps, self._wholes[0].survey.samples
         modelling, tuning = self.recipe.groups()
-        observing = replace(
-            with_covariates(survey.observing, survey.covariates), categorical=survey.observing.categorical
-        )
+        observing = replace(survey.observing, covariates=survey.covariates.given or None)
         groups = [self.stepping, modelling, observing, tuning]
         return {
             "variables": self._variables,
@@ -97,26 +92,30 @@ class SurveyRun(Job):
             "every": self.stepping.every,
             "steps": steps and steps.labels,
             "reasons": {self._variables[column]: lines for column, lines in self._reasons.items()},
-            "maps": [self._facts_of(part) for part in self._parts],
+            "maps": [{**facts, "warnings": self._remarks.of.get(subject, [])} for subject, facts in self._maps],
             "distance_unit": distance_unit(samples.places.crs),
-            **({"targets": self._targets} if self.grid is None else grid_facts(self.grid)),
+            **self._where,
             "files": self.files,
             "repeat": self._repeat(self.columns or survey.values, self.recipe.named_method, groups),
         }
+
+    @property
+    def _step_count(self) -> int:
+        return 1 if self.steps is None else len(self.steps)
 
     def _layers(self) -> list[str]:
         outputs: Sequence[Iterable[str]] = self._titles or [self.outputs] * len(self._named)
         return [layer_name(column, each) for column, own in zip(self._named, outputs, strict=True) for each in own]
 
-    def _work(self, cluster: Cluster | None, warnings: list[str]) -> None:
+    def _work(self) -> None:
         self._divide()
         if self.delivery.at is None:
-            self._map(cluster)
+            self._map()
         else:
             self._predict(self.delivery.at)
         self._remarks.announce()
         if self.delivery.report is not None:
-            self._report(warnings)
+            self._report()
 
     def _suit(self) -> None:
         """Every column is read and checked before any is fitted."""
@@ -124,7 +123,7 @@ class SurveyRun(Job):
             subject = Subject(None if self.columns is None else self.columns[column])
             with self._remarks.about(subject):
                 recipe, suited = self.recipe.suited(survey)
-                self._wholes.append(whole_part(column, suited, recipe, subject))
+                self._wholes.append(Part(column, None, subject, suited, recipe, len(suited.observations)))
             if survey.loaded.grid != self.survey.loaded.grid:
                 raise InputError(f"The band {subject.column!r} has other cells than the first. Map it alone.")
         self._variables = [whole.survey.samples.name for whole in self._wholes]
@@ -152,8 +151,8 @@ class SurveyRun(Job):
             )
             self._parts += parts
 
-    def _map(self, cluster: Cluster | None) -> None:
-        self.grid = self._lay_grid(all_sites(self._parts), len(self.steps) if self.steps else 1)
+    def _map(self) -> None:
+        self.grid = self._lay_grid(all_sites(self._parts), self._step_count)
         mappers: Iterable[tuple[Part, Mapper]] = self._mappers()
         if self.steps is None:  # each layer's tags go at the head of a file
             mappers = list(mappers)
@@ -161,7 +160,7 @@ class SurveyRun(Job):
         else:
             layout = self._layout([self._series_tags(column) for column in range(len(self._named))])
         if self.delivery.chunks is None:
-            self._deliver(layout, self._tiles(mappers, cluster), sum(part.fault is None for part in self._parts))
+            self._deliver(layout, self._tiles(mappers), sum(part.fault is None for part in self._parts))
         else:
             self.surface = as_dataset(layout, self._lazy(mappers))
 
@@ -181,20 +180,21 @@ class SurveyRun(Job):
                 self._note(part, None)
 
     def _note(self, part: Part, run: Run | None) -> None:
-        facts = self._maps[part.subject] = map_facts(part, run)
+        facts = map_facts(part, run)
+        self._maps.append((part.subject, facts))
         if self.steps is not None:
-            is_automatic = run is not None and run.fitted.asked is not None  # as in the tags of a single map
+            states_error = run is not None and run.fitted.asked is not None  # as in the tags of a single map
             for name in RECORDS:
-                if facts.get(name) is not None and (is_automatic or name != "expected_rmse"):
+                if facts.get(name) is not None and (states_error or name != "expected_rmse"):
                     record = record_name(self._named[part.column], name, self.steps.name)
                     self.steps.records[record][part.step] = facts[name]
         if run is not None and self.delivery.report is not None:
             self._glimpses.add_errors(part.column, run.accuracy)
 
-    def _tiles(self, mappers: Iterable[tuple[Part, Mapper]], cluster: Cluster | None) -> Iterator[AnyTile]:
+    def _tiles(self, mappers: Iterable[tuple[Part, Mapper]]) -> Iterator[AnyTile]:
         shown = Glimpses.chosen([(part.column, part.step) for part in self._parts if part.fault is None])
         for part, mapper in mappers:
-            tiles = self._remarks.during(part.subject, cluster.tiles(mapper) if cluster else mapper.tiles())
+            tiles: Iterator[Tile] = self._remarks.during(part.subject, self._tiles_of(mapper))
             if self.delivery.report is not None and (part.column, part.step) in shown:
                 tiles = self._glimpses.watch(part.column, part.subject.step, mapper, tiles)
             for window, results in tiles:
@@ -246,8 +246,8 @@ class SurveyRun(Job):
     def _predict(self, at: Path) -> None:
         """A row for each target; with steps, for each target at each step."""
         assert self.delivery.output is not None
-        points = load_targets(at, self.survey.reading)
-        self._targets, count = len(points), len(self.steps) if self.steps else 1
+        points = self._read_targets(at)
+        self._target_count, count = len(points), self._step_count
         columns: dict[str, Any] = {name: np.full((count, len(points)), np.nan) for name in self._layers()}
         for part, run in self._runs():
             with self._remarks.about(part.subject):
@@ -261,15 +261,11 @@ class SurveyRun(Job):
         table = pd.DataFrame(leading | {name: values.ravel() for name, values in columns.items()})
         write_table(with_results(points.iloc[np.tile(np.arange(len(points)), count)], table), self.delivery.output)
 
-    def _facts_of(self, part: Part) -> dict[str, Any]:
-        return {**self._maps[part.subject], "warnings": self._remarks.of.get(part.subject, [])}
-
-    def _report(self, warnings: list[str]) -> None:
+    def _report(self) -> None:
         from geoest.report.survey.page import SurveyPage, write_survey_page  # matplotlib is slow to import
 
         facts = self.facts
         page = SurveyPage(
-            source=self._source_name,
             variables=self._variables,
             steps=self.steps,
             maps=facts["maps"],
@@ -277,12 +273,6 @@ class SurveyRun(Job):
             table=summary_table(facts),
             key=table_key(facts),
             glimpses=self._glimpses,
-            details={
-                label: lines for label, lines in summary_fields(facts).items() if label not in ("Why", "To repeat")
-            },
-            warnings=warnings,
-            repeat=facts["repeat"],
-            title=self.delivery.title,
-            units=self.delivery.units,
+            **self._for_any_page(summary_fields(facts)),
         )
         write_survey_page(self.files[-1], page)

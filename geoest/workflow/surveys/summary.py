@@ -1,6 +1,6 @@
 """What is said of a run of many maps: a row of facts for each, and a few labelled lines for all."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,24 @@ import pandas as pd
 from geoest.errors import counted, listed
 from geoest.workflow.classes import class_facts
 from geoest.workflow.run import Run
-from geoest.workflow.summary import accuracy_facts, fit_facts, method_line
+from geoest.workflow.summary import accuracy_facts, fit_facts, method_line, with_closing_fields
 from geoest.workflow.surveys.parts import Part
 
-_OF_CLASSES = "For classes, right is the share of held-out samples at which the likeliest class is the true one."
-_OF_AMOUNTS = (
+
+class _Kind(NamedTuple):
+    """The headings of the scores of a kind of map, and what they mean."""
+
+    headings: tuple[str, ...]
+    key: str
+
+
+_AMOUNTS = _Kind(
+    ("RMSE", "predicted", "covered"),
     "RMSE is the error to expect over the map, predicted its share of the variation, and covered the share of "
-    "held-out samples inside their 95% intervals."
+    "held-out samples inside their 95% intervals.",
+)
+_CLASSES = _Kind(
+    ("right",), "For classes, right is the share of held-out samples at which the likeliest class is the true one."
 )
 
 
@@ -32,17 +43,18 @@ def map_facts(part: Part, run: Run | None) -> dict[str, Any]:
 
 def table_key(facts: dict[str, Any]) -> str:
     """What the headings of `summary_table` mean."""
-    return " ".join(_OF_CLASSES if each else _OF_AMOUNTS for each in sorted(_kinds(facts)))
+    return " ".join(kind.key for kind in _kinds(facts))
 
 
-def _kinds(facts: dict[str, Any]) -> set[bool]:
-    """Of the maps that were made, whether they are of classes."""
-    return {"legend" in each for each in facts["maps"] if not each["empty"]}
+def _kinds(facts: dict[str, Any]) -> list[_Kind]:
+    """Of the maps that were made."""
+    made = {_CLASSES if "legend" in each else _AMOUNTS for each in facts["maps"] if not each["empty"]}
+    return [kind for kind in (_AMOUNTS, _CLASSES) if kind in made]
 
 
 def summary_table(facts: dict[str, Any]) -> pd.DataFrame:
     """A row of text for each map."""
-    rows, kinds = [], _kinds(facts)
+    rows = []
     for each in facts["maps"]:
         which = {"column": each["variable"]} if len(facts["variables"]) > 1 or facts["by"] is None else {}
         which |= {} if facts["by"] is None else {f"{facts['by']} ": each["step"]}  # it may be called like another
@@ -59,7 +71,7 @@ def summary_table(facts: dict[str, Any]) -> pd.DataFrame:
                 "model": each["empty"] or each["model"],
             }
         )
-    idle = ["right"] * (True not in kinds) + ["RMSE", "predicted", "covered"] * (False not in kinds)
+    idle = [heading for kind in {_AMOUNTS, _CLASSES}.difference(_kinds(facts)) for heading in kind.headings]
     return pd.DataFrame(rows).drop(columns=idle)
 
 
@@ -70,12 +82,8 @@ def summary_fields(facts: dict[str, Any]) -> dict[str, str | list[str]]:
         "Steps": _steps_line(facts),
         "Distances": f"in {facts['distance_unit']}",
         "Why": [f"{name}: {line}" if several else line for name, lines in facts["reasons"].items() for line in lines],
-        "Grid": facts["grid"]["description"] if "grid" in facts else "",
-        "Targets": f"{facts['targets']:,}" if "targets" in facts else "",
-        "Files": [str(file) for file in facts["files"]],
-        "To repeat": facts["repeat"],
     }
-    return {label: value for label, value in fields.items() if value}
+    return with_closing_fields(fields, facts)
 
 
 def _steps_line(facts: dict[str, Any]) -> str:
