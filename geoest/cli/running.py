@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -15,6 +16,7 @@ from geoest.cli.printing import ROW_NUMBERS, FitProgress, notice, run_warnings
 from geoest.errors import GeoestWarning, InputError
 
 _NAMES_ROWS = re.compile(r"\brows? \d")
+_FILES_IN_TEXT = ("mask", "like", "test", "covariates", "secondary")
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -26,9 +28,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             with _plain_warnings(arguments), _notices(arguments.get("quiet", False)):
                 command(**arguments)
         except InputError as error:
-            source = arguments.get("points")
-            named = source is None or getattr(source, "name", "") in str(error)
-            notice(f"Error: {error}" if named else f"Error: {source}: {error}")
+            notice(f"Error: {_with_a_file(str(error), arguments)}")
             _explain_rows(str(error), arguments)
             raise typer.Exit(2) from None
         except MemoryError:
@@ -39,6 +39,23 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
 
     return run
+
+
+def _with_a_file(message: str, arguments: Mapping[str, Any]) -> str:
+    """An error that names none of the command's files starts with that of the points."""
+    if arguments.get("points") is None or any(name in message for name in _file_names(arguments)):
+        return message
+    return f"{arguments['points']}: {message}"
+
+
+def _file_names(arguments: Mapping[str, Any]) -> Iterator[str]:
+    for option, value in arguments.items():
+        if isinstance(value, Path):
+            yield value.name
+        elif option in _FILES_IN_TEXT and value:
+            words = [value] if isinstance(value, str) else value
+            parts = (Path(part) for word in words for part in re.split("[=:]", word))  # as in NAME=POLYGONS:COLUMN
+            yield from (part.name for part in parts if part.suffix)
 
 
 def _explain_rows(message: str, arguments: Mapping[str, Any]) -> None:

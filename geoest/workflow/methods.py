@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from geoest.covariance.joint.twins import twins_among
 from geoest.errors import InputError, check_choice, listed, warn, warning_once
-from geoest.fit.covariates import Covariates
 from geoest.fit.fitted import Fitted
 from geoest.fit.joint.reading import check_secondary, observe_jointly
 from geoest.fit.neighbours import check_size, for_kriging
@@ -15,15 +14,17 @@ from geoest.options import Modelling, spelled
 from geoest.predictors.base import SharedModels, check_modelling, fit_to, observed_for, state_of
 from geoest.predictors.registry import METHODS
 from geoest.spatial.observations import Observations
-from geoest.workflow.automatic.choice import choose_again
+from geoest.workflow.automatic.choice import is_robust
 from geoest.workflow.recipe import (
     build_predictor,
     check_classes,
+    implied_method,
     options_of,
     predictor_options,
     remedy_for,
     takes_only_amounts,
 )
+from geoest.workflow.scoring import refit_of_choice
 
 MethodsLike = str | Iterable[str] | None
 """Names from the registry, as a list or joined by commas. None stands for every method that applies."""
@@ -38,7 +39,7 @@ def fitters(
     check_modelling(modelling)
     options = predictor_options(modelling, tuning, survey.covariates)
     known = ["auto", *METHODS] if automatic else list(METHODS)
-    known += ["cokriging"] * ("secondary" in options)
+    known += ["cokriging"] if "secondary" in options else []
     idle = {"drift": "covariates" not in options, "auto": "model" in options}
     names = [name for name in known if not idle.get(name)] if methods is None else _named(methods, known)
     if unused := [option for option in options if not any(option in _options_of(name) for name in names)]:
@@ -85,7 +86,7 @@ def for_each(chosen: dict[str, Fitter], job: Callable[[Fitter], _Result], *, nam
 
 
 def _options_of(method: str) -> list[str]:
-    return options_of("drift" if method == "auto" else method)
+    return [*options_of("drift"), "secondary"] if method == "auto" else options_of(method)
 
 
 def _named(methods: str | Iterable[str], known: list[str]) -> list[str]:
@@ -98,14 +99,21 @@ def _named(methods: str | Iterable[str], known: list[str]) -> list[str]:
 def _fit(
     survey: Survey, method: str, options: dict[str, Any], models: SharedModels, observations: Observations
 ) -> Fitted:
+    """`observations` are all of the survey's, or those that a fold leaves."""
     if method == "auto" and "model" not in options:
-        return choose_again(options.get("covariates", Covariates()), {"robust": True} | options, observations)
+        robust, secondary = is_robust(survey, options.get("robust")), check_secondary(options.get("secondary"))
+        refit = refit_of_choice(survey, options | {"robust": robust, "secondary": secondary})
+        return refit.fit(_at_sites(refit.observations, observations) if secondary else observations)
     if method == "auto":
-        method = "drift" if "covariates" in options else "ordinary"
+        method = implied_method(options)
     sites = observations if "covariates" in options else observations.with_covariates([])
-    check_classes(method, sites, options.get("covariates", Covariates()))
+    check_classes(method, sites, survey.covariates)
     predictor = build_predictor(method, options)
-    if method == "cokriging":  # on the same sites as the other methods, less whatever was measured at those held out
-        whole = observed_for(predictor, survey)
-        sites = whole.subset(twins_among(whole, sites) >= 0)
+    if method == "cokriging":
+        sites = _at_sites(observed_for(predictor, survey), sites)
     return state_of(fit_to(predictor, sites, models))
+
+
+def _at_sites(joint: Observations, sites: Observations) -> Observations:
+    """Several variables on the same sites as the other methods, less whatever was measured at those held out."""
+    return joint.subset(twins_among(joint, sites) >= 0)

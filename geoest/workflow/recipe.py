@@ -23,6 +23,8 @@ from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.automatic.pooling import plan_steps
 from geoest.workflow.automatic.secondary import with_secondary
 
+_SIMULATING = ("simple", "ordinary", "universal", "drift")
+
 
 class Recipe:
     """`tuning` holds the options that only some methods take. None keeps an option's default."""
@@ -35,7 +37,7 @@ class Recipe:
         self._choose: Callable[[Survey], Predictor] = partial(fit_chosen, options=modelling, robust=self._robust)
         tuned = any(value is not None for name, value in tuning.items() if name not in ("robust", "secondary"))
         automatic = method == "auto" and not tuned and modelling.model is None
-        self._method = _implied_method(self._options) if method == "auto" else method
+        self._method = implied_method(self._options) if method == "auto" else method
         self._predictor = None if automatic else build_predictor(self._method, self._options)
         self._is_suited = False
         if takes_only_amounts(self._method):
@@ -86,17 +88,19 @@ class Recipe:
         """Settle whether the values are classes. If so, and no other method is named, it is indicator kriging."""
         if self._is_suited:
             return self, survey
-        declared = survey.covariates.categorical is not False and (survey.covariates.declares(survey.values) or None)
-        is_open = self.named_method is None and declared is not False
-        if self._method != "indicator" and not (is_open and (declared or holds_classes(survey))):
+        denied = survey.covariates.categorical is False
+        declared = False if denied else survey.covariates.declares(survey.values) or None  # None leaves it open
+        is_indicator = self._method == "indicator"
+        has_classes = not denied and self.named_method is None and (declared or holds_classes(survey))
+        if not (is_indicator or has_classes):
             check_amounts(survey, self.named_method and "To map classes, use --method indicator.")
             warn_of_categories(survey)
             return self, survey
-        if self._method != "indicator" and (unused := sorted(self._options.keys() - options_of("indicator"))):
+        if not is_indicator and (unused := sorted(self._options.keys() - options_of("indicator"))):
             raise InputError(
                 f"The values are classes, whose map by indicator kriging takes no {spelled(unused[0])}. Leave it out."
             )
-        other, survey = copy.copy(self), for_indicators(survey, declared if self._method == "indicator" else True)
+        other, survey = copy.copy(self), for_indicators(survey, declared if is_indicator else True)
         other._method, other._is_suited = "indicator", True
         options = self._options | {"categorical": isinstance(survey, ClassSurvey)}
         other._predictor = build_predictor("indicator", options)
@@ -104,6 +108,15 @@ class Recipe:
 
     def suited_to(self, survey: Survey) -> Self:
         return self.suited(survey)[0]
+
+    def check_simulates(self) -> None:
+        """Refuse a method that draws no realisations. Only its fit tells whether the automatic map co-kriges."""
+        nonnegative = " with nonnegative weights" if self._options.get("nonnegative") else ""
+        if self._predictor is not None and (nonnegative or self._method not in _SIMULATING):
+            raise InputError(
+                f"Realisations come from the automatic map of amounts, or the methods {listed(_SIMULATING)}; "
+                f"not from {self._method}{nonnegative}."
+            )
 
     def observed(self, survey: Survey) -> Observations:
         return survey.observations if self._predictor is None else observed_for(self._predictor, survey)
@@ -157,7 +170,7 @@ def remedy_for(option: str) -> str | None:
     return None
 
 
-def _implied_method(options: Mapping[str, Any]) -> str:
+def implied_method(options: Mapping[str, Any]) -> str:
     """Ordinary kriging, or external drift with covariates; unless an option belongs to another method."""
     if "secondary" in options or isinstance(options.get("model"), Coregionalisation):
         return "cokriging"

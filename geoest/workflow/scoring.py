@@ -1,8 +1,10 @@
 """What `cross_validate` and `compare` share: test points, and fitting again in each fold."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from geoest.errors import InputError
 from geoest.fit.fitted import Refit
@@ -27,13 +29,14 @@ def survey_to_test(survey: Survey, folding: Folding, *, classes: bool = False) -
     points, values = folding.test if isinstance(folding.test, tuple) else (folding.test, survey.values)
     if not isinstance(values, str) and not isinstance(folding.test, tuple):
         raise InputError("The values are an array, so the test points need their own: test=(points, values).")
+    file = ""
     if isinstance(points, str | os.PathLike):
-        points = load_targets(points, survey.reading)
+        file, points = f"{points}: ", load_targets(points, survey.reading)
     test = Survey(points, values, replace(survey.observing, covariates=survey.covariates))
     try:
         sites_to_test(test, classes).announced()
     except InputError as error:
-        raise InputError(f"In the test points: {error}") from None
+        raise InputError(f"In the test points: {file}{error}") from None
     return test
 
 
@@ -41,12 +44,17 @@ def sites_to_test(test: Survey, classes: bool) -> Observations:
     return for_indicators(test, classes).observations
 
 
+def refit_of_choice(survey: Survey, asked: Mapping[str, Any]) -> Refit:
+    """What makes every choice of the automatic map afresh."""
+    if asked.get("secondary"):
+        return refit_with_secondary(survey, asked)
+    return Refit(survey.observations, survey.covariates.names, partial(choose_again, survey.covariates, asked))
+
+
 def refit_of(predictor: Predictor, survey: Survey) -> Refit:
     """From the options as they were given. For the automatic map, that makes every choice afresh."""
-    if (asked := asked_of(predictor)) is not None and asked.get("secondary"):
-        return refit_with_secondary(survey, asked)
-    if asked is not None:
-        return Refit(survey.observations, survey.covariates.names, partial(choose_again, survey.covariates, asked))
+    if (asked := asked_of(predictor)) is not None:
+        return refit_of_choice(survey, asked)
     return Refit(
         observed_for(predictor, survey), survey.covariates.names, lambda rest: state_of(fit_to(predictor, rest))
     )

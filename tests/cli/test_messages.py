@@ -41,3 +41,22 @@ def test_an_option_of_another_method_is_named_by_its_flag(geoest):
         error = geoest(*command, *words, status=2).stderr
         assert "--site-bandwidth (site_bandwidth= in Python)" in error
         assert "belongs to: kernel, kernel-auto" in error
+
+
+@pytest.mark.parametrize(
+    ("words", "start"),
+    [
+        ("interpolate z -o map.tif --mask none.shp", "none.shp: There is no such file"),
+        ("interpolate z -o out.csv --at none.csv", "none.csv: There is no such file"),
+        ("interpolate z -o map.tif --covariate a=none.tif", "The raster none.tif"),
+        ("interpolate z -o map.tif --secondary a=none.csv", "For the secondary variable 'a': none.csv"),
+        ("summarise z --zones other.csv", "other.csv: The zones must be polygons"),
+        ("cross-validate z --model Nugget(1) --test other.csv", "In the test points: other.csv: There is no column"),
+        ("interpolate w -o map.tif --mask none.shp", "points.csv: There is no column 'w'"),
+    ],
+)
+def test_an_error_names_the_file_that_it_is_about(geoest, meuse, words, start):
+    meuse[:20].get_coordinates().assign(z=meuse.zinc).to_csv("points.csv", index=False)
+    meuse[20:30].get_coordinates().to_csv("other.csv", index=False)
+    command, *rest = words.split()
+    assert geoest(command, "points.csv", *rest, status=2).stderr.startswith(f"Error: {start}")

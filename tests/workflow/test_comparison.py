@@ -1,13 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import geoest as ge
 from geoest.fit.survey import Survey
 from geoest.options import Modelling
 from geoest.predictors.registry import METHODS, predictor_class
-from geoest.workflow.methods import fit_methods
+from geoest.workflow.methods import fit_methods, fitters
+from tests.fields import related_fields
 
 
 @pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
@@ -32,6 +34,26 @@ def test_a_row_without_its_covariate_is_dropped_once_for_every_method(meuse):
     assert list(scores["count"]) == [152] * 3
     for method in ("ordinary", "universal"):
         assert_allclose(scores.loc[method], ge.cross_validate(predictor_class(method)(), meuse[3:], "log_zinc").scores)
+
+
+def test_the_automatic_row_has_the_secondary_variables_but_none_at_the_sites_held_out():
+    xy, (first, second) = related_fields(70, correlation=0.98)
+    survey, tuning = Survey(xy[:30], first[:30]), {"secondary": {"other": (xy, second)}}
+    fit = fitters(
+        survey, "auto", Modelling(isotropic=True, transform="none", calibrated=False), tuning, automatic=True
+    )["auto"]
+    fitted = fit({}, survey.observations.subset(np.arange(30) >= 4))
+    assert [len(each) for each in fitted.observations.variables] == [26, 66]
+
+
+def test_the_automatic_row_of_a_raster_takes_no_cliff_for_an_outlier():
+    axis = np.arange(4.0) * 400
+    raster = xr.DataArray(np.add.outer(axis, np.sin(axis)), coords={"y": axis[::-1], "x": axis}, name="height")
+    survey = Survey(raster, "height")
+    fit = fitters(survey, "auto", Modelling(isotropic=True, transform="none", calibrated=False), {}, automatic=True)[
+        "auto"
+    ]
+    assert not fit({}, survey.observations).method.options.get("robust")
 
 
 def test_methods_with_one_drift_share_a_model(meuse):
