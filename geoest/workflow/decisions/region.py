@@ -1,4 +1,6 @@
-"""The region that a decision is about, and the size of its parts."""
+"""What a decision needs, the region that it is about, and the size of its parts."""
+
+from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -9,23 +11,37 @@ from geoest._types import Floats
 from geoest.errors import InputError, check_choice
 from geoest.fit.areas.nodes import Polygons
 from geoest.fit.areas.polygons import are_distant
+from geoest.fit.survey import Survey
 from geoest.io.masks import Area, MaskLike, read_mask
 from geoest.spatial.crs import full_turn, reproject
-from geoest.spatial.observations import Observations
+from geoest.spatial.observations import Observations, only_flat
+from geoest.workflow.recipe import Recipe
 
 AREA_UNITS = {"ha": 1e4, "km2": 1e6, "m2": 1.0, "acre": 4046.8564224}
 """In square metres."""
 _TRUE_ENOUGH = 0.01
 
 
-def region_of(observations: Observations, mask: MaskLike | None) -> Area:
-    """In the observations' CRS: the mask, or else their convex hull."""
+def check_decision(survey: Survey, recipe: Recipe, refusal: str) -> None:
+    """A decision needs amounts anywhere in a plane. `refusal` is such as "Zones cannot be summarised"."""
+    survey.covariates.check_mappable()
+    if survey.z is not None:
+        raise only_flat(refusal)
+    if recipe.named_method == "indicator":
+        raise InputError(
+            f"{refusal} by indicator kriging. Leave out --method; and for a class, take a column that is 1 in that "
+            "class and else 0."
+        )
+
+
+def region_of(variables: Sequence[Observations], mask: MaskLike | None) -> Area:
+    """In the observations' CRS: the mask, or else the convex hull of every variable's sites."""
     if mask is not None:
-        region = read_mask(mask, observations.crs)
-        if are_distant(Polygons(np.array([region]), observations.crs), observations)[0]:
+        region = read_mask(mask, variables[0].crs)
+        if all(are_distant(Polygons(np.array([region]), each.crs), each)[0] for each in variables):
             raise InputError("The mask lies far from all the points, which say nothing of it. Check the CRS of both.")
         return region
-    hull = shapely.convex_hull(shapely.multipoints(observations.xy))
+    hull = shapely.convex_hull(shapely.multipoints(np.vstack([each.xy for each in variables])))
     if hull.area <= 1e-6 * hull.length**2:
         raise InputError("The points lie on a line, so they enclose no area. Give the region with --mask (mask=).")
     return hull

@@ -17,7 +17,7 @@ from geoest.io.masks import Area, MaskLike
 from geoest.io.write.results import write_table
 from geoest.predictors.base import Predictor, state_of
 from geoest.report.saving import drawing
-from geoest.workflow.decisions.region import region_of
+from geoest.workflow.decisions.region import check_decision, region_of
 from geoest.workflow.recipe import Recipe
 
 _MOST_PLACES = 2_500
@@ -35,11 +35,11 @@ def suggest_samples(
     """`files` are those of the table and of the figure."""
     check_integer("The number of samples", count, most=_MOST_SAMPLES)
     above = None if above is None else check_number("The value to be above", above)
-    survey.covariates.check_mappable()
-    with drawing(files[1], inputs=[*survey.inputs, *recipe.inputs, mask], table=files[0], size=(11, 5.5)) as figure:
-        region, predictor = region_of(survey.observations, mask), recipe.fit(survey)
+    check_decision(survey, recipe, "Samples cannot be suggested")
+    output, picture = files
+    with drawing(picture, inputs=[*survey.inputs, *recipe.inputs, mask], table=output, size=(11, 5.5)) as figure:
+        region, predictor = region_of([survey.observations], mask), recipe.fit(survey)
         fitted = state_of(predictor)
-        fitted.check_linear()
         xy, covariates, shares = _places(fitted, region)
         if len(xy) < count:
             raise InputError(f"Only {len(xy):,} places in the region can be mapped. Check the mask and the covariates.")
@@ -54,8 +54,8 @@ def suggest_samples(
         }
         table = gpd.GeoDataFrame(columns, geometry=shapely.points(xy[picked]), crs=fitted.observations.crs)
         table.attrs |= {"variable": fitted.observations.name, "before": float(left[0])}
-        if files[0] is not None:
-            write_table(table, files[0])
+        if output is not None:
+            write_table(table, output)
         if figure is not None:
             from geoest.report.decisions import plot_suggestions
 

@@ -5,7 +5,7 @@ import shutil
 from functools import cached_property
 from typing import Any
 
-from geoest.errors import InputError
+from geoest.errors import InputError, check_integer
 from geoest.fit.simulation import check_count
 from geoest.fit.survey import Survey
 from geoest.io.write.results import with_results, write_table
@@ -13,7 +13,7 @@ from geoest.mapping.extent import Extent
 from geoest.mapping.realisations import DIMENSION, VARIABLE, RealisationMapper
 from geoest.mapping.simulating import simulate_points
 from geoest.spatial.grid import Grid, describe_grid
-from geoest.spatial.observations import Observations
+from geoest.spatial.observations import Observations, only_flat
 from geoest.workflow.job import Delivery
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.run import Run
@@ -27,7 +27,10 @@ class Simulation(Run):
         self, survey: Survey, recipe: Recipe, extent: Extent, delivery: Delivery, count: int, seed: int
     ) -> None:
         super().__init__(survey, recipe, extent, delivery)
-        self.outputs, self._count, self._seed = ["prediction"], check_count(count), seed
+        self.outputs = ["prediction"]
+        self._count, self._seed = check_count(count), check_integer("The seed", seed, least=0)
+        if survey.z is not None:
+            raise only_flat("Realisations cannot be drawn")
         if extent.gridding.support != "point":
             raise InputError("A realisation is of each cell's centre. Leave out --support, and average finer cells.")
         suffix = self.files[0].suffix.lower()
@@ -38,6 +41,10 @@ class Simulation(Run):
     def facts(self) -> dict[str, Any]:
         made = {"rows": len(self.survey.samples.values), "realisations": self._count, "seed": self._seed}
         return {**fit_facts(self.predictor), **self._where, **made, "files": self.files}
+
+    def _suit(self) -> None:
+        super()._suit()
+        self.recipe.check_simulates()
 
     def _layers(self) -> list[str]:
         return [VARIABLE]

@@ -1,7 +1,9 @@
 """For each zone and for the whole map: the mean, the total and the area above some values, each with an interval."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +13,7 @@ import pandas as pd
 import shapely
 
 from geoest._types import Floats
-from geoest.errors import InputError, check_integer, check_number, listed, silenced
+from geoest.errors import InputError, check_integer, check_number, listed, warn
 from geoest.fit.areas.shares import shares_above
 from geoest.fit.simulation import Simulator
 from geoest.fit.survey import Survey
@@ -21,7 +23,8 @@ from geoest.predictors.base import Predictor, state_of
 from geoest.report.saving import drawing
 from geoest.spatial.columns import matching_names
 from geoest.spatial.crs import looks_like_degrees
-from geoest.workflow.decisions.region import areas_of, check_area_unit, region_of
+from geoest.spatial.observations import Observations
+from geoest.workflow.decisions.region import areas_of, check_area_unit, check_decision, region_of
 from geoest.workflow.recipe import Recipe
 
 WHOLE = "whole map"
@@ -43,16 +46,19 @@ class Summarising:
     def __post_init__(self) -> None:
         check_number("The interval", self.interval, least=0.5, most=0.99)
         check_integer("The number of realisations", self.realisations, least=20, most=10_000)
+        check_integer("The seed", self.seed, least=0)
         check_area_unit(self.area_unit)
 
-    def limits(self, names: list[str]) -> list[list[float]]:
-        """Of each variable."""
-        above: Any = self.above if isinstance(self.above, Mapping) else dict.fromkeys(names, self.above)
-        if unknown := [name for name in above if not matching_names(names, name)]:
-            raise InputError(f"There is a value for {unknown[0]!r} to be above, but the columns are: {listed(names)}.")
-        own = ([above[each] for each in above if matching_names([name], each)] for name in names)
-        flat = ([each for some in given if some is not None for each in np.ravel(some).tolist()] for given in own)
-        return [list(dict.fromkeys(check_number("A value to be above", each) for each in given)) for given in flat]
+    def limits(self, name: str, columns: Collection[str]) -> list[float]:
+        """Of one of the columns."""
+        above: Any = self.above if isinstance(self.above, Mapping) else {name: self.above}
+        if unknown := [key for key in above if not matching_names(columns, key)]:
+            raise InputError(
+                f"There is a value for {unknown[0]!r} to be above, but the columns are: {listed(columns)}."
+            )
+        own = [given for key, given in above.items() if given is not None and name in matching_names(columns, key)]
+        values = (check_number("A value to be above", each) for given in own for each in np.ravel(given).tolist())
+        return list(dict.fromkeys(values))
 
     @property
     def tails(self) -> tuple[float, float]:
@@ -76,21 +82,27 @@ def summarise_zones(
     files: tuple[Path | None, Any] = (None, None),
 ) -> tuple[gpd.GeoDataFrame, list[Summary]]:
     """One table for all the variables, and each one's own. `files` are those of that table and of the figure."""
-    first, suffix = surveys[0], files[0] and files[0].suffix.lower()
-    first.covariates.check_mappable()
-    with drawing(files[1], inputs=[*first.inputs, *recipe.inputs, zones, mask], table=files[0]) as figure:
-        limits = options.limits([survey.observations.name for survey in surveys])
-        if suffix == ".shp" and (len(surveys) > 1 or limits[0]):
+    first, (output, picture) = surveys[0], files
+    suffix = None if output is None else output.suffix.lower()
+    check_decision(first, recipe, "Zones cannot be summarised")
+    with drawing(picture, inputs=[*first.inputs, *recipe.inputs, zones, mask], table=output) as figure:
+        by_name = {survey.observations.name: survey for survey in surveys}  # a column may be named twice
+        limits = {name: options.limits(name, by_name) for name in by_name}
+        if any(limits.values()):
+            with _needing_realisations():
+                recipe.check_simulates()
+        if suffix == ".shp" and (len(by_name) > 1 or any(limits.values())):
             raise InputError(
                 "A shapefile would cut the results' names to ten letters, and confuse them. Write a .gpkg."
             )
-        rows = _rows(first, zones, mask)
-        areas_of(rows.geometry[-1:].set_crs(rows.crs or first.observations.crs), options.area_unit)
-        found = [_summary(recipe.fit(survey), rows, own, options) for survey, own in zip(surveys, limits, strict=True)]
+        rows = _rows([survey.observations for survey in by_name.values()], zones, mask)
+        whole = rows.geometry[-1:].set_crs(rows.crs or first.observations.crs)
+        areas_of(whole, options.area_unit)  # which may refuse the unit
+        found = [_summary(recipe.fit(survey), rows, limits[name], options) for name, survey in by_name.items()]
         table = _joined(rows, found)
-        if files[0] is not None:
+        if output is not None:
             is_plain = suffix in (".csv", ".xlsx")
-            write_table(pd.DataFrame(table.drop(columns=table.geometry.name)) if is_plain else table, files[0])
+            write_table(pd.DataFrame(table.drop(columns=table.geometry.name)) if is_plain else table, output)
         if figure is not None:
             from geoest.report.decisions import plot_zones
 
@@ -110,20 +122,21 @@ def _joined(rows: gpd.GeoDataFrame, found: list[Summary]) -> gpd.GeoDataFrame:
     return table
 
 
-def _rows(survey: Survey, zones: MaskLike | None, mask: MaskLike | None) -> gpd.GeoDataFrame:
+def _rows(variables: list[Observations], zones: MaskLike | None, mask: MaskLike | None) -> gpd.GeoDataFrame:
     """The zones in their own CRS, if the points have one; and last the mask, the zones together, or the hull."""
-    observations = survey.observations
     if zones is None:
-        return gpd.GeoDataFrame({"zone": [WHOLE]}, geometry=[region_of(observations, mask)], crs=observations.crs)
+        return gpd.GeoDataFrame({"zone": [WHOLE]}, geometry=[region_of(variables, mask)], crs=variables[0].crs)
     table = read_polygons(zones)
-    crs, name = table.crs or observations.crs, table.geometry.name
+    crs, name = table.crs or variables[0].crs, table.geometry.name
     shapes = table.geometry[shapely.get_dimensions(table.geometry.to_numpy()) == 2]
     shapes = shapes[np.isfinite(shapes.bounds).all(axis=1)]
     if shapes.empty:
-        raise InputError("The zones must be polygons, and there are none. Check the file, and its layer.")
+        file = f"{zones}: " if isinstance(zones, str | PathLike) else ""
+        raise InputError(f"{file}The zones must be polygons, and there are none. Check the file, and its layer.")
     whole = read_mask(shapes.set_crs(crs) if mask is None else mask, crs)
     crs = crs if table.crs or not looks_like_degrees(shapely.get_coordinates(whole)) else None
     labels = table.pop("zone") if "zone" in table and name != "zone" else _names(table)
+    _warn_of_shared_labels(pd.Series(list(labels), dtype=object).dropna().map(str))
     table = table.astype(dict.fromkeys(table.select_dtypes("integer"), "Int64")).set_crs(crs)
     table.insert(0, "zone", [str(each) for each in labels])
     last = gpd.GeoDataFrame({"zone": [WHOLE], name: [whole]}, geometry=name, crs=crs)
@@ -132,19 +145,33 @@ def _rows(survey: Survey, zones: MaskLike | None, mask: MaskLike | None) -> gpd.
 
 def _names(table: gpd.GeoDataFrame) -> Any:
     """The first column of text that tells the rows apart, or else their labels."""
+    if table.index.name == "zone":  # as `dissolve` leaves it
+        return table.index
     texts = (cells for _, cells in table.items() if pd.api.types.infer_dtype(cells, skipna=False) == "string")
     return next((cells for cells in texts if cells.is_unique), table.index)
 
 
-def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], options: Summarising) -> Summary:
-    fitted, tails = state_of(predictor), [f"quantile_{each!r}" for each in options.tails]
+def _warn_of_shared_labels(labels: pd.Series) -> None:
+    if len(shared := labels[labels.duplicated(keep=False)]):
+        warn(
+            f"{len(shared):,} polygons share their label with another ({listed(map(repr, shared.unique()), 5)}), and "
+            "each gets its own row. For one row a label, merge them first (QGIS: Dissolve; Python: dissolve)."
+        )
+
+
+@contextmanager
+def _needing_realisations() -> Iterator[None]:
     try:
-        simulator = Simulator.of(fitted, options.seed) if limits else None
+        yield
     except InputError as error:
         raise InputError(f"{error} The area above a value needs them; the means and totals do not.") from None
-    fitted.locate_any(rows[:-1] if len(rows) > 1 else rows)  # for its warnings, which count the user's own rows
-    with silenced():
-        targets = fitted.locate_any(rows)
+
+
+def _summary(predictor: Predictor, rows: gpd.GeoDataFrame, limits: list[float], options: Summarising) -> Summary:
+    fitted, tails = state_of(predictor), [f"quantile_{each!r}" for each in options.tails]
+    with _needing_realisations():
+        simulator = Simulator.of(fitted, options.seed) if limits else None
+    targets = fitted.locate_any(rows.rename(index={len(rows) - 1: repr(WHOLE)}))  # so that a warning can name it
     assert targets.zones is not None
     chances = [f"exceedance_{each!r}" for each in limits]
     found = fitted.predict(targets, ["prediction", "standard_deviation", *tails, *chances])

@@ -223,6 +223,7 @@ class SurveyRun(Job):
             "every": self.stepping.every,
             "covariates": covariates.names and str(covariates),
             "reasons": " ".join(self._reasons[column]),
+            "support": "cell" if self.extent.gridding.support == "cell" else None,
             "geoest_version": __version__,
         }
         return {name: value for name, value in tags.items() if value}

@@ -93,11 +93,51 @@ def test_several_columns_over_clipped_zones(geoest, meuse):
         ({"above": {"lead": 1}}, "the columns are"),
         ({"mask": shapely.box(9e3, 0, 1e4, 9)}, "far from all the points"),
         ({"resolution": 5}, "no option"),
+        ({"seed": -1}, "seed"),
     ],
 )
 def test_refusals_of_a_summary(options, words):
     with pytest.raises(ge.InputError, match=words):
         ge.summarise(*survey(scattered, 30), model=MODEL, **options)
+
+
+def test_the_whole_map_of_several_columns_does_not_depend_on_their_order():
+    xy, z = survey(scattered, 30)
+    table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "a": z, "west": np.where(xy[:, 0] < 500, z, np.nan)})
+    found = ge.summarise(table, ["west", "a", "A"], model=MODEL)
+    assert_allclose(found[["area", "a_mean"]], ge.summarise(table, "a", model=MODEL)[["area", "mean"]])
+
+
+def test_zones_that_share_a_label_stay_apart_until_they_are_dissolved():
+    zones = HALVES.assign(zone="low")
+    with pytest.warns(ge.GeoestWarning, match="2 polygons share their label.*'low'.*dissolve"):
+        assert len(ge.summarise(*survey(scattered, 30), zones, model=MODEL)) == 3
+    merged = ge.summarise(*survey(scattered, 30), zones.dissolve("zone"), model=MODEL)
+    assert merged["zone"].tolist() == ["low", "whole map"]
+
+
+def test_a_distant_mask_beside_zones_is_named():
+    with pytest.warns(ge.GeoestWarning, match=r"1 polygon \(row 'whole map'\) lay far"):
+        ge.summarise(*survey(scattered, 30), HALVES, mask=shapely.box(9e3, 0, 1e4, 9), model=MODEL)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("simulate elev -o out.tif --method idw", "not from idw"),
+        ("simulate elev -o out.tif --nonnegative", "not from ordinary with nonnegative weights"),
+        ("simulate landuse -o out.tif", "not from indicator"),
+        ("simulate elev -o out.tif --z dist", "cannot be drawn in 3-D"),
+        ("simulate elev -o out.tif --seed -1", "seed"),
+        ("summarise elev --above 8 --method cokriging --secondary om", "the means and totals do not"),
+        ("summarise elev --z dist", "cannot be summarised in 3-D"),
+        ("suggest elev --method indicator", "cannot be suggested by indicator kriging"),
+    ],
+)
+def test_a_method_that_cannot_serve_is_refused_before_its_fit(geoest, monkeypatch, words, message):
+    monkeypatch.delattr("geoest.workflow.recipe.Recipe.fit")
+    command, *rest = words.split()
+    assert message in geoest(command, "{data}/meuse/meuse.shp", *rest, status=2).stderr
 
 
 def test_each_gain_is_what_kriging_with_the_new_places_gives():

@@ -53,6 +53,10 @@ def test_each_column_is_its_own_map_on_a_grid_that_covers_them_all(meuse, tmp_pa
         assert (both[name].attrs["variable"], both[name].attrs["model"]) == (name, single.attrs["model"])
 
 
+def test_a_cube_of_cell_means_says_so(visits):
+    assert ge.interpolate(visits[:12], "a", by="date", support="cell", **FIXED).attrs["support"] == "cell"
+
+
 def test_a_list_of_numerals_is_still_values(visits):
     rows = visits[:12]
     as_text = ge.interpolate(rows, [repr(value) for value in rows["a"]], **FIXED)
