@@ -17,8 +17,8 @@ from geoest.fit.neighbours import NeighboursLike
 from geoest.options import option_names
 from geoest.predictors.base import Predictor
 from geoest.predictors.registry import METHODS, predictor_class
-from geoest.spatial.columns import folded
 from geoest.spatial.crs import as_crs
+from geoest.spatial.values.columns import folded
 
 _ABSENT: ImportError | None = None
 try:

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import geoest as ge
-from geoest.spatial.angles import parse_angle
-from geoest.spatial.columns import numeric_column
+from geoest.spatial.values.angles import parse_angle
+from geoest.spatial.values.columns import numeric_column
 
 ROUNDS = int(os.environ.get("GEOEST_FUZZ", 120))
 PIECES = [

@@ -11,8 +11,8 @@ from geoest.api.job import job
 from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike
 from geoest.options import Modelling, Observing, Reading, option_names, pick
-from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
+from geoest.spatial.samples import ValuesLike
 from geoest.workflow.decisions.samples import suggest_samples
 from geoest.workflow.decisions.zones import AboveLike, Summarising, summarise_zones
 from geoest.workflow.recipe import Recipe

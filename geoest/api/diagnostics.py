@@ -18,8 +18,8 @@ from geoest.fit.neighbours import NeighboursLike
 from geoest.options import Folding, Modelling, pick
 from geoest.predictors.base import Predictor, asked_of, covariates_of, fit_to, observed_for, z_column_of
 from geoest.spatial.depth.arrays import split_z
-from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
+from geoest.spatial.samples import ValuesLike
 from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.automatic.secondary import with_secondary
 from geoest.workflow.comparison import compare_methods

@@ -20,8 +20,8 @@ from geoest.mapping.extent import Extent
 from geoest.options import Gridding, Modelling, Stepping, given, pick
 from geoest.predictors.base import Predictor
 from geoest.spatial.depth.levels import LevelsLike
-from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
+from geoest.spatial.samples import ValuesLike
 from geoest.structure.duality import Axes
 from geoest.workflow.axes import joined, map_axes
 from geoest.workflow.job import Delivery, check_one_axis

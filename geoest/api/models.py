@@ -10,8 +10,8 @@ from geoest.fit.covariates import CategoricalLike, CovariatesLike
 from geoest.fit.distributions.limits import LimitsLike
 from geoest.fit.joint.reading import SecondaryLike
 from geoest.options import Lagging, Modelling, pick
-from geoest.spatial.observations import ValuesLike
 from geoest.spatial.places import PointsLike
+from geoest.spatial.samples import ValuesLike
 from geoest.workflow.models import fitted_model, joint_model, joint_variogram, residual_variogram, transformed
 
 

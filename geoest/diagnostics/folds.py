@@ -9,12 +9,12 @@ import pandas as pd
 from geoest._types import Floats, Integers
 from geoest.errors import InputError, check_integer, check_number, counted
 from geoest.options import Folding
-from geoest.spatial.columns import find_column
 from geoest.spatial.crs import distance_unit
 from geoest.spatial.gaps import Gaps, dealt, plane_of, square_blocks
 from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike
 from geoest.spatial.rows import named_rows
+from geoest.spatial.values.columns import find_column
 
 _BLOCK_FOLDS = 10
 _BLOCKS_A_FOLD = 4

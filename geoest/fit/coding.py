@@ -12,8 +12,8 @@ import numpy as np
 
 from geoest._types import Floats, Integers
 from geoest.errors import counted, listed, warn
-from geoest.spatial.classes import LEAST_SITES, Legend, common_classes
 from geoest.spatial.observations import Observations
+from geoest.spatial.values.classes import LEAST_SITES, Legend, common_classes
 
 
 @dataclass(frozen=True)

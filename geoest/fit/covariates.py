@@ -18,7 +18,11 @@ from geoest.io.observed import with_heights
 from geoest.io.polygons import PolygonSource, covariate_numbers, is_polygon_layer
 from geoest.io.rasters.sampling import RasterSource
 from geoest.options import spell_covariates
-from geoest.spatial.classes import (
+from geoest.spatial.cleaning import clean
+from geoest.spatial.observations import Observations
+from geoest.spatial.places import Places, PointsLike
+from geoest.spatial.samples import Samples
+from geoest.spatial.values.classes import (
     LEAST_SITES,
     Legend,
     class_codes,
@@ -27,10 +31,8 @@ from geoest.spatial.classes import (
     holds_text,
     warn_of_case,
 )
-from geoest.spatial.columns import find_column, matching_names
-from geoest.spatial.nodata import declared_codes
-from geoest.spatial.observations import Observations, Samples, clean
-from geoest.spatial.places import Places, PointsLike
+from geoest.spatial.values.columns import find_column, matching_names
+from geoest.spatial.values.nodata import declared_codes
 
 CovariatesLike: TypeAlias = "Sequence[str] | Mapping[str, Any] | Covariates | None"
 """Column names; or a mapping of name to a raster or polygons, where None stands for the column."""

@@ -23,8 +23,9 @@ from geoest.fit.setting import Setting
 from geoest.io.observed import with_heights
 from geoest.spatial.crs import assume_crs, check_angles, reproject
 from geoest.spatial.depth.arrays import split_z
-from geoest.spatial.observations import Observations, read_z
+from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike, are_polygons, locate
+from geoest.spatial.samples import read_z
 
 
 class Refit(NamedTuple):

@@ -14,11 +14,12 @@ from geoest.io.observed import values_without_codes, with_heights
 from geoest.io.points import Loaded, load_points
 from geoest.io.rasters.cells import is_raster
 from geoest.options import Observing, Reading
-from geoest.spatial.columns import matching_names
 from geoest.spatial.depth.arrays import split_z
-from geoest.spatial.observations import Observations, Samples, ValuesLike
+from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike
 from geoest.spatial.repeats import advice_on_repeats, with_advice
+from geoest.spatial.samples import Samples, ValuesLike
+from geoest.spatial.values.columns import matching_names
 
 
 class Survey:

@@ -14,9 +14,9 @@ from geoest.io.files.encodings import text_file
 from geoest.io.files.source import Source, opened
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Reading
-from geoest.spatial.columns import find_column, folded, quoted_cells
-from geoest.spatial.numerals import is_number, parse_numbers
 from geoest.spatial.rows import named_rows
+from geoest.spatial.values.columns import find_column, folded, quoted_cells
+from geoest.spatial.values.numerals import is_number, parse_numbers
 
 _ENDS = (("from", "to"), ("source", "target"), ("focal", "neighbor"), ("focal", "neighbour"), ("origin", "destination"))
 _WEIGHTS = ("weight", "weights")

@@ -10,11 +10,11 @@ import shapely
 
 from geoest._types import Floats
 from geoest.errors import InputError, counted
-from geoest.spatial.columns import column_numbers, folded, matching_names, with_columns
-from geoest.spatial.nodata import declared_codes, is_declared
 from geoest.spatial.places import PointsLike, places_of, point_coordinates
 from geoest.spatial.region import misplacement
 from geoest.spatial.strays import find_strays
+from geoest.spatial.values.columns import column_numbers, folded, matching_names, with_columns
+from geoest.spatial.values.nodata import declared_codes, is_declared
 
 _Warn: TypeAlias = Callable[[str], None]
 _KEEP_REMOTE = "geoest_keep_remote"

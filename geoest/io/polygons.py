@@ -18,9 +18,9 @@ from geoest.io.masks import polygon_file
 from geoest.io.observed import without_codes
 from geoest.io.rasters.opening import open_with_gdal
 from geoest.io.tables.rows import FEATURE_SUFFIXES, without_geometry
-from geoest.spatial.classes import Legend, class_codes, holds_classes, holds_text
-from geoest.spatial.columns import find_column, matching_names, numeric_column
 from geoest.spatial.crs import as_crs, crs_name, reproject_near
+from geoest.spatial.values.classes import Legend, class_codes, holds_classes, holds_text
+from geoest.spatial.values.columns import find_column, matching_names, numeric_column
 
 
 def is_polygon_layer(source: Any) -> bool:

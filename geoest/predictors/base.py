@@ -24,8 +24,9 @@ from geoest.predictors import pickling
 from geoest.predictors.fitting import Fitting, SharedModels
 from geoest.spatial.depth.levels import LevelsLike
 from geoest.spatial.grid import Grid
-from geoest.spatial.observations import Observations, ValuesLike
+from geoest.spatial.observations import Observations
 from geoest.spatial.places import PointsLike
+from geoest.spatial.samples import ValuesLike
 
 if TYPE_CHECKING:
     import xarray as xr

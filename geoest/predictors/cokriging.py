@@ -25,8 +25,8 @@ from geoest.fit.survey import Survey
 from geoest.options import spell_covariates
 from geoest.predictors.base import Predictor
 from geoest.predictors.fitting import SharedModels
-from geoest.spatial.columns import matching_names
 from geoest.spatial.observations import Observations
+from geoest.spatial.values.columns import matching_names
 
 _LEAST_TO_FIT = 3
 

@@ -9,7 +9,7 @@ import shapely
 
 from geoest._types import Floats
 from geoest.errors import InputError
-from geoest.io.write.ramps import Category
+from geoest.io.write.categories import Category
 from geoest.report.canvas import axes_or_new
 from geoest.report.cartography.colours import legend_of_classes
 from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround

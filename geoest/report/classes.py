@@ -7,7 +7,7 @@ import pandas as pd
 from geoest.fit.indicators.accuracy import ClassAccuracy
 from geoest.fit.indicators.classes import Classified
 from geoest.fit.indicators.fitted import legend_attributes
-from geoest.io.write.ramps import categories
+from geoest.io.write.categories import categories
 
 
 def class_summary(observations: Classified, accuracy: ClassAccuracy | None) -> dict[str, Any]:

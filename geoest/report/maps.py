@@ -12,7 +12,7 @@ from geoest.fit.fitted import Fitted
 from geoest.fit.indicators.classes import Classified
 from geoest.fit.indicators.fitted import is_probability, legend_attributes
 from geoest.fit.outputs import parametric_output
-from geoest.io.write.ramps import unit_attributes
+from geoest.io.write.units import unit_attributes
 from geoest.report.cartography.frame import shape_of
 from geoest.report.cartography.samples import Marks
 from geoest.report.preview import MapPreview, TargetsPreview

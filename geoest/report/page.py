@@ -16,7 +16,7 @@ from geoest.fit.indicators.accuracy import ClassAccuracy
 from geoest.fit.indicators.classes import Classified
 from geoest.fit.indicators.fitted import is_probability
 from geoest.fit.outputs import parametric_output
-from geoest.io.write.ramps import legible_units
+from geoest.io.write.units import legible_units
 from geoest.mapping.accuracy import Accuracy
 from geoest.predictors.registry import ALL_METHODS
 from geoest.report.canvas import with_units

@@ -13,17 +13,18 @@ from geoest._types import Floats
 from geoest.errors import InputError, check_choice, counted, listed
 from geoest.io.rasters.cf import unpacked
 from geoest.io.rasters.labelled import as_plane, labelled_frame, map_variables
-from geoest.io.write.ramps import categories, root_of_units
+from geoest.io.write.categories import categories
+from geoest.io.write.units import root_of_units
 from geoest.report.canvas import figure_or_new
 from geoest.report.cartography.colours import Classed, Graded, colouring
 from geoest.report.cartography.frame import fitted_size, frame_map, shape_of, surround
 from geoest.report.cartography.samples import Marks
 from geoest.report.cartography.targets import cell_outlines, draw_polygons, draw_targets
-from geoest.spatial.columns import find_column
 from geoest.spatial.crs import reproject
 from geoest.spatial.frame import Frame
-from geoest.spatial.observations import Samples, ValuesLike
 from geoest.spatial.places import PointsLike, locate
+from geoest.spatial.samples import Samples, ValuesLike
+from geoest.spatial.values.columns import find_column
 
 if TYPE_CHECKING:
     import xarray as xr

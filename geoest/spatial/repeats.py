@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geoest.spatial.dates import readings
-from geoest.spatial.observations import MERGED, Observations
+from geoest.spatial.cleaning import MERGED
+from geoest.spatial.observations import Observations
+from geoest.spatial.values.dates import readings
 
 _TIME = re.compile(r"(?i)date|datum|fecha|time|(?<![a-z])(year|yr|month|week|day|doy|season|campaign|visit)s?(?![a-z])")
 _DEPTH = re.compile(r"(?i)depth|tiefe|profond|(?<![a-z])(z|top|bottom)(?![a-z])")

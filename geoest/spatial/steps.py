@@ -8,9 +8,9 @@ import pandas as pd
 
 from geoest._types import Integers
 from geoest.errors import InputError, check_choice
-from geoest.spatial.classes import class_labels, label_of, natural_order, warn_of_case
-from geoest.spatial.columns import column_numbers
-from geoest.spatial.dates import date_column, month_number
+from geoest.spatial.values.classes import class_labels, label_of, natural_order, warn_of_case
+from geoest.spatial.values.columns import column_numbers
+from geoest.spatial.values.dates import date_column, month_number
 
 PERIODS = {"day": "D", "week": "D", "month": "M", "year": "Y"}
 _A_MONDAY = np.datetime64("2024-01-01")

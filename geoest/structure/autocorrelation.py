@@ -12,8 +12,8 @@ from scipy import sparse, special
 from geoest._types import Floats
 from geoest.engine.kernels.compile import kernel
 from geoest.errors import InputError, counted, listed
-from geoest.spatial.columns import numeric_column
 from geoest.spatial.rows import named_rows
+from geoest.spatial.values.columns import numeric_column
 from geoest.structure.columns import are_constant, without_geometry
 from geoest.structure.permutations import ROUNDING, from_tails, p_value, permuted
 from geoest.structure.weights import aligned_weights

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoest.errors import InputError, counted, warn
-from geoest.spatial.columns import numeric_column
+from geoest.spatial.values.columns import numeric_column
 from geoest.structure.autocorrelation import Geary, Moran, geary, moran
 from geoest.structure.local import LEVEL, clusters, local_moran
 

@@ -9,7 +9,7 @@ from geoest.io.write.results import with_results, write_table
 from geoest.options import Graphing, Reading
 from geoest.report.autocorrelation import plot_findings
 from geoest.report.saving import drawing
-from geoest.spatial.columns import find_column
+from geoest.spatial.values.columns import find_column
 from geoest.structure.findings import Finding, by_site, examine
 from geoest.workflow.sites import graph_file, load_sites
 

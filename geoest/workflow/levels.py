@@ -16,9 +16,9 @@ from geoest.io.write.layout import Tile
 from geoest.mapping.accuracy import Accuracy
 from geoest.mapping.levels import LevelMapper
 from geoest.report.survey.glimpses import Glimpses
-from geoest.spatial.columns import matching_names
 from geoest.spatial.observations import Observations
 from geoest.spatial.steps import Steps
+from geoest.spatial.values.columns import matching_names
 
 LEVEL_KEY = (
     "Each sample counts for the level nearest to it. RMSE is the error at those samples when their whole borehole is "

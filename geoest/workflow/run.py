@@ -13,8 +13,8 @@ from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
 from geoest.fit.indicators.accuracy import ClassAccuracy, assess_classes
 from geoest.fit.indicators.reading import ClassSurvey
-from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
+from geoest.io.write.units import unit_attributes
 from geoest.mapping.accuracy import Accuracy, assess, stating
 from geoest.mapping.checks import warn_of_accuracy, warn_of_extrapolation, warn_of_skew
 from geoest.mapping.dask.lazy import lazy_surface

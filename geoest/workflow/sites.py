@@ -21,7 +21,7 @@ from geoest.io.tables.conditions import chosen_rows
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.rows import read_rows, without_geometry
 from geoest.options import Graphing, Reading
-from geoest.spatial.columns import find_column
+from geoest.spatial.values.columns import find_column
 from geoest.structure.graphs import KINDS, as_graph, neighbour_graph
 from geoest.structure.polygons import locate_centres
 from geoest.structure.weights import ISOLATE_POLICIES, check_unique

@@ -9,9 +9,9 @@ from geoest.mapping.accuracy import Accuracy
 from geoest.options import Tuning, option_names
 from geoest.predictors.base import Predictor, state_of
 from geoest.predictors.registry import ALL_METHODS
-from geoest.spatial.classes import label_of
 from geoest.spatial.crs import crs_name, distance_unit
 from geoest.spatial.grid import Grid, describe_grid
+from geoest.spatial.values.classes import label_of
 from geoest.workflow.automatic.limits import limits_in_words
 from geoest.workflow.classes import class_fields
 

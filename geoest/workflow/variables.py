@@ -11,7 +11,7 @@ import shapely
 from geoest._types import Floats
 from geoest.errors import InputError, counted, listed, warn
 from geoest.io.tables.coordinates import coordinate_pairs
-from geoest.spatial.columns import find_column, numeric_column
+from geoest.spatial.values.columns import find_column, numeric_column
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[\W_])?(id|fid|gid|uid)([\W_].*)?|(object|site|sample|plot|point|station)[\W_]?(id|no|number)?"

@@ -6,7 +6,7 @@ from scipy import optimize
 import geoest as ge
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.likelihood import Likelihood
-from geoest.spatial.observations import observe
+from geoest.spatial.cleaning import observe
 from tests import naive
 
 

@@ -9,7 +9,7 @@ from geoest.covariance.compiled import compile_model
 from geoest.engine.kernels.covariances import covariance_matrix
 from geoest.engine.system import Sites
 from geoest.engine.vecchia import Vecchia
-from geoest.spatial.observations import observe
+from geoest.spatial.cleaning import observe
 from tests import naive
 
 pytestmark = pytest.mark.filterwarnings("ignore:No prediction")

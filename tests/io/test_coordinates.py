@@ -10,7 +10,7 @@ import geoest as ge
 from geoest.io.observed import with_heights
 from geoest.io.points import load_targets
 from geoest.options import Reading
-from geoest.spatial.angles import parse_angle
+from geoest.spatial.values.angles import parse_angle
 from tests.io.samples import said
 
 MODEL = {"method": "idw", "model": "Exponential(range=500)", "transform": "none"}

@@ -11,10 +11,12 @@ from geoest.errors import InputError, counted, warn
 from geoest.fit.covariates import Covariates
 from geoest.fit.indicators.classes import Class, Classified
 from geoest.fit.survey import Survey
-from geoest.spatial.classes import class_labels, holds_text, warn_of_case
-from geoest.spatial.columns import column_numbers, find_column
-from geoest.spatial.observations import Observations, Samples, clean, only_flat
+from geoest.spatial.cleaning import clean
+from geoest.spatial.observations import Observations, only_flat
 from geoest.spatial.places import locate
+from geoest.spatial.samples import Samples
+from geoest.spatial.values.classes import class_labels, holds_text, warn_of_case
+from geoest.spatial.values.columns import column_numbers, find_column
 
 MOST_CLASSES = 255
 _FEW, _ROWS_A_NUMBER = 20, 4

@@ -14,8 +14,10 @@ from geoest.fit.covariates import sources_by_name
 from geoest.fit.joint.observations import JointObservations
 from geoest.fit.survey import Survey
 from geoest.options import Reading
+from geoest.spatial.cleaning import clean
 from geoest.spatial.crs import assume_crs, check_angles, reproject
-from geoest.spatial.observations import Observations, Samples, clean, only_flat
+from geoest.spatial.observations import Observations, only_flat
+from geoest.spatial.samples import Samples
 
 SecondaryLike: TypeAlias = Any
 """Column names; or a mapping of name to other points that have that column, or to a pair of points and values.

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from geoest.errors import InputError
 from geoest.io.files.scratch import scratch_folder
 from geoest.io.files.source import Source, decoding
-from geoest.spatial.columns import matching_names
+from geoest.spatial.values.columns import matching_names
 
 MOST_UNPACKED_BYTES = 4 * 2**30
 

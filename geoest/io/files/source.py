@@ -11,8 +11,8 @@ from pathlib import Path
 from geoest._types import FilePath
 from geoest.errors import InputError, listed, warn
 from geoest.options import Reading
-from geoest.spatial.columns import matching_names
 from geoest.spatial.crs import as_crs
+from geoest.spatial.values.columns import matching_names
 
 _WITHOUT_FLAG = {
     "--crs": "To state its own CRS, save it in a format that holds one, such as GeoPackage.",

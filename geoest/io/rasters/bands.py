@@ -14,10 +14,10 @@ from geoest.io.files.paths import RasterFile
 from geoest.io.legends import legend_in
 from geoest.io.rasters.opening import band_number, find_raster, gdal_frame, open_netcdf, open_with_gdal
 from geoest.io.rasters.text_grids import TextBand, is_beyond_gdal
-from geoest.spatial.classes import Legend
 from geoest.spatial.frame import Frame
 from geoest.spatial.grid import Window
-from geoest.spatial.nodata import is_declared
+from geoest.spatial.values.classes import Legend
+from geoest.spatial.values.nodata import is_declared
 
 _CELLS_PER_OPENING = 2**24  # closing a file frees its share of GDAL's cache, which may grow to gigabytes
 

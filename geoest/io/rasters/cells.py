@@ -14,9 +14,9 @@ from geoest.io.files.paths import NETCDF_SUFFIXES, split_choices
 from geoest.io.rasters.bands import Band, open_band, read_known
 from geoest.io.rasters.opening import find_raster, open_netcdf, open_with_gdal
 from geoest.io.rasters.text_grids import is_beyond_gdal, is_text_grid
-from geoest.spatial.columns import matching_names
 from geoest.spatial.grid import Grid, frame_grid
-from geoest.spatial.nodata import declared_codes
+from geoest.spatial.values.columns import matching_names
+from geoest.spatial.values.nodata import declared_codes
 
 MOST_OBSERVED_CELLS = 50_000_000
 _SUFFIXES = {".tif", ".tiff", ".img", ".jp2", ".hgt", ".sdat", ".rst", ".bil", ".flt", ".grd", ".dem", *NETCDF_SUFFIXES}

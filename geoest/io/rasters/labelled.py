@@ -10,7 +10,6 @@ from affine import Affine
 from geoest._types import Floats
 from geoest.errors import InputError, listed
 from geoest.io.rasters.cf import AXIS_LABELS, LONGITUDES, crs_and_scale, labels
-from geoest.io.rasters.cf import unpacked as unpacked
 from geoest.spatial.frame import Frame, check_upright
 
 _RESAMPLE = "Resample it to a regular grid, for example with gdalwarp."

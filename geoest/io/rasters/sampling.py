@@ -11,9 +11,9 @@ from pyproj import CRS
 from geoest._types import Floats, Integers
 from geoest.errors import InputError, warn
 from geoest.io.rasters.bands import open_band, read_known
-from geoest.spatial.classes import Legend, label_of
 from geoest.spatial.crs import crs_name, full_turn, reproject_near
-from geoest.spatial.nodata import warn_of_codes
+from geoest.spatial.values.classes import Legend, label_of
+from geoest.spatial.values.nodata import warn_of_codes
 
 _WINDOW = 1024  # no read covers more cells than a square of this side
 _BATCH = 2**18

@@ -11,10 +11,10 @@ from geoest._types import Floats
 from geoest.errors import InputError
 from geoest.io.files.encodings import marked_encoding
 from geoest.io.files.shapefiles import companion
-from geoest.spatial.angles import parse_angle
-from geoest.spatial.classes import Legend
 from geoest.spatial.crs import as_crs
 from geoest.spatial.frame import Frame
+from geoest.spatial.values.angles import parse_angle
+from geoest.spatial.values.classes import Legend
 
 _GRASS = re.compile(r"\s*(north|south|east|west|rows|cols|proj|zone)\s*:")
 _FARTHEST = 1e30

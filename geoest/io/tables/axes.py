@@ -9,10 +9,10 @@ import pandas as pd
 from geoest._types import Booleans, Floats
 from geoest.errors import InputError
 from geoest.io.files.source import Source
-from geoest.spatial.angles import parse_angle
-from geoest.spatial.columns import column_numbers, describe_unreadable, folded, quoted_cells
-from geoest.spatial.nodata import declared_codes, is_declared, likely_codes
-from geoest.spatial.numerals import is_ambiguous
+from geoest.spatial.values.angles import parse_angle
+from geoest.spatial.values.columns import column_numbers, describe_unreadable, folded, quoted_cells
+from geoest.spatial.values.nodata import declared_codes, is_declared, likely_codes
+from geoest.spatial.values.numerals import is_ambiguous
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _OF_ANGLE = re.compile(r"lon|lng|lat")

@@ -11,11 +11,11 @@ import pandas as pd
 from geoest._types import Booleans
 from geoest.errors import InputError, listed
 from geoest.options import Reading
-from geoest.spatial.censored import censored_column
-from geoest.spatial.classes import class_labels, holds_text, label_of
-from geoest.spatial.columns import find_column
-from geoest.spatial.dates import date_column, readings
-from geoest.spatial.numerals import parse_numbers
+from geoest.spatial.values.censored import censored_column
+from geoest.spatial.values.classes import class_labels, holds_text, label_of
+from geoest.spatial.values.columns import find_column
+from geoest.spatial.values.dates import date_column, readings
+from geoest.spatial.values.numerals import parse_numbers
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*([^=<>\s].*?)\s*", re.DOTALL)
 _COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {

@@ -14,8 +14,8 @@ from pyproj import CRS
 from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
 from geoest.io.tables.axes import check_few, read_axis
-from geoest.spatial.columns import find_column, folded, matching_names, quoted_cells, text_columns
-from geoest.spatial.numerals import is_word
+from geoest.spatial.values.columns import find_column, folded, matching_names, quoted_cells, text_columns
+from geoest.spatial.values.numerals import is_word
 
 _OF_DEGREES = "(d|dd|dms|va|deg|degrees?|decimal|wgs84){0,2}"
 _ANGLES = (

@@ -30,7 +30,7 @@ from geoest.io.tables.lines import (
 )
 from geoest.io.tables.tidy import SAMPLED_ROWS, is_code, tidy_table
 from geoest.io.tables.widths import check_size, emptied, find_misfits, is_misfit, usual_width
-from geoest.spatial.numerals import MISSING, is_ambiguous, is_number, is_word, proven_marks
+from geoest.spatial.values.numerals import MISSING, is_ambiguous, is_number, is_word, proven_marks
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)  # the earlier wins a tie
 _SAMPLED_CHARACTERS = 200_000

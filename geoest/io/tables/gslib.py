@@ -4,7 +4,7 @@ import re
 
 from geoest.io.tables.header import Header
 from geoest.io.tables.lines import records
-from geoest.spatial.numerals import is_number, is_word
+from geoest.spatial.values.numerals import is_number, is_word
 
 _COUNT = re.compile(r"\s*([1-9][0-9]{0,2})(?![^\s,;])(.*)", re.DOTALL)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 from geoest.errors import InputError, check_integer, counted
 from geoest.io.files.source import Source
 from geoest.io.tables.coordinates import coordinate_cells, is_geometry_text, names_coordinates
-from geoest.spatial.angles import parse_angle
-from geoest.spatial.numerals import is_number, is_word
+from geoest.spatial.values.angles import parse_angle
+from geoest.spatial.values.numerals import is_number, is_word
 
 Rows: TypeAlias = list[list[str]]
 SEARCHED_ROWS = 200

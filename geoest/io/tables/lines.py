@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from geoest.errors import listed
 from geoest.io.tables.header import Row
-from geoest.spatial.numerals import is_number
+from geoest.spatial.values.numerals import is_number
 
 WHITESPACE = " "
 """The delimiter that stands for any run of spaces and tabs."""

@@ -16,7 +16,7 @@ from geoest.io.files.source import Source, decoding
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.header import Row, find_header, given_line
 from geoest.io.tables.tidy import SAMPLED_ROWS, tidy_table
-from geoest.spatial.numerals import is_number, proven_marks
+from geoest.spatial.values.numerals import is_number, proven_marks
 
 MOST_WORKBOOK_BYTES = 2**29
 MOST_SHEET_CELLS = 30_000_000

@@ -12,8 +12,8 @@ from geoest.errors import InputError, listed
 from geoest.io.files.source import Source
 from geoest.io.tables.coordinates import names_coordinates
 from geoest.io.tables.header import Header
-from geoest.spatial.columns import column_numbers, folded, text_columns
-from geoest.spatial.numerals import is_number, is_word
+from geoest.spatial.values.columns import column_numbers, folded, text_columns
+from geoest.spatial.values.numerals import is_number, is_word
 
 _STATISTICS: dict[str, Callable[[Any], Any]] = {
     r"(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|suma": np.sum,

@@ -11,9 +11,9 @@ from geoest.errors import InputError
 from geoest.io.files.source import Source
 from geoest.io.tables.header import Header, column_names, unnamed
 from geoest.io.tables.summaries import only_data, quoted
-from geoest.spatial.censored import split_marks
-from geoest.spatial.columns import text_columns, with_columns
-from geoest.spatial.numerals import is_ambiguous, is_number, is_word, parse_numbers, plainly_spelt, proven_marks
+from geoest.spatial.values.censored import split_marks
+from geoest.spatial.values.columns import text_columns, with_columns
+from geoest.spatial.values.numerals import is_ambiguous, is_number, is_word, parse_numbers, plainly_spelt, proven_marks
 
 SAMPLED_ROWS = 1000
 _CODE = re.compile(r"0\d+|\d{19,}")

@@ -7,7 +7,7 @@ from geoest.errors import InputError, counted
 from geoest.io.files.source import Source
 from geoest.io.tables.header import Row, Rows
 from geoest.io.tables.lines import WHITESPACE, lines_of, named_lines, records
-from geoest.spatial.numerals import is_number
+from geoest.spatial.values.numerals import is_number
 
 MOST_COLUMNS = 20_000
 _MOST_UNWRITTEN_CELLS = 10_000_000  # that short rows leave out

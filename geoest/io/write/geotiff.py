@@ -23,8 +23,8 @@ from rasterio._err import CPLE_BaseError
 from geoest._types import Floats
 from geoest.errors import InputError, warn
 from geoest.io.legends import NO_CLASS, flag_attributes
+from geoest.io.write.categories import categories
 from geoest.io.write.layout import AnyTile, Layout
-from geoest.io.write.ramps import categories
 from geoest.spatial.grid import Window
 
 _BLOCK = 256

@@ -1,12 +1,8 @@
-"""The colours of each output and the words of its legend, for figures and styles alike."""
+"""The ramp of colours that suits each output, for figures and styles alike."""
 
-import ast
-import colorsys
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,15 +24,12 @@ RAMPS = {
 DIVERGING = "RdBu_r"
 STOPS = 9
 
-_IN_OWN_UNITS = ("prediction", "standard_deviation", "drift", "residual")
 _AXIS = re.compile(r"(.* quantile of )?axis\d+")
 _TAIL = 0.01  # of the cells, at each end
 _LONG_TAIL = 0.25  # of the span of the rest: a shorter tail stays on the ramp
 _SAMPLE_TAIL = 0.1
 _FINEST = 1e-9  # of the values: a narrower span leaves no digits to cut or to bend
 _BENDS = (3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
-# Masataka Okabe and Kei Ito's colours, which readers who are colour-blind can tell apart.
-_PALETTE = ("#e69f00", "#56b4e9", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7", "#999999")
 
 
 @dataclass(frozen=True)
@@ -83,11 +76,6 @@ class Ramp:
         return f"{value:,.12g}" if abs(value) < 1e9 else f"{value:.4g}"
 
 
-class Category(NamedTuple):
-    name: str
-    colour: str
-
-
 def ramp_name(output: str) -> str:
     """The ramp for "variance", "exceedance_500", "axis1_sparsity" and so on. Any other takes the prediction's."""
     return RAMPS[_kind(output)]
@@ -120,49 +108,6 @@ def centred_ramp(values: Floats, samples: Floats | None = None) -> Ramp:
     sizes = np.abs(values), None if samples is None else np.abs(samples)
     reach = _ends(*sizes, 0.0, float(np.abs(shown).max()))[1] or 1.0
     return Ramp(DIVERGING, _even(-reach, reach), float(shown.min()), float(shown.max()))
-
-
-def categories(output: str, own: Mapping[Any, Any], shared: Mapping[Any, Any]) -> dict[int, Category]:
-    """The classes of a raster by their codes, or none.
-
-    They come from a `legend` of code to name, or else from CF's `flag_values` and `flag_meanings`. A list of `classes`
-    may stand for the meanings, and without `flag_values` the codes count from 0. These are among the raster's `own`
-    attributes or, for a prediction, those `shared` by the whole map. They may be the text that a file's tags hold.
-    """
-    attributes = {**shared, **own} if output == "prediction" else own
-    legend, classes = _parsed(attributes.get("legend")), _parsed(attributes.get("classes"))
-    if isinstance(legend, dict):
-        names, given = list(legend.values()), list(legend)
-    else:
-        meanings = [word.replace("_", " ") for word in _words(attributes.get("flag_meanings", ""))]
-        names = list(classes) if isinstance(classes, list | tuple | np.ndarray) else meanings
-        given = attributes.get("flag_values", range(len(names)))
-    codes = re.findall(r"-?\d+(?:\.\d*)?", " ".join(_words(given)))
-    if len(codes) != len(names):
-        return {}
-    triples = zip(codes, names, _palette(len(names)), strict=True)
-    return {int(float(code)): Category(str(name), colour) for code, name, colour in triples}
-
-
-def unit_attributes(output: str, units: str | None) -> dict[str, str]:
-    """The `units` of one output of values that are in these: squared for the variance, and none for a ratio."""
-    if not (units := (units or "").strip()):
-        return {}
-    if output == "variance":
-        return {"units": f"{units}^2" if re.fullmatch(r"[^\W\d²³]+|%", units) else f"({units})^2"}
-    return {"units": units} if output in _IN_OWN_UNITS or output.startswith("quantile_") else {}
-
-
-def root_of_units(squared: str) -> str:
-    """The units whose square these are, or none if that is not plain."""
-    found = re.fullmatch(r"\(((?:[^()]|\([^()]*\))+)\)(?:\^2|²)|([^\W\d]+|%)(?:\^2|²)", squared.strip())
-    return "" if found is None else found[1] or found[2]
-
-
-def legible_units(attributes: Mapping[Any, Any]) -> str:
-    """The `units` as a legend shows them. CF's "1" stands for none."""
-    units = str(attributes.get("units") or "").strip()
-    return "" if units == "1" else re.sub(r"\^([23])(?![\d.])", lambda power: "²³"[int(power[1]) - 2], units)
 
 
 def roundest(low: float, high: float) -> float:
@@ -213,22 +158,3 @@ def _stops(known: Floats, low: float, high: float) -> tuple[float, ...]:
     steps = np.diff(stops) / 5
     between = map(roundest, stops[1:-1] - steps[:-1], stops[1:-1] + steps[1:])
     return tuple(map(float, (roundest(low - steps[0], low), *between, roundest(high, high + steps[-1]))))
-
-
-def _words(given: Any) -> list[str]:
-    return given.split() if isinstance(given, str) else [str(each) for each in np.ravel(given)]
-
-
-def _parsed(given: Any) -> Any:
-    """A list or a mapping from its text, as Python or JSON writes it."""
-    try:
-        return ast.literal_eval(given) if isinstance(given, str) else given
-    except (ValueError, SyntaxError, TypeError):
-        return None
-
-
-def _palette(count: int) -> list[str]:
-    if count <= len(_PALETTE):
-        return list(_PALETTE[:count])
-    shades = (colorsys.hls_to_rgb(index / count, (0.35, 0.75, 0.55)[index % 3], 0.65) for index in range(count))
-    return ["#" + bytes(round(255 * part) for part in shade).hex() for shade in shades]

@@ -18,7 +18,9 @@ import numpy as np
 from geoest._types import Floats
 from geoest.io.files.staging import staged
 from geoest.io.rasters.opening import open_with_gdal
-from geoest.io.write.ramps import Category, Ramp, categories, legible_units, ramp_for
+from geoest.io.write.categories import Category, categories
+from geoest.io.write.ramps import Ramp, ramp_for
+from geoest.io.write.units import legible_units
 
 # Evenly spaced samples of ramps released under CC0 by Nathaniel Smith, Stéfan van der Walt and Eric Firing,
 # of cividis, by Jamie Nuñez, Christopher Anderton and Ryan Renslow, and of Cynthia Brewer's RdBu (ColorBrewer).

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoest._types import Floats
-from geoest.io.write.ramps import Category, Ramp, categories, legible_units, ramp_for
+from geoest.io.write.categories import Category, categories
+from geoest.io.write.ramps import Ramp, ramp_for
+from geoest.io.write.units import legible_units
 from geoest.report.canvas import with_units
 
 if TYPE_CHECKING:

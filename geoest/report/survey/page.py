@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from geoest.diagnostics.validation import Validation
 from geoest.errors import listed
 from geoest.fit.scores import score
-from geoest.io.write.ramps import legible_units
+from geoest.io.write.units import legible_units
 from geoest.report.canvas import with_units
 from geoest.report.markup import drawing_for_a_page, error_pictures, picture, write_html
 from geoest.report.surface import plot_surface

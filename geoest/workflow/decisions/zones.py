@@ -21,9 +21,9 @@ from geoest.io.masks import MaskLike, read_mask, read_polygons
 from geoest.io.write.results import with_results, write_table
 from geoest.predictors.base import Predictor, state_of
 from geoest.report.saving import drawing
-from geoest.spatial.columns import matching_names
 from geoest.spatial.crs import looks_like_degrees
 from geoest.spatial.observations import Observations
+from geoest.spatial.values.columns import matching_names
 from geoest.workflow.decisions.region import areas_of, check_area_unit, check_decision, region_of
 from geoest.workflow.recipe import Recipe
 

@@ -10,8 +10,8 @@ import pandas as pd
 from geoest.errors import InputError, silenced
 from geoest.fit.survey import Survey
 from geoest.io.write.layout import GRID_MAPPING
-from geoest.spatial.columns import matching_names
-from geoest.spatial.numerals import is_word
+from geoest.spatial.values.columns import matching_names
+from geoest.spatial.values.numerals import is_word
 
 RECORDS: dict[str, Any] = {"points": 0, "method": "", "model": "", "expected_rmse": np.nan}
 """What a cube records of each step, and its value for one that is empty."""

@@ -13,10 +13,11 @@ from geoest.fit.coding import Coding
 from geoest.fit.survey import Survey
 from geoest.io.observed import with_heights
 from geoest.options import Stepping
-from geoest.spatial.columns import find_column
-from geoest.spatial.observations import Observations, clean
+from geoest.spatial.cleaning import clean
+from geoest.spatial.observations import Observations
 from geoest.spatial.rows import named_rows
 from geoest.spatial.steps import Steps, steps_of
+from geoest.spatial.values.columns import find_column
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.surveys.remarks import Remarks, Subject
 

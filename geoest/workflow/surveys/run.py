@@ -16,9 +16,9 @@ from geoest.fit.indicators.fitted import is_probability, legend_attributes
 from geoest.fit.indicators.reading import ClassSurvey
 from geoest.fit.survey import Survey
 from geoest.io.write.layout import AnyTile, Layout, Tile, as_dataset
-from geoest.io.write.ramps import unit_attributes
 from geoest.io.write.results import with_results, write_table
 from geoest.io.write.surfaces import portable_name
+from geoest.io.write.units import unit_attributes
 from geoest.mapping.dask.lazy import lazy_arrays, lazy_stack
 from geoest.mapping.extent import Extent
 from geoest.mapping.mapper import Mapper

@@ -10,7 +10,7 @@ from geoest.fit.distributions.distribution import DOUBT, Distribution, Shape
 from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.distributions.transforms import Ranks
 from geoest.predictors.registry import METHODS, predictor_class
-from geoest.spatial.observations import observe
+from geoest.spatial.cleaning import observe
 from tests import naive
 
 XY, Z, TARGETS = naive.survey(80)

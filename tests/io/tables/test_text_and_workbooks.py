@@ -12,8 +12,8 @@ from numpy.testing import assert_array_equal
 from geoest import read_points
 from geoest.errors import GeoestWarning, InputError
 from geoest.io.tables import spreadsheets
-from geoest.spatial.censored import censored_column
-from geoest.spatial.columns import numeric_column
+from geoest.spatial.values.censored import censored_column
+from geoest.spatial.values.columns import numeric_column
 from tests.io.samples import read_features, read_table, said
 
 pytestmark = pytest.mark.filterwarnings("error")

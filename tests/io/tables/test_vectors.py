@@ -9,7 +9,7 @@ import shapely
 from geoest import read_points
 from geoest.errors import GeoestWarning, InputError
 from geoest.io.files import archives
-from geoest.spatial.columns import numeric_column
+from geoest.spatial.values.columns import numeric_column
 from tests.io.samples import read_features, read_table, said
 
 pytestmark = pytest.mark.filterwarnings("error")

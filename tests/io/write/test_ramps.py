@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from geoest.io.write.ramps import DIVERGING, categories, ramp_for, root_of_units, unit_attributes
+from geoest.io.write.categories import categories
+from geoest.io.write.ramps import DIVERGING, ramp_for
+from geoest.io.write.units import root_of_units, unit_attributes
 
 NORMAL = np.random.default_rng(0).normal(size=5000)
 

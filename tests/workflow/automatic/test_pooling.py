@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 import geoest as ge
-from geoest.spatial.observations import observe
+from geoest.spatial.cleaning import observe
 from geoest.workflow.automatic.shape import Replicate, pooled_shape
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")

@@ -11,9 +11,9 @@ import pandas as pd
 
 from geoest._types import Booleans, Floats
 from geoest.errors import InputError, counted, listed
-from geoest.spatial.nodata import warn_of_codes
-from geoest.spatial.numerals import is_ambiguous, parse_numbers
 from geoest.spatial.rows import named_rows
+from geoest.spatial.values.nodata import warn_of_codes
+from geoest.spatial.values.numerals import is_ambiguous, parse_numbers
 
 _SHAPEFILE_NAME_BYTES = 10
 _BEYOND_A_LIMIT = re.compile(r"\s*([<>≤≥]|(n\.?d\.?|b\.?d\.?l\.?|lod|loq|trace|not detected)\s*$)", re.IGNORECASE)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from geoest import GeoestWarning, InputError
-from geoest.spatial.dates import date_column
 from geoest.spatial.steps import steps_of
+from geoest.spatial.values.dates import date_column
 
 DAYS = [dt.datetime(2024, 3, 2), dt.datetime(2024, 3, 14), dt.datetime(1999, 12, 31)]
 TIMES = [dt.datetime(2024, 3, 2, 0, 5), dt.datetime(2024, 3, 14, 12, 30), dt.datetime(1999, 12, 31, 23, 59)]

@@ -14,7 +14,7 @@ import pandas as pd
 
 from geoest._types import Floats
 from geoest.errors import warn
-from geoest.spatial.numerals import MISSING, is_word
+from geoest.spatial.values.numerals import MISSING, is_word
 
 Legend: TypeAlias = Mapping[float, str]
 """The label of each code."""

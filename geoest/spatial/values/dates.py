@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geoest.errors import InputError, check_choice, counted, listed
-from geoest.spatial.columns import quoted_cells
-from geoest.spatial.numerals import MISSING
+from geoest.spatial.values.columns import quoted_cells
+from geoest.spatial.values.numerals import MISSING
 
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

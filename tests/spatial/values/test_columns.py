@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from geoest.errors import GeoestWarning, InputError
-from geoest.spatial.columns import find_column, numeric_column
+from geoest.spatial.values.columns import find_column, numeric_column
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoest._types import Floats
-from geoest.spatial.columns import find_column, numeric_column
+from geoest.spatial.values.columns import find_column, numeric_column
 
 _MARK = r"^\s*([<>\u2264\u2265])=?\s*(?=[-+]?[.,]?\d)"
 _SIDES = {"": 0.0, "<": -1.0, "\u2264": -1.0, ">": 1.0, "\u2265": 1.0}

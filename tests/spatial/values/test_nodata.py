@@ -9,7 +9,7 @@ import rasterio
 from affine import Affine
 
 import geoest as ge
-from geoest.spatial.nodata import likely_codes
+from geoest.spatial.values.nodata import likely_codes
 from tests.io.samples import said, save_raster
 
 RANDOM = np.random.default_rng(0)
