@@ -64,6 +64,11 @@ class Reading:
     )
     date_order: str | None = option(None, str, "dmy|mdy|ymd", "How dates such as 01/02/2024 are written.")
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The columns of coordinates that are named."""
+        return tuple(name for name in (self.x, self.y) if name is not None)
+
 
 @dataclass(frozen=True)
 class Stepping:

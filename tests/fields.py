@@ -1,7 +1,10 @@
-"""Simulated pairs of variables, for the tests of co-kriging."""
+"""Simulated pairs of variables, and clean observations for the tests of the inner layers."""
 
 import numpy as np
 import pandas as pd
+
+from geoest.spatial.cleaning import clean
+from geoest.spatial.samples import Samples
 
 
 def related_fields(sites, correlation=0.9, seed=0, noise=0.3):
@@ -16,3 +19,7 @@ def related_fields(sites, correlation=0.9, seed=0, noise=0.3):
 
 def named(values, name):
     return pd.Series(values, name=name)
+
+
+def observe(points, values, error_variance=None):
+    return clean(Samples.read(points, values, error_variance)).announced()

@@ -67,3 +67,8 @@ def test_known_errors_reach_a_comparison_an_explanation_and_a_stability(meuse):
 def test_a_function_of_one_column_says_so_when_given_several(name, meuse):
     with pytest.raises(ge.InputError, match="takes one column, such as 'zinc'"):
         getattr(ge, name)(meuse, ["zinc", "lead"])
+
+
+def test_an_error_variance_cannot_be_censored():
+    with pytest.raises(ge.InputError, match="give no size"):
+        ge.OrdinaryKriging("Exponential(range=5)").fit([(0, 0), (1, 0)], [1, 3], error_variance=["<1", "2"])

@@ -60,7 +60,7 @@ def summarise(
     GeoDataFrame
         The zones' rows and then the whole map, with `zone`, `area`, `mean`, `mean_sd`, `total`, `area_above_VALUE` and
         `chance_mean_above_VALUE`. The columns that end in `_low` and `_high` bound the intervals. If `values` is
-        a list of columns, each one's name starts those of its results.
+        two columns or more, each one's name starts those of its results.
 
     Examples
     --------

@@ -24,7 +24,7 @@ from geoest.spatial.places import PointsLike
 from geoest.spatial.samples import ValuesLike
 from geoest.structure.duality import Axes
 from geoest.workflow.axes import joined, map_axes
-from geoest.workflow.job import Delivery, check_one_axis
+from geoest.workflow.job import Delivery
 from geoest.workflow.recipe import Recipe
 from geoest.workflow.surveys.layers import several_columns
 from geoest.workflow.surveys.run import job_for
@@ -143,7 +143,6 @@ def interpolate(
     """
     with job(locals(), several=True) as (survey, arguments):
         columns, stepping = several_columns(survey), pick(Stepping, arguments)
-        check_one_axis(survey, stepping, several=columns is not None)
         return job_for(survey, columns, stepping, *_mapping(survey, arguments)).execute().surface
 
 

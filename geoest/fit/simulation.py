@@ -18,7 +18,7 @@ from geoest.engine.sums.boxes import UnsuitedError
 from geoest.engine.targets import Targets
 from geoest.engine.threads import blas_threads, map_in_order
 from geoest.engine.whole.neighbourhood import Whole, WholeEngine
-from geoest.errors import InputError, check_integer
+from geoest.errors import InputError, check_integer, listed
 from geoest.fit.drift import KrigingRule
 from geoest.fit.estimator import usable_targets
 from geoest.fit.fitted import Fitted
@@ -29,6 +29,14 @@ _HELD = 4_000_000  # values at the sites, of the realisations that are made toge
 _AT_ONCE = 2**21  # values at the targets
 _PROBES = 64
 _UNSOLVED = "This model could not be solved for all the points at once. To simulate it, give --neighbours 64."
+SIMULATING = ("simple", "ordinary", "universal", "drift")
+
+
+def cannot_simulate(method: str) -> InputError:
+    culprit = "ordinary with nonnegative weights" if method == "ordinary" else method
+    return InputError(
+        f"Realisations come from the automatic map of amounts, or the methods {listed(SIMULATING)}; not from {culprit}."
+    )
 
 
 @dataclass(frozen=True)
@@ -44,10 +52,7 @@ class Simulator:
         if isinstance(setting.neighbourhood, Whole) and setting.neighbourhood.failure:
             raise InputError(_UNSOLVED)
         if not (isinstance(fitted.rule, KrigingRule) or isinstance(fitted.engine, WholeEngine)):
-            raise InputError(
-                f"Realisations come from simple, ordinary, universal and external-drift kriging, or the automatic map; "
-                f"not from {fitted.method.name}{' with nonnegative weights' * (fitted.method.name == 'ordinary')}."
-            )
+            raise cannot_simulate(fitted.method.name)
         if setting.covariance.intrinsic:
             raise InputError(f"Realisations need a model with a sill, and {fitted.model} has none. Try Matern.")
         sites = setting.observations

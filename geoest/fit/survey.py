@@ -26,9 +26,15 @@ class Survey:
     """Nothing is read until it is needed, so a job can check its options and destinations first."""
 
     def __init__(
-        self, source: Any, values: ValuesLike, observing: Observing | None = None, reading: Reading | None = None
+        self,
+        source: Any,
+        values: ValuesLike,
+        observing: Observing | None = None,
+        reading: Reading | None = None,
+        axes: tuple[str, ...] = (),
     ) -> None:
-        self.source, self.values = source, values
+        """For `axes`, see `Source`."""
+        self.source, self.values, self._axes = source, values, axes
         self.observing, self.reading = observing or Observing(), reading or Reading()
         # A predictor's own `fit` has no options for reading, and takes points that are in memory as they are.
         self._surveyed = reading is not None or not isinstance(source, gpd.GeoDataFrame)
@@ -54,7 +60,7 @@ class Survey:
 
     @cached_property
     def loaded(self) -> Loaded:
-        loaded = load_points(self._points, self.reading, self.values, surveyed=self._surveyed)
+        loaded = load_points(self._points, self.reading, self.values, surveyed=self._surveyed, axes=self._axes)
         return loaded._replace(points=with_heights(loaded.points, self.values))
 
     @property

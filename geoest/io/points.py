@@ -60,7 +60,7 @@ def load_points(
             points = _as_points(source_features(replace(file, axes=axes)), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
-            points = _as_points(_frame_features(source, table), table, surveyed, by_vertex, areas)
+            points = _as_points(_frame_features(source, replace(table, axes=axes)), table, surveyed, by_vertex, areas)
     else:
         _refuse_options(reading, "Points that are in memory have no use for {}. Leave out the options for files.")
         points = _given_points(source, reading, surveyed, by_vertex)
@@ -85,7 +85,7 @@ def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
     The first one's x and y apply to a table that has such columns, and its crs to a file that states none.
     """
     text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
-    axes = tuple(name for name in (reading.x, reading.y) if name is not None)
+    axes = reading.axes
     try:
         targets = load_points(path, text, areas=True, axes=axes).points
     except InputError:  # it may take those names to find the header

@@ -10,9 +10,8 @@ from geoest.spatial.crs import compact_longitudes, looks_like_degrees, positions
 from geoest.spatial.depth.vertical import Vertical
 from geoest.spatial.merging import Merger
 from geoest.spatial.observations import Observations
-from geoest.spatial.places import PointsLike
 from geoest.spatial.rows import named_rows
-from geoest.spatial.samples import Samples, ValuesLike
+from geoest.spatial.samples import Samples
 from geoest.spatial.values.classes import MIXED
 
 MERGED = "Merged"
@@ -21,11 +20,6 @@ _COULD_BE_DEGREES = (
     "The points have no CRS and could be degrees; they are treated as a plane. If they are "
     "longitude and latitude, say so with --crs EPSG:4326 (in Python, pass a GeoDataFrame that has that CRS)."
 )
-
-
-def observe(points: PointsLike, values: ValuesLike, error_variance: ValuesLike = None) -> Observations:
-    """Read and clean, with a warning for each note."""
-    return clean(Samples.read(points, values, error_variance)).announced()
 
 
 def clean(samples: Samples) -> Observations:

@@ -1,9 +1,9 @@
 """Clean observations: located, finite, distinct, and in an order that ignores the order of the rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,10 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def plain_fields(self) -> dict[str, Any]:
+        """Without those that a subclass adds."""
+        return {each.name: getattr(self, each.name) for each in fields(Observations)}
 
     @property
     def geographic(self) -> bool:

@@ -107,7 +107,9 @@ def _read_noise(points: PointsLike, error_variance: ValuesLike, labels: pd.Index
         return None
     if np.ndim(error_variance) == 0 and not isinstance(error_variance, str):
         return np.full(len(labels), check_number("The error variance", error_variance, least=0))
-    _, noise, _ = _read_values(points, error_variance, labels)
+    name, noise, sides = _read_values(points, error_variance, labels)
+    if sides is not None:
+        raise InputError(f"The error variance {name!r} has cells such as <1, which give no size. Write numbers there.")
     if negative := int((noise < 0).sum()):
         raise InputError(f"The error variance is negative in {counted(negative, 'row')}. Give squared standard errors.")
     return noise

@@ -7,7 +7,7 @@ from pathlib import Path
 from geoest.covariance.empirical import Variogram, checked_variogram
 from geoest.covariance.joint.empirical import cross_variogram
 from geoest.covariance.least_squares import fit_least_squares
-from geoest.covariance.models import FAMILIES, Model
+from geoest.covariance.models import Model
 from geoest.covariance.parsing import parse_model
 from geoest.covariance.residuals import residuals
 from geoest.errors import InputError, check_choice, check_integer
@@ -83,13 +83,6 @@ def _pair(survey: Survey, secondary: SecondaryLike, transform: str | None) -> tu
     return first, second
 
 
-def _spelled(families: Sequence[str] | None) -> Sequence[str] | None:
-    """Names are taken in any letter case."""
-    spellings = {name.lower(): name for name in FAMILIES}
-    names = [families] if isinstance(families, str) else families
-    return None if names is None else [spellings.get(str(name).lower(), name) for name in names]
-
-
 def fitted_model(observations: Observations, method: str, options: Modelling, degree: int = 0) -> Model:
     check_choice("method of fitting", method, _FITS)
     mean = _drift(observations, degree)
@@ -100,7 +93,7 @@ def fitted_model(observations: Observations, method: str, options: Modelling, de
         return fit_model_of(observations, mean, options, robust=False)[0].model
     if observations.noise is not None:
         raise InputError('Known measurement errors need method="reml" (--fit reml).')
-    return fit_least_squares(residuals(observations, drift), families=_spelled(options.families))
+    return fit_least_squares(residuals(observations, drift), families=options.families)
 
 
 def variogram_and_model(

@@ -9,10 +9,11 @@ from geoest.covariance.joint.model import Coregionalisation
 from geoest.errors import InputError, listed
 from geoest.fit.covariates import ONLY_DRIFT_TAKES_CLASSES, Covariates
 from geoest.fit.indicators.fitted import check_no_probability, class_titles, is_probability
-from geoest.fit.indicators.reading import ClassSurvey, check_amounts, for_indicators, holds_classes, warn_of_categories
+from geoest.fit.indicators.reading import ClassSurvey, check_amounts, for_indicators, is_of_classes, warn_of_categories
 from geoest.fit.joint.reading import secondary_inputs
 from geoest.fit.neighbours import check_size, for_kriging
 from geoest.fit.outputs import DEFAULT_OUTPUTS, output_names, titled_outputs
+from geoest.fit.simulation import SIMULATING, cannot_simulate
 from geoest.fit.survey import Survey
 from geoest.options import Modelling, Reading, Tuning, given, option_names, pick, spelled
 from geoest.predictors.base import Predictor, fit_to, observed_for, own_outputs
@@ -23,8 +24,6 @@ from geoest.workflow.angles import warn_of_angles
 from geoest.workflow.automatic.choice import fit_chosen
 from geoest.workflow.automatic.pooling import plan_steps
 from geoest.workflow.automatic.secondary import with_secondary
-
-_SIMULATING = ("simple", "ordinary", "universal", "drift")
 
 
 class Recipe:
@@ -92,7 +91,7 @@ class Recipe:
         denied = survey.covariates.categorical is False
         declared = False if denied else survey.covariates.declares(survey.values) or None  # None leaves it open
         is_indicator = self._method == "indicator"
-        has_classes = not denied and self.named_method is None and (declared or holds_classes(survey))
+        has_classes = not denied and self.named_method is None and (declared or is_of_classes(survey))
         if not (is_indicator or has_classes):
             check_amounts(survey, self.named_method and "To map classes, use --method indicator.")
             warn_of_categories(survey)
@@ -112,12 +111,8 @@ class Recipe:
 
     def check_simulates(self) -> None:
         """Refuse a method that draws no realisations. Only its fit tells whether the automatic map co-kriges."""
-        nonnegative = " with nonnegative weights" if self._options.get("nonnegative") else ""
-        if self._predictor is not None and (nonnegative or self._method not in _SIMULATING):
-            raise InputError(
-                f"Realisations come from the automatic map of amounts, or the methods {listed(_SIMULATING)}; "
-                f"not from {self._method}{nonnegative}."
-            )
+        if self._predictor is not None and (self._method not in SIMULATING or self._options.get("nonnegative")):
+            raise cannot_simulate(self._method)
 
     def observed(self, survey: Survey) -> Observations:
         return survey.observations if self._predictor is None else observed_for(self._predictor, survey)

@@ -132,10 +132,13 @@ class Run(Job):
         """The number of maps: one for each level, or one in a plane."""
         if (steps := steps_at(observations, self.levels, self.outputs)) is None:
             return 1
-        if len(steps) > 1 and self.delivery.figure is not None:
-            raise InputError("--figure draws one map. Give one value as --levels, or see them all with --report.")
+        self._check_figure(len(steps))
         self.levels = steps.values
         return len(steps)
+
+    def _check_figure(self, levels: int) -> None:
+        if levels > 1 and self.delivery.figure is not None:
+            raise InputError("--figure draws one map. Give one value as --levels, or see them all with --report.")
 
     def _work(self) -> None:
         if self.delivery.at is not None:
@@ -173,6 +176,7 @@ class Run(Job):
         assert self.delivery.output is not None
         points = self._read_targets(at)
         if self.levels is not None:
+            self._check_figure(len(self.levels))
             points = at_each_level(points, self.survey.samples.z_name, self.levels)
         targets, results = self.predicted(points)
         write_table(with_results(points, results), self.delivery.output)

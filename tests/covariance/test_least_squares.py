@@ -19,7 +19,7 @@ from geoest.covariance.models import (
     rounded,
 )
 from geoest.errors import InputError
-from geoest.spatial.cleaning import observe
+from tests.fields import observe
 
 
 def scatter(count, seed=0):

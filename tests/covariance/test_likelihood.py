@@ -6,8 +6,8 @@ from scipy import optimize
 import geoest as ge
 from geoest.covariance.compiled import compile_model
 from geoest.covariance.likelihood import Likelihood
-from geoest.spatial.cleaning import observe
 from tests import naive
+from tests.fields import observe
 
 
 def field(model, size, seed=0):

@@ -9,8 +9,8 @@ from geoest.covariance.compiled import compile_model
 from geoest.engine.kernels.covariances import covariance_matrix
 from geoest.engine.system import Sites
 from geoest.engine.vecchia import Vecchia
-from geoest.spatial.cleaning import observe
 from tests import naive
+from tests.fields import observe
 
 pytestmark = pytest.mark.filterwarnings("ignore:No prediction")
 

@@ -13,7 +13,7 @@ from geoest.diagnostics.folds import LEAVE_ONE_OUT
 from geoest.diagnostics.validation import held_out, validation_of
 from geoest.options import Lagging
 from geoest.predictors.base import state_of
-from geoest.spatial.cleaning import observe
+from tests.fields import observe
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "cokriging.json").read_text())
 TERMS = zip(map(ge.parse_model, REFERENCE["structures"]), REFERENCE["sills"], strict=True)

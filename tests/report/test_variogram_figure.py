@@ -12,7 +12,7 @@ from geoest.covariance.models import Exponential, Nugget
 from geoest.fit.drift import Drift
 from geoest.report.evidence import in_every_direction, less_the_drift
 from geoest.report.variogram import plot_variogram, plot_variogram_map, plot_variograms
-from geoest.spatial.cleaning import observe
+from tests.fields import observe
 
 
 def test_each_direction_has_its_dots_and_its_line(meuse):

@@ -1,7 +1,7 @@
 """Observations whose values are classes."""
 
 from collections import Counter
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
@@ -27,9 +27,8 @@ class Classified(Observations):
 
     @classmethod
     def of(cls, sites: Observations, classes: tuple[Class, ...], shares: Floats) -> Self:
-        own = {field.name: getattr(sites, field.name) for field in fields(Observations)}
         values = codes_of(classes)[shares.argmax(axis=0)].astype(np.float64)
-        return cls(**own | {"values": values}, categories=classes, shares=shares)
+        return cls(**sites.plain_fields() | {"values": values}, categories=classes, shares=shares)
 
     @cached_property
     def codes(self) -> Integers:

@@ -54,7 +54,7 @@ class ClassSurvey(Survey):
         return Classified.of(replace(sites, notes=tuple(notes)), self.classes, counts / counts.sum(axis=0))
 
 
-def holds_classes(survey: Survey) -> bool:
+def is_of_classes(survey: Survey) -> bool:
     """Whether the values are classes beyond doubt: words, of which there are several, and which recur among the places.
 
     Neither a column of numbers with some slips in it nor one of identifiers is.
@@ -146,7 +146,7 @@ def _are_labels(cells: pd.Series, survey: Survey, *, declared: bool) -> bool:
         return True
     if declared:
         return bool(column_numbers(cells)[1].any())
-    return _are_words(cells) and (cells.nunique() <= _FEW or holds_classes(survey))
+    return _are_words(cells) and (cells.nunique() <= _FEW or is_of_classes(survey))
 
 
 def _from_labels(survey: Survey, cells: pd.Series) -> ClassSurvey:

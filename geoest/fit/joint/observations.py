@@ -1,8 +1,8 @@
 """The observations of the mapped variable, with those of the secondary ones beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class JointObservations(Observations):
 
     @classmethod
     def of(cls, first: Observations, others: Sequence[Observations]) -> Self:
-        own = _own_fields(first)
+        own = first.plain_fields()
         own["notes"] = tuple(note for each in (first, *others) for note in each.notes)
         return cls(**own, secondary=tuple(Secondary(each, each, twins_among(first, each)) for each in others))
 
@@ -45,7 +45,7 @@ class JointObservations(Observations):
     @property
     def variables(self) -> list[Observations]:
         """These, then each secondary variable as it is kriged."""
-        return [Observations(**_own_fields(self)), *(each.kriged for each in self.secondary)]
+        return [Observations(**self.plain_fields()), *(each.kriged for each in self.secondary)]
 
     def subset(self, keep: Booleans) -> Self:
         """A site that goes takes every variable at that place with it."""
@@ -55,7 +55,3 @@ class JointObservations(Observations):
             kept[each.twins[~keep]] = False
             secondary.append(each._replace(twins=each.twins[keep]).subset(kept[:-1]))
         return replace(super().subset(keep), secondary=tuple(secondary))
-
-
-def _own_fields(observations: Observations) -> dict[str, Any]:
-    return {field.name: getattr(observations, field.name) for field in fields(Observations)}

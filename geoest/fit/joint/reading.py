@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -76,7 +77,9 @@ def _read(survey: Survey, name: str, source: Any) -> Samples:
         points, values = source if isinstance(source, tuple) and len(source) == 2 else (source, name)
         samples = _other_samples(points, values, survey.reading)
     except InputError as error:
-        raise InputError(f"For the secondary variable {name!r}: {error}") from None
+        is_unnamed = isinstance(source, str | os.PathLike) and Path(source).name not in str(error)
+        cause = f"{source}: {error}" if is_unnamed else error
+        raise InputError(f"For the secondary variable {name!r}: {cause}") from None
     places, own = samples.places, survey.samples.places
     if own.crs is None and places.crs is not None:
         assume_crs(own.xy[own.located], places.crs, f"the secondary variable {name!r}")
@@ -88,7 +91,7 @@ def _read(survey: Survey, name: str, source: Any) -> Samples:
 
 
 def _other_samples(points: Any, values: Any, first: Reading) -> Samples:
-    """The options of the first file apply to another only where it cannot be read without them."""
+    """The options of the first file apply to another only where it needs them, or has the columns that they name."""
     readings = [Reading(nodata=first.nodata, keep_remote=first.keep_remote)]
     if isinstance(points, str | os.PathLike) and (first.encoding or first.decimal):
         readings.append(replace(readings[0], encoding=first.encoding, decimal=first.decimal))
@@ -96,13 +99,13 @@ def _other_samples(points: Any, values: Any, first: Reading) -> Samples:
         readings += [replace(each, x=first.x, y=first.y) for each in readings]
     for reading in readings:
         try:
-            samples = Survey(points, values, reading=reading).samples
+            samples = Survey(points, values, reading=reading, axes=first.axes).samples
             break
         except InputError:
             if reading is readings[-1]:
                 raise
     if samples.places.crs is None and first.crs is not None:
-        return Survey(points, values, reading=replace(reading, crs=first.crs)).samples
+        return Survey(points, values, reading=replace(reading, crs=first.crs), axes=first.axes).samples
     if samples.places.crs is None and first.to_crs is not None:
         raise InputError("Its points have no CRS, which --to-crs leaves unclear. Say what it is with --crs.")
     return samples

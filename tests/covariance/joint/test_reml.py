@@ -13,8 +13,7 @@ from geoest.covariance.joint.model import least_eigenvalue
 from geoest.covariance.joint.patches import patches
 from geoest.covariance.joint.reml import fit_coregionalisation
 from geoest.options import Lagging
-from geoest.spatial.cleaning import observe
-from tests.fields import named, related_fields
+from tests.fields import named, observe, related_fields
 
 
 def textbook_misfit(variables, sills, scale):

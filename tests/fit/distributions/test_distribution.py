@@ -10,8 +10,8 @@ from geoest.fit.distributions.distribution import DOUBT, Distribution, Shape
 from geoest.fit.distributions.limits import fit_scale
 from geoest.fit.distributions.transforms import Ranks
 from geoest.predictors.registry import METHODS, predictor_class
-from geoest.spatial.cleaning import observe
 from tests import naive
+from tests.fields import observe
 
 XY, Z, TARGETS = naive.survey(80)
 AMOUNTS = np.maximum(Z - np.quantile(Z, 0.3), 0) ** 2

@@ -1,5 +1,6 @@
 """Which options of the first file reach the file of a secondary variable."""
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -28,3 +29,17 @@ def test_the_decimal_mark_serves_only_where_it_is_unclear(tmp_path, axes, cells,
     (own := tmp_path / "own.csv").write_text("along;across;zinc\n500;500;1\n900;900;2\n")
     (other := tmp_path / "other.csv").write_text(f"{axes};lead\n600;600;{cells[0]}\n800;800;{cells[1]}\n")
     assert_allclose(secondary(own, other, x="along", y="across", decimal=",").values, expected)
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_the_named_coordinates_go_before_the_usual_ones(tmp_path, in_memory):
+    (own := tmp_path / "own.csv").write_text("x,y,zinc\n500,5000,1\n900,9000,2\n")
+    (other := tmp_path / "other.csv").write_text("x,y,lead\n600,6000,1\n800,8000,2\n")
+    found = secondary(own, pd.read_csv(other) if in_memory else other, x="y", y="x")
+    assert_allclose(found.xy, [[6000, 600], [8000, 800]])
+
+
+def test_an_error_names_the_file_that_lacks_the_column(meuse, tmp_path):
+    meuse[["zinc", "geometry"]].to_file(path := tmp_path / "other.gpkg")
+    with pytest.raises(InputError, match=r"other\.gpkg: .*'lead'"):
+        secondary(meuse, path)

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize
 
 import geoest as ge
-from geoest.spatial.cleaning import observe
 from geoest.workflow.automatic.shape import Replicate, pooled_shape
+from tests.fields import observe
 
 pytestmark = pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
 
