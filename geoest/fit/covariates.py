@@ -29,6 +29,7 @@ from geoest.spatial.values.classes import (
     common_classes,
     holds_classes,
     holds_text,
+    likely_codes,
     warn_of_case,
 )
 from geoest.spatial.values.columns import find_column, matching_names
@@ -189,6 +190,9 @@ class Covariates:
             if not self._takes_classes:
                 raise InputError(ONLY_DRIFT_TAKES_CLASSES.format(name=name))
             warn_of_case(f"The covariate {name!r}", legend.values())
+        if self._takes_classes and not self._keeps_numbers and self.categorical is None:
+            for name in (name for name in self.names if name not in legends):
+                self._warn_of_likely_codes(name, found[name][0], places)
         return AtPoints({name: values for name, (values, _) in found.items()}, legends)
 
     def _observed(self, name: str, points: PointsLike, places: Places) -> tuple[Floats, Legend | None]:
@@ -212,6 +216,18 @@ class Covariates:
         if isinstance(source, RasterSource) and not classes:
             source.warn_of_codes(places.xy[places.located], places.crs)
         return values, source.legend(values) if classes else None
+
+    def _warn_of_likely_codes(self, name: str, values: Floats, places: Places) -> None:
+        """Two codes need no warning, since a slope fits their means as well."""
+        source = self._rasters.get(name)
+        if isinstance(source, RasterSource) and np.isclose(values, values.round(), rtol=0).any():
+            values = source.sample(places.xy, places.crs, classes=True)  # with no blends at the edges of classes
+        if len(codes := likely_codes(values)) > 2:
+            warn(
+                f"The covariate {name!r} holds only {len(codes)} whole numbers at the points, which count as amounts. "
+                f"If they stand for classes, name it with --categorical (categorical= in Python); if not, say "
+                "--categorical none (categorical=False)."
+            )
 
     def _heeds(self, name: str, sign: str) -> bool:
         """Whether a sign that a covariate's numbers are classes makes them so."""

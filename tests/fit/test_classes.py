@@ -213,3 +213,13 @@ def test_numbers_with_a_word_among_them_are_not_taken_for_classes(points):
     points["code"] = ["lost", *points["code"][1:].astype(str)]
     with pytest.raises(ge.InputError, match=r"'lost' in row 0.*--categorical code"):
         ge.ExternalDriftKriging(MODEL, covariates=["code"]).fit(points, "value")
+
+
+@pytest.mark.filterwarnings("error::geoest.GeoestWarning")
+@pytest.mark.parametrize("kind", ["column", "raster", "polygons"])
+def test_codes_that_nothing_marks_as_classes_are_questioned(kind, points, layer, tmp_path):
+    source = {"column": None, "raster": save_cover(tmp_path / "cover.tif", colours=False), "polygons": layer}[kind]
+    with pytest.warns(ge.GeoestWarning, match="'code' holds only 3 whole numbers"):
+        ge.ExternalDriftKriging(MODEL, covariates={"code": source}).fit(points, "value")
+    for settled in (False, ["code"]):
+        ge.ExternalDriftKriging(MODEL, covariates={"code": source}, categorical=settled).fit(points, "value")

@@ -243,6 +243,8 @@ def test_the_command_predicts_at_targets_with_their_own_z_or_at_levels(geoest, c
         geoest("interpolate", *csv, *options, "--at", *targets)
         np.testing.assert_allclose(pd.read_csv("found.csv")["prediction"], kriged(cores, places))
     assert "each target needs a z" in geoest("interpolate", *csv, *options, "--at", "flat.csv", status=2).stderr
+    drawn = "--at", "flat.csv", "--levels", "0.5,1.5", "--figure", "both.png"
+    assert "--figure draws one map" in geoest("interpolate", *csv, *options, *drawn, status=2).stderr
 
 
 def test_a_level_far_from_the_samples_is_questioned(cores):

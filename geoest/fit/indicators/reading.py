@@ -15,11 +15,10 @@ from geoest.spatial.cleaning import clean
 from geoest.spatial.observations import Observations, only_flat
 from geoest.spatial.places import locate
 from geoest.spatial.samples import Samples
-from geoest.spatial.values.classes import class_labels, holds_text, warn_of_case
+from geoest.spatial.values.classes import FEW_CLASSES, class_labels, holds_text, likely_codes, warn_of_case
 from geoest.spatial.values.columns import column_numbers, find_column
 
 MOST_CLASSES = 255
-_FEW, _ROWS_A_NUMBER = 20, 4
 _STARTS_LIKE_A_NUMBER = re.compile(r"\W*\d")  # as do "12 mg", "$5", "1,234" and a date
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
@@ -96,11 +95,9 @@ def for_indicators(survey: Survey, categorical: bool | None) -> Survey:
         return _from_labels(survey, cells)
     check_amounts(survey)
     samples = survey.samples
-    known = samples.values[np.isfinite(samples.values)]
-    distinct = np.unique(known)
-    are_codes = 0 < len(distinct) <= min(_FEW, len(known) / _ROWS_A_NUMBER) and (distinct % 1 == 0).all()
-    if not categorical and (samples.sides is not None or not are_codes):
+    if not categorical and (samples.sides is not None or not len(likely_codes(samples.values))):
         return survey
+    distinct = np.unique(samples.values[np.isfinite(samples.values)])
     if categorical is None:
         warn(
             f"{samples.name!r} holds only {counted(len(distinct), 'whole number')}, so they are taken for classes. "
@@ -146,7 +143,7 @@ def _are_labels(cells: pd.Series, survey: Survey, *, declared: bool) -> bool:
         return True
     if declared:
         return bool(column_numbers(cells)[1].any())
-    return _are_words(cells) and (cells.nunique() <= _FEW or is_of_classes(survey))
+    return _are_words(cells) and (cells.nunique() <= FEW_CLASSES or is_of_classes(survey))
 
 
 def _from_labels(survey: Survey, cells: pd.Series) -> ClassSurvey:

@@ -23,9 +23,20 @@ LEAST_SITES = 3
 """A class with fewer has no mean of its own."""
 MIXED = -0.5
 """The code of a site whose rows are in different classes. No label has it."""
+FEW_CLASSES = 20
 
+_ROWS_A_CODE = 4
 _WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.0+)?")
 _NO_CLASS = MISSING - {"none"}  # which may well name a class
+
+
+def likely_codes(values: Floats) -> Floats:
+    """The distinct values, if they are a few whole numbers that each recur, as the codes of classes do. Or none."""
+    known = values[np.isfinite(values)]
+    if (known % 1).any():
+        return known[:0]
+    distinct = np.unique(known)
+    return distinct if len(distinct) <= min(FEW_CLASSES, len(known) / _ROWS_A_CODE) else known[:0]
 
 
 def label_of(cell: object) -> str:
