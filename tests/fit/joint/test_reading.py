@@ -16,7 +16,7 @@ def secondary(points, path, **reading):
 
 def test_points_without_a_crs_are_not_taken_to_be_in_the_one_that_the_others_are_moved_to(meuse, tmp_path):
     meuse.get_coordinates().assign(lead=meuse["lead"]).to_csv(path := tmp_path / "lead.csv", index=False)
-    with pytest.raises(InputError, match=r"'lead': Its points have no CRS.*--crs"):
+    with pytest.raises(InputError, match=r"'lead': .*lead\.csv: Its points have no CRS.*--crs"):
         secondary(meuse, path, to_crs=32631)
     found = secondary(meuse, path, crs=28992, to_crs=32631)
     assert_allclose(found.xy[found.site], meuse.to_crs(32631).get_coordinates())
