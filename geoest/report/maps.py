@@ -50,6 +50,12 @@ class RunMaps:
             self._samples, self._targets = observations.xy, wrap_longitudes(preview.xy, observations.crs, fitted.middle)
             self.shape = shape_of(np.vstack([self._samples, self._targets]), observations.crs)
 
+    @property
+    def estimated(self) -> bool:
+        """Whether any place has a value that is not certain. The outputs must hold the variance."""
+        results = self._surface if isinstance(self._preview, MapPreview) else self._preview.table
+        return bool((results["variance"].to_numpy() > 0).any())
+
     def draw(self, output: str, ax: "Axes") -> None:
         """The samples are coloured on the prediction, and white on the others."""
         observations = self._fitted.observations

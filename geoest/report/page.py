@@ -111,7 +111,7 @@ def _maps(page: Page) -> dict[str, Any]:
         name: picture(partial(maps.draw, name), map_size(maps.shape, 7.5, 7.0) if name == "prediction" else small)
         for name in ("prediction", doubt, "sparsity", *extras, *filter(is_probability, outputs))
     }
-    return {"maps": pictures, "extras": extras, "flat": flat}
+    return {"maps": pictures, "extras": extras, "flat": flat, "estimated": maps.estimated}
 
 
 def _variogram(fitted: Fitted) -> dict[str, Any] | None:

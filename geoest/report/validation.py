@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoest.diagnostics.validation import Validation
 from geoest.errors import InputError
+from geoest.fit.scores import score
 from geoest.report.canvas import axes_or_new, capitalised, check_result, legend_below, number
 
 if TYPE_CHECKING:
@@ -70,8 +71,12 @@ def plot_errors(result: Validation, ax: "Axes") -> None:
     ax.plot(steps, np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi), color="0.2", label="Normal")
     legend_below(ax, 1)
     _label(ax, "Error / standard deviation", "Density")
-    scores = result.scores
-    _title(ax, f"Root mean square {number(scores['standardised_error'], 2)}, coverage {scores['coverage']:.0%}")
+    title = f"Root mean square {number(result.scores['standardised_error'], 2)}"
+    title += f", coverage {result.scores['coverage']:.0%}"
+    sizes = result.table["standardised_error"].abs()
+    if (wild := (sizes > _WIDEST_ERROR).sum()) and len(rest := result.table[sizes <= _WIDEST_ERROR]):
+        title += f"\n{number(score(rest)['standardised_error'], 2)} without the {wild:,} beyond ±{_WIDEST_ERROR:g}"
+    _title(ax, title)
 
 
 def plot_comparison(scores: pd.DataFrame, ax: "Axes") -> None:

@@ -53,6 +53,12 @@ def test_a_peak_is_no_outlier(tmp_path):
 def test_known_cells_are_neither_smoothed_nor_rounded(tmp_path, options):
     surface = ge.interpolate(save(tmp_path / "dem.tif", DEM), "z", model="Spherical(sill=1, range=200)", **options)
     np.testing.assert_array_equal(surface.prediction.values[~GAPS], DEM[~GAPS])
+    np.testing.assert_array_equal(surface.sparsity == 1, ~GAPS)
+
+
+def test_the_report_of_a_raster_without_gaps_says_that_nothing_was_estimated(geoest, tmp_path):
+    geoest("interpolate", save(tmp_path / "dem.tif", TRUTH), "z", "-o", "z.tif", "--model", MODEL, "--report", "z.html")
+    assert "no accuracy to test:</b> no place was estimated" in (tmp_path / "z.html").read_text(encoding="utf-8")
 
 
 def test_every_form_gives_the_map_of_the_same_points(tmp_path):

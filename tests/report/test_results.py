@@ -1,9 +1,13 @@
 """What a figure makes of the result that it is given."""
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import geoest as ge
+from geoest.diagnostics.validation import Validation
+from geoest.fit.scores import score
+from geoest.report.validation import plot_errors
 
 MODEL = "Spherical(sill=1, range=900)"
 
@@ -35,3 +39,17 @@ def test_the_column_of_folds_is_named_as_it_is_spelt(meuse):
     ax = ge.plot_validation(result, ax=Figure().add_subplot())
     ax.figure.draw_without_rendering()
     assert name in ax.get_title("left")
+
+
+@pytest.mark.parametrize(
+    ("errors", "title"),
+    [
+        ([1, -1, 5, 3], "Root mean square 3, coverage 100%"),
+        ([2, -2, 2, 200], "Root mean square 100, coverage 100%\n2 without the 1 beyond ±6"),
+    ],
+)
+def test_the_histogram_tells_what_a_few_wild_errors_add(errors, title):
+    table = pd.DataFrame({"standardised_error": errors, "error": errors})
+    table = table.assign(observed=0, prediction=0, lower=-1, upper=1)
+    plot_errors(Validation(table, score(table), "z", "held out"), ax := Figure().add_subplot())
+    assert ax.get_title("left") == title

@@ -46,7 +46,8 @@ def plot_sheet(glimpses: Sequence[Glimpse], output: str, label: str, ordered: bo
     for panel, glimpse, values in zip(panels, glimpses, maps, strict=False):
         colours = common if shared else colouring(output, attributes, {}, values)
         image = panel.imshow(values, extent=(west, east, south, north), interpolation="nearest", **colours.style())
-        panel.plot(*glimpse.sites.T, "o", ms=1.8, mfc="white", mec="0.1", mew=0.3, scalex=False, scaley=False)
+        size = np.clip(25 / math.sqrt(len(glimpse.sites)), 1.8, 3.2)
+        panel.plot(*glimpse.sites.T, "o", ms=size, mfc="white", mec="0.1", mew=size / 6, scalex=False, scaley=False)
         panel.set(xticks=[], yticks=[], aspect=_shape(grid) * (east - west) / (north - south))
         panel.set_title(str(glimpse.step), fontsize="medium", parse_math=False)
         if not shared and isinstance(colours, Graded):
