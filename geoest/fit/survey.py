@@ -31,10 +31,10 @@ class Survey:
         values: ValuesLike,
         observing: Observing | None = None,
         reading: Reading | None = None,
-        axes: tuple[str, ...] = (),
+        first: Reading | None = None,
     ) -> None:
-        """For `axes`, see `Source`."""
-        self.source, self.values, self._axes = source, values, axes
+        """For `first`, see `load_points`."""
+        self.source, self.values, self._first = source, values, first
         self.observing, self.reading = observing or Observing(), reading or Reading()
         # A predictor's own `fit` has no options for reading, and takes points that are in memory as they are.
         self._surveyed = reading is not None or not isinstance(source, gpd.GeoDataFrame)
@@ -60,7 +60,7 @@ class Survey:
 
     @cached_property
     def loaded(self) -> Loaded:
-        loaded = load_points(self._points, self.reading, self.values, surveyed=self._surveyed, axes=self._axes)
+        loaded = load_points(self._points, self.reading, self.values, surveyed=self._surveyed, first=self._first)
         return loaded._replace(points=with_heights(loaded.points, self.values))
 
     @property

@@ -24,7 +24,7 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, are_polygons, locate, places_of
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
-_OF_THE_OBSERVATIONS = ("--crs", "--layer", "--header")
+_OF_THE_FIRST_FILE = ("--layer", "--header")
 
 
 class Loaded(NamedTuple):
@@ -41,22 +41,23 @@ def load_points(
     *,
     surveyed: bool = False,
     areas: bool = False,
-    axes: tuple[str, ...] = (),
+    first: Reading | None = None,
 ) -> Loaded:
     """Read a file, a raster or a plain table, or take points as they are; declare their CRS, and reproject them.
 
     `values` picks and names the band of a raster. Points that are `surveyed` are observations, and not targets:
     lines give their vertices, and rows that lie where they cannot be lose their place. With `areas`, polygons stay.
-    For `axes`, see `Source`.
+    If these points come beside the observations, `first` is how those were read.
     """
-    reading, grid = reading or Reading(), None
+    reading, grid, axes = reading or Reading(), None, () if first is None else first.axes
     by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
     if areas and isinstance(source, shapely.Polygon | shapely.MultiPolygon):
         points = gpd.GeoSeries([source])
     elif is_raster(source):
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
-        with opened(source, reading, kind="Point", unreached=() if surveyed else _OF_THE_OBSERVATIONS) as file:
+        unreached = ("--crs", *_OF_THE_FIRST_FILE) if not surveyed else () if first is None else _OF_THE_FIRST_FILE
+        with opened(source, reading, kind="Point", unreached=unreached) as file:
             points = _as_points(source_features(replace(file, axes=axes)), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
@@ -85,11 +86,10 @@ def load_targets(path: FilePath, reading: Reading) -> gpd.GeoDataFrame:
     The first one's x and y apply to a table that has such columns, and its crs to a file that states none.
     """
     text = Reading(encoding=reading.encoding, decimal=reading.decimal, nodata=reading.nodata)
-    axes = reading.axes
     try:
-        targets = load_points(path, text, areas=True, axes=axes).points
+        targets = load_points(path, text, areas=True, first=reading).points
     except InputError:  # it may take those names to find the header
-        if not axes:
+        if not reading.axes:
             raise
         targets = load_points(path, replace(text, x=reading.x, y=reading.y), areas=True).points
     if targets.crs is None and reading.crs is None and reading.to_crs is not None:

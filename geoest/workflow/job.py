@@ -13,6 +13,7 @@ import geopandas as gpd
 from geoest._types import FilePath
 from geoest.engine.threads import thread_count
 from geoest.errors import InputError, warning_once
+from geoest.fit.indicators.reading import ClassSurvey
 from geoest.fit.outputs import DEFAULT_OUTPUTS
 from geoest.fit.survey import Survey
 from geoest.io.files.staging import check_writable, staged
@@ -127,6 +128,10 @@ class Job:
 
     def _suit(self) -> None:
         """Settle what only the data tell: whether they are classes, which have outputs of their own."""
+
+    def _check_units(self, surveys: Iterable[Survey]) -> None:
+        if self.delivery.units and all(isinstance(survey, ClassSurvey) for survey in surveys):
+            raise InputError("Classes have no units. Leave out --units (units= in Python).")
 
     def _work(self) -> None:
         raise NotImplementedError

@@ -12,7 +12,6 @@ from geoest.diagnostics.validation import held_out, scores_of
 from geoest.errors import InputError, silenced
 from geoest.fit.fitted import Fitted, Located
 from geoest.fit.indicators.accuracy import ClassAccuracy, assess_classes
-from geoest.fit.indicators.reading import ClassSurvey
 from geoest.io.write.results import with_results, write_table
 from geoest.io.write.units import unit_attributes
 from geoest.mapping.accuracy import Accuracy, assess, stating
@@ -125,8 +124,7 @@ class Run(Job):
     def _suit(self) -> None:
         self.recipe, self.survey = self.recipe.suited(self.survey)
         self.outputs = list(self.recipe.titles(self.survey, self.outputs))
-        if self.delivery.units and isinstance(self.survey, ClassSurvey):
-            raise InputError("Classes have no units. Leave out --units (units= in Python).")
+        self._check_units([self.survey])
 
     def _settle_levels(self, observations: Observations) -> int:
         """The number of maps: one for each level, or one in a plane."""

@@ -160,6 +160,7 @@ def test_text_that_may_not_be_classes_is_refused(geoest, table, spoil):
         (["soil", "--transform", "log"], "no use for transform"),
         (["soil", "--z", "ph"], "does not work in 3-D"),
         (["soil", "--units", "m"], "Classes have no units"),
+        (["soil", "--by", "year", "--units", "m"], "Classes have no units"),
         (["soil", "--outputs", "probability_loam"], "probability_sand_gravel"),
         (["code", "--categorical", "code", "--method", "ordinary"], "this needs amounts"),
         (["code", "--categorical", "ph"], "nor a column to map"),

@@ -43,6 +43,16 @@ def test_compare(qgis_process, tmp_path):
     assert pd.read_csv(output, index_col="method")["rmse"].to_dict() == pytest.approx(expected["rmse"].to_dict())
 
 
+@pytest.mark.filterwarnings("ignore::geoest.GeoestWarning")
+def test_compare_with_a_secondary_field(qgis_process, tmp_path):
+    points, output, methods = gpd.read_file(MEUSE)[:40], tmp_path / "scores.csv", ["auto", "cokriging"]
+    points.to_file(source := tmp_path / "in.gpkg")
+    options = {"FIELD": "zinc", "METHODS": ",".join(methods), "SECONDARY": "lead", "FOLDS": 2}
+    succeeded(qgis_process("compare", INPUT=source, OUTPUT=output, **options))
+    expected = ge.compare(points, "zinc", methods=methods, secondary=["lead"], folds=2)
+    assert pd.read_csv(output, index_col="method")["rmse"].to_dict() == pytest.approx(expected["rmse"].to_dict())
+
+
 def test_autocorrelation(qgis_process, tmp_path):
     output = tmp_path / "clusters.gpkg"
     printed = succeeded(qgis_process("autocorrelation", INPUT=MEUSE, FIELD="zinc", K=6, OUTPUT=output))

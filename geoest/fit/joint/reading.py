@@ -99,13 +99,13 @@ def _other_samples(points: Any, values: Any, first: Reading) -> Samples:
         readings += [replace(each, x=first.x, y=first.y) for each in readings]
     for reading in readings:
         try:
-            samples = Survey(points, values, reading=reading, axes=first.axes).samples
+            samples = Survey(points, values, reading=reading, first=first).samples
             break
         except InputError:
             if reading is readings[-1]:
                 raise
     if samples.places.crs is None and first.crs is not None:
-        return Survey(points, values, reading=replace(reading, crs=first.crs), axes=first.axes).samples
+        return Survey(points, values, reading=replace(reading, crs=first.crs), first=first).samples
     if samples.places.crs is None and first.to_crs is not None:
         raise InputError("Its points have no CRS, which --to-crs leaves unclear. Say what it is with --crs.")
     return samples

@@ -127,6 +127,7 @@ class SurveyRun(Job):
             if survey.loaded.grid != self.survey.loaded.grid:
                 raise InputError(f"The band {subject.column!r} has other cells than the first. Map it alone.")
         self._variables = [whole.survey.samples.name for whole in self._wholes]
+        self._check_units(whole.survey for whole in self._wholes)
         some_classes = any(isinstance(whole.survey, ClassSurvey) for whole in self._wholes)
         for whole in self._wholes:  # beside classes, a column of amounts just goes without their probabilities
             takes_all = isinstance(whole.survey, ClassSurvey) or not some_classes

@@ -43,3 +43,10 @@ def test_an_error_names_the_file_that_lacks_the_column(meuse, tmp_path):
     meuse[["zinc", "geometry"]].to_file(path := tmp_path / "other.gpkg")
     with pytest.raises(InputError, match=r"other\.gpkg: .*'lead'"):
         secondary(meuse, path)
+
+
+def test_an_error_advises_no_flag_that_acts_on_the_first_file(meuse, tmp_path):
+    for layer in "ab":
+        meuse.to_file(path := tmp_path / "other.gpkg", layer=layer)
+    with pytest.raises(InputError, match=r"other\.gpkg: It has several layers\. To choose, save the one that you mean"):
+        secondary(meuse, path)
