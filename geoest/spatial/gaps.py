@@ -27,7 +27,7 @@ _FAR = 0.9  # the quantile of the cells' distances that the held-out sites must 
 _SLACK = 1.3
 _BLOCK_GROWTH = 1.5
 _BINS = 8
-_MOST_WEIGHT = 4  # times the average, for any site but those of the farthest class
+_MOST_WEIGHT = 4  # times the average, for the sites of the nearest class
 _PROBES = 1_000
 _FIELD_CELLS, _MOST_FIELDS = 32, 3
 
@@ -183,18 +183,19 @@ def _reach(folds: list[Gap]) -> float:
 def _matched(found: Floats, wanted: Floats) -> Floats:
     """Share each class of distance's part of the cells among its sites.
 
-    A class joins the next if its sites are few, or few for its cells. Where nearly every cell is nearer to a sample
-    than the samples are to each other, the rare close pairs would otherwise stand for the whole map.
+    A class joins the next if its sites are few. The nearest does so too if they are few for its cells: where nearly
+    every cell is nearer to a sample than the samples are to each other, rare close pairs would stand for the whole map.
     """
     fewest, ranked = max(3, len(found) // 25), np.sort(found)
-    edges, sites_before, share_before = [], 0, 0.0
+    edges: list[float] = []
+    before = 0
     for share in np.arange(1, _BINS) / _BINS:
         edge = np.quantile(wanted, share)
         nearer = int(np.searchsorted(ranked, edge))
-        needed = max(fewest, (share - share_before) * len(found) / _MOST_WEIGHT)
-        if nearer - sites_before >= needed and len(found) - nearer >= fewest:
+        needed = fewest if edges else max(fewest, share * len(found) / _MOST_WEIGHT)
+        if nearer - before >= needed and len(found) - nearer >= fewest:
             edges.append(edge)
-            sites_before, share_before = nearer, share
+            before = nearer
     classes = np.searchsorted(edges, found, side="right")
     shares = np.bincount(np.searchsorted(edges, wanted, side="right"), minlength=len(edges) + 1) / len(wanted)
     return np.asarray((shares / np.bincount(classes))[classes])
