@@ -8,9 +8,10 @@ import geopandas as gpd
 
 from geoest._types import FilePath
 from geoest.api.job import job
+from geoest.errors import InputError
 from geoest.fit.survey import Survey
 from geoest.io.masks import MaskLike
-from geoest.options import Modelling, Observing, Reading, option_names, pick
+from geoest.options import Gridding, Modelling, Observing, Reading, option_names, pick
 from geoest.spatial.places import PointsLike
 from geoest.spatial.samples import ValuesLike
 from geoest.workflow.decisions.samples import suggest_samples
@@ -130,5 +131,9 @@ def _deciding(
 ) -> Iterator[tuple[Survey, Recipe]]:
     shared = {"method", *option_names(Modelling), *option_names(Observing), *option_names(Reading)}
     tuning = {name: value for name, value in options.items() if name not in shared}
+    if idle := [name for name in option_names(Gridding) if name in tuning]:
+        raise InputError(
+            f"There is no option {idle[0]}= here, as no raster is made. Leave it out; mask= sets the area."
+        )
     with job({**options, "points": points, "values": values, "threads": threads}, several=several) as (survey, _):
         yield survey, Recipe(options.get("method", "auto"), pick(Modelling, options), tuning, survey.covariates)

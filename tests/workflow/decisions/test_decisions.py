@@ -92,7 +92,7 @@ def test_several_columns_over_clipped_zones(geoest, meuse):
         ({"above": np.nan}, "value to be above"),
         ({"above": {"lead": 1}}, "the columns are"),
         ({"mask": shapely.box(9e3, 0, 1e4, 9)}, "far from all the points"),
-        ({"resolution": 5}, "no option"),
+        ({"resolution": 5}, "no option resolution= here, as no raster is made"),
         ({"seed": -1}, "seed"),
     ],
 )
