@@ -24,7 +24,6 @@ from geoest.spatial.grid import Grid
 from geoest.spatial.places import PointsLike, are_polygons, locate, places_of
 
 _OF_ANY_POINTS = frozenset({"crs", "to_crs", "nodata", "keep_remote", "where", "date_order"})
-_OF_THE_FIRST_FILE = ("--layer", "--header")
 
 
 class Loaded(NamedTuple):
@@ -49,15 +48,15 @@ def load_points(
     lines give their vertices, and rows that lie where they cannot be lose their place. With `areas`, polygons stay.
     If these points come beside the observations, `first` is how those were read.
     """
-    reading, grid, axes = reading or Reading(), None, () if first is None else first.axes
+    reading, grid = reading or Reading(), None
+    axes = () if first is None else first.axes
     by_vertex = surveyed and isinstance(values, str | None)  # an array has one value for each feature
     if areas and isinstance(source, shapely.Polygon | shapely.MultiPolygon):
         points = gpd.GeoSeries([source])
     elif is_raster(source):
         points, grid = _raster_points(source, reading, values)
     elif isinstance(source, str | os.PathLike):
-        unreached = ("--crs", *_OF_THE_FIRST_FILE) if not surveyed else () if first is None else _OF_THE_FIRST_FILE
-        with opened(source, reading, kind="Point", unreached=unreached) as file:
+        with opened(source, reading, kind="Point", unreached=_unreached(surveyed, first)) as file:
             points = _as_points(source_features(replace(file, axes=axes)), file, surveyed, by_vertex, areas)
     elif _is_plain_table(source, reading):
         with in_memory(reading) as table:
@@ -123,6 +122,13 @@ def points_in(points: PointsLike, to_crs: object) -> PointsLike:
     if np.isnan(reproject(places.xy[places.located], places.crs, target)).any():
         raise InputError(f"{crs_name(target)} cannot show all the points. Choose a CRS made for their region.")
     return points.to_crs(target)
+
+
+def _unreached(surveyed: bool, first: Reading | None) -> tuple[str, ...]:
+    """The flags that do not act on a file of targets, or of a secondary variable. See `Source`."""
+    if not surveyed:
+        return "--crs", "--layer", "--header"
+    return () if first is None else ("--layer", "--header")
 
 
 def _is_plain_table(source: Any, reading: Reading) -> bool:

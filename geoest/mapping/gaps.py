@@ -19,9 +19,7 @@ class _GapMapper(Mapper):
 
     def compute(self, window: Window) -> Evaluated:
         results, events = super().compute(window)
-        make_certain(results, known := self.known[window])
-        if (sparsity := results.get("sparsity")) is not None:
-            results["sparsity"] = np.where(np.isnan(known) | np.isnan(sparsity), sparsity, 1.0)
+        make_certain(results, self.known[window], sparsity=1.0)
         return results, events
 
     def _some_centres(self) -> Floats:

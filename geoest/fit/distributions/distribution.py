@@ -188,10 +188,13 @@ def hermite(scores: Floats) -> Floats:
     return np.asarray((np.polynomial.hermite_e.hermevander(scores, _ORDERS) / norms).T)
 
 
-def make_certain(outputs: dict[str, Floats], known: Floats) -> None:
-    """Where a value is known, and the outputs are not NaN, set them to what they are for that very value."""
+def make_certain(outputs: dict[str, Floats], known: Floats, **others: float) -> None:
+    """Where a value is known, and the outputs are not NaN, set them to what they are for that very value.
+
+    `others` gives that for outputs that do not follow from the value.
+    """
     certain: dict[str, Floats | float] = dict.fromkeys(("variance", "standard_deviation"), 0.0)
-    certain |= {"prediction": known, "quantile": known}
+    certain |= {"prediction": known, "quantile": known, **others}
     for name, found in outputs.items():
         kind, number = parametric_output(name) or (name, math.nan)
         if kind in certain or kind == "exceedance":
